@@ -1,0 +1,64 @@
+"""What a backend is. See docs/backends.md for adding one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+from hcnml.diagnostics import MissingToolError, RunError
+from hcnml.model.circuit import Model
+from hcnml.model.traces import Traces
+
+LARGEST_POTENTIAL = 1e6
+"""mV. A run whose potential passes this, or is not a number, has diverged."""
+
+
+class DivergenceError(RunError):
+    """The potential ran away in step `step` of phase `phase`. `divergence.explain` finds where and why."""
+
+    def __init__(self, phase: int, step: int) -> None:
+        super().__init__(phase, step)
+        self.phase = phase
+        self.step = step
+
+
+class Program(ABC):
+    """Built code for some named models. Its methods may be called from several threads at once."""
+
+    @abstractmethod
+    def run(self, name: str) -> Traces: ...
+
+
+class Backend(ABC):
+    name: str
+    summary: str
+    follows_neuron: bool = True
+    """Whether it has NEURON's compartments and fixed step, and so must agree with its like to rounding."""
+
+    @abstractmethod
+    def version(self) -> str:
+        """The version of the tools it runs on. Raises MissingToolError, saying how to get them, if they are absent."""
+
+    @abstractmethod
+    def render(self, models: Mapping[str, Model]) -> dict[str, str]:
+        """The text of each file of a standalone export, by relative path. What the models share is written once."""
+
+    @abstractmethod
+    def build(self, models: Mapping[str, Model]) -> Program:
+        """Make the files that `render` gives runnable."""
+
+    def is_usable(self) -> bool:
+        try:
+            self.version()
+        except MissingToolError:
+            return False
+        return True
+
+    def run_variants(self, model: Model, variants: Sequence[Mapping[str, float]]) -> list[Traces | DivergenceError]:
+        """Run the model once for each set of SI values for addresses in `model.tunable`."""
+        program = self.build({str(index): model.with_values(values) for index, values in enumerate(variants)})
+        results: list[Traces | DivergenceError] = []
+        for index in range(len(variants)):
+            try:
+                results.append(program.run(str(index)))
+            except DivergenceError as divergence:
+                results.append(divergence)
+        return results

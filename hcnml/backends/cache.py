@@ -1,0 +1,49 @@
+"""Builds, kept by their content. Processes can share the cache: an entry appears whole, by a rename, or not at all."""
+
+import os
+import shutil
+from collections.abc import Callable, Mapping
+from hashlib import sha256
+from pathlib import Path
+
+from hcnml.diagnostics import RunError
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("HCNML_CACHE"):
+        return Path(chosen).absolute()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "hcnml"
+
+
+def write_files(files: Mapping[str, str], folder: Path) -> None:
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8", newline="\n")
+
+
+def cached_build(kind: str, files: Mapping[str, str], tools: str, build: Callable[[Path], object], essence: Mapping[str, str] | None = None) -> Path:
+    """The folder in which `build` ran on `files`. `tools` names all else that the result depends on.
+
+    `essence` is the files without what does not matter to the result, if there is any such.
+    """
+    key = sha256(repr((tools, sorted((essence or files).items()))).encode()).hexdigest()[:32]
+    entry = cache_folder() / f"{kind}-{key}"
+    if entry.is_dir():
+        return entry
+    from filelock import FileLock
+
+    unfinished = entry.with_suffix(".unfinished")
+    try:
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(entry.with_suffix(".lock")):
+            if not entry.is_dir():
+                shutil.rmtree(unfinished, ignore_errors=True)
+                try:
+                    write_files(files, unfinished)
+                    build(unfinished)
+                    unfinished.rename(entry)
+                finally:
+                    shutil.rmtree(unfinished, ignore_errors=True)
+    except OSError as problem:
+        raise RunError(f"cannot build in {entry.parent}: {problem}. Set HCNML_CACHE to a writable folder") from None
+    return entry

@@ -1,0 +1,108 @@
+"""NEURON: mod files, hoc cell templates and a Python run script."""
+
+import os
+import platform
+import re
+import shlex
+import shutil
+from collections.abc import Iterable, Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from hcnml.backends.base import LARGEST_POTENTIAL, Backend, Program
+from hcnml.backends.cache import cached_build
+from hcnml.backends.neuron.data import RunData
+from hcnml.backends.neuron.hoc import Templates
+from hcnml.backends.neuron.modfile import NAMED_IONS, ModFile
+from hcnml.backends.plan import plan_models
+from hcnml.backends.processes import find_program, run_program
+from hcnml.backends.rendering import render, runs_json, sources
+from hcnml.backends.scripts import ScriptProgram
+from hcnml.diagnostics import MissingToolError
+from hcnml.model.circuit import Model, Placement, PointProcess
+from hcnml.model.mechanism import Mechanism
+from hcnml.names import Namer, identifier
+
+_PARAMETER_BLOCK = re.compile(r"^PARAMETER \{.*?\}", re.MULTILINE | re.DOTALL)
+_DEFAULT = re.compile(r" = \S+")
+
+
+class NeuronBackend(Backend):
+    name = "neuron"
+    summary = "NEURON, through mod files and hoc templates"
+
+    def version(self) -> str:
+        from importlib.metadata import PackageNotFoundError, version
+
+        if find_spec("neuron") is None or find_program("nrnivmodl") is None:
+            raise MissingToolError("NEURON is not installed: pip install neuron")
+        for tool, what in ((shlex.split(os.environ.get("CXX") or "c++")[0], "a C++ compiler"), ("make", "make")):
+            if find_program(tool) is None:
+                raise MissingToolError(
+                    f"NEURON needs {what} to build mod files, and {tool} was not found: "
+                    "apt install g++ make, or xcode-select --install. The numpy backend needs neither"
+                )
+        try:
+            return f"NEURON {version('neuron')}"
+        except PackageNotFoundError:
+            return "NEURON (built from source)"
+
+    def render(self, models: Mapping[str, Model]) -> dict[str, str]:
+        mods = _mod_files(list(models.values()))
+        templates = Templates(mods)
+        runs = {name: RunData(model, mods, templates).entry() for name, model in models.items()}
+        first = next((mod.suffix for mod in mods.values()), "")
+        script = render("neuron/run.py.j2", source=sources(models), first_mechanism=first, largest_potential=LARGEST_POTENTIAL)
+        files = {f"mod/{mod.suffix}.mod": render("neuron/mechanism.mod.j2", mod=mod) for mod in mods.values()}
+        return files | templates.files | {"run.py": script, "runs.json": runs_json(runs)}
+
+    def build(self, models: Mapping[str, Model]) -> Program:
+        files = self.render(models)
+        mods = {name: text for name, text in files.items() if name.startswith("mod/")}
+        # The library links to the NEURON that built it, so that one's place is part of the key.
+        tools = f"{self.version()} {find_program('nrnivmodl')} {platform.machine()}"
+        # The scripts set every parameter, so mod files that differ only in their defaults share a build.
+        key = {name: _PARAMETER_BLOCK.sub(lambda block: _DEFAULT.sub("", block[0]), text) for name, text in mods.items()}
+        folder = cached_build("neuron", mods, tools, _compile, key) if mods else Path()
+        return ScriptProgram(models, files, ["run.py", "--mechanisms", str(folder)], "NEURON")
+
+
+def _compile(folder: Path) -> None:
+    # nrnivmodl cannot build under a path with a space in it, which the cache's may have.
+    with TemporaryDirectory(prefix="hcnml-") as scratch:
+        shutil.copytree(folder / "mod", Path(scratch, "mod"))
+        run_program([find_program("nrnivmodl") or "nrnivmodl", "mod"], Path(scratch), "nrnivmodl")
+        shutil.copytree(scratch, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.o", "*.cpp", "special"))
+
+
+def _mod_files(models: list[Model]) -> dict[Mechanism, ModFile]:
+    defaults: dict[Mechanism, dict[str, float]] = {}
+    for model in models:
+        users: list[Placement | PointProcess] = [p for kind in model.cell_types for p in kind.placements]
+        for user in (*users, *model.points):
+            uniform = {name: value for name, value in user.parameters.items() if not isinstance(value.scale, tuple)}
+            defaults.setdefault(user.mechanism, {name: model.number(value) for name, value in uniform.items()})
+    ions = [ion for ion in NAMED_IONS if _has_one_reversal(models, ion)]
+    namer, mods = Namer(), {}
+    for mechanism, plan in plan_models(models).items():
+        # The prefix keeps clear of NEURON's own names (pas, hh, k_ion) and of a user's other mod files.
+        suffix = f"nml_{identifier(mechanism.name)}"
+        suffix += namer.fresh(suffix.lower())[len(suffix) :]
+        mods[mechanism] = ModFile(plan.with_constants(), suffix, defaults[mechanism], ions)
+    return mods
+
+
+def _has_one_reversal(models: Iterable[Model], ion: str) -> bool:
+    """Whether no section has two reversal potentials for the ion, so that its channels can read NEURON's own."""
+    for model in models:
+        for kind in model.cell_types:
+            seen: dict[int, float] = {}
+            for placement in kind.placements:
+                if placement.mechanism.ion == ion and (value := placement.parameters.get("erev")):
+                    if isinstance(value.scale, tuple):
+                        return False
+                    reversal = model.number(value)
+                    if any(seen.setdefault(section, reversal) != reversal for section in placement.sections):
+                        return False
+    return True

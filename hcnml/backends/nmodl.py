@@ -1,0 +1,44 @@
+"""NMODL spelling and reserved words, shared by the simulators that read it."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import ClassVar
+
+from hcnml.backends.printer import Printer
+from hcnml.model.mechanism import ENVIRONMENT
+from hcnml.names import Namer
+
+C_KEYWORDS = """
+    alignas alignof and and_eq asm auto bitand bitor bool break case catch char class compl concept const consteval
+    constexpr constinit const_cast continue co_await co_return co_yield decltype default delete do double dynamic_cast
+    else enum explicit export extern false float for friend goto if inline int linux long mutable namespace new noexcept
+    not not_eq nullptr operator or or_eq private protected public register reinterpret_cast requires restrict return
+    short signed sizeof static static_assert static_cast struct switch template this thread_local throw true try typedef
+    typeid typename typeof union unix unsigned using virtual void volatile while xor xor_eq assert errno stdin stdout
+    stderr math_errhandling
+""".split()  # noqa: SIM905
+
+# The translators turn each variable into a C++ macro or member, so their own identifiers are taken too.
+_TAKEN = """
+    abs acos asin at_time atan atan2 b_flux boundary ceil cos cosh deflate derivs diam erf error exp expfit exprand
+    exprelr f_flux fabs factorial first_time floor fmod force gauss harmonic hyperbol invert legendre log log10 max min
+    net_event net_move net_send normrand perpulse perstep poisrand poisson pow printf prterr pulse ramp revhyperbol
+    revsawtooth revsigmoid romberg sawtooth schedule scop_random set_seed setseed sigmoid sin sinh spline sqrt
+    squarewave state_discontinuity step stepforce tan tanh threshold heaviside safeinv flag delta_t secondorder
+    adams adeuler adrunge after_cvode clsoda cnexp cvode_t cvode_t_v derivimplicit euler gear heun newton runge seidel
+    simeq simplex sparse data dparam param prop node neuron std container literal_value get size type id inst nt ml
+    field_index mechtype initmodel modelname terminal row col cvodematsol ion_sym name next value index indexes pnt
+    pp first second count order loc has_loc get_loc scopmath cache mechanism hh pas i g ina ik ena ek eca eca2 nai nao ki ko
+""".split()  # noqa: SIM905
+
+_UNSAFE = re.compile(r"(nrn|hoc|ion_|node_|arb_|vec_).*|.*_(t|columnindex)|[A-Z][A-Z0-9_]+|[jy][01n]|[A-Z][a-z]+_.*list")
+_TYPES = ("Datum", "Node", "Prop", "Symbol", "Object", "Section", "Memb_list", "NrnThread", "Point_process", "SparseObj")
+
+
+def nmodl_namer(taken: Iterable[str] = ()) -> Namer:
+    return Namer([*C_KEYWORDS, *_TAKEN, *_TYPES, *ENVIRONMENT, *taken], _UNSAFE.fullmatch)
+
+
+class NmodlPrinter(Printer):
+    spellings: ClassVar[Mapping[str, str]] = {"and": "&&", "or": "||", "abs": "fabs", "H": "heaviside"}
+    has_choice_expression = False

@@ -1,0 +1,238 @@
+"""How a mechanism is stepped. Every backend that follows NEURON's scheme prints these same equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from hcnml.backends.markov import steady_state
+from hcnml.lems.algebra import derivative, linear_slope
+from hcnml.lems.expression import LOGICAL, ONE, ZERO, Expr, build, substitute, symbol, symbols, walk
+from hcnml.model.circuit import Model, stepping_order
+from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, SPIKE_COUNT, Mechanism, Scheme, Variable
+from hcnml.names import Namer
+
+Table = Mapping[str, Expr]
+
+_PROBE_STEP = 0.001
+"""mV: NEURON's step for the slope of a current that is not linear in V."""
+_CHEAP = ("number", "symbol", "+", "-", "*", "/", "neg", "choice", *LOGICAL)
+
+
+class Relaxation(NamedTuple):
+    """ds/dt = (steady − s)/tau, where neither depends on s."""
+
+    steady: Expr
+    tau: Expr
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Only the parameters and states that something depends on are kept.
+
+    A step: `current` at mid-step; the solve for V; `relaxations` and `rates`, all from the old states; `schemes`;
+    `after_step`; `concentrations`.
+    """
+
+    mechanism: Mechanism
+    parameters: tuple[Variable, ...]
+    states: tuple[Variable, ...]
+    varying: frozenset[str]
+    """Parameters that a waveform drives."""
+    start: Table
+    current: Expr
+    """Outward positive, as in NEURON."""
+    conductance: Expr
+    relaxations: Mapping[str, Relaxation]
+    rates: Table
+    """The mean rate over the step for other states: exact if the equation is linear in its state."""
+    schemes: tuple[Scheme, ...]
+    after_step: Table
+    on_event: Table
+    concentrations: Table
+    observed: Table
+    constants: Table
+    """Costly values that stay the same through a run; see `with_constants`."""
+
+    @property
+    def emits(self) -> bool:
+        return any(state.name == SPIKE_COUNT for state in self.states)
+
+    def integration(self) -> dict[str, Expr]:
+        """The states outside kinetic schemes, one step later."""
+        dt, later = symbol("dt"), {}
+        for name, (steady, tau) in self.relaxations.items():
+            rate = tau.args[1] / tau.args[0] if tau.op == "/" else ONE / tau
+            later[name] = symbol(name) + (ONE - build("exp", -dt * rate)) * (steady - symbol(name))
+        return later | {name: symbol(name) + dt * rate for name, rate in self.rates.items()}
+
+    def expressions(self) -> Iterator[Expr]:
+        yield from (self.current, self.conductance)
+        for table in (self.start, self.rates, self.after_step, self.on_event, self.concentrations, self.observed):
+            yield from table.values()
+        yield from self.constants.values()
+        for relaxation in self.relaxations.values():
+            yield from relaxation
+        for scheme in self.schemes:
+            yield from (transition.rate for transition in scheme.transitions)
+
+    def reads(self) -> set[str]:
+        return symbols(*self.expressions())
+
+    def mapped(self, change: Callable[[Expr], Expr]) -> Plan:
+        def each(table: Table) -> Table:
+            return {name: change(value) for name, value in table.items()}
+
+        return replace(
+            self,
+            start=each(self.start),
+            current=change(self.current),
+            conductance=change(self.conductance),
+            relaxations={name: Relaxation(*map(change, pair)) for name, pair in self.relaxations.items()},
+            rates=each(self.rates),
+            schemes=tuple(scheme.mapped(change) for scheme in self.schemes),
+            after_step=each(self.after_step),
+            on_event=each(self.on_event),
+            concentrations=each(self.concentrations),
+            observed=each(self.observed),
+        )
+
+    def with_constants(self) -> Plan:
+        """The plan with values such as a Q10 factor moved to `constants`, to be computed once."""
+        fixed = {"celsius", "area", *(parameter.name for parameter in self.parameters)} - self.varying
+        namer = Namer([*ENVIRONMENT, *(variable.name for variable in (*self.parameters, *self.states))])
+        names = {node: namer.fresh(node.label or "factor") for node in costly_constants(self.expressions(), fixed)}
+        plan = self.mapped(lambda expr: replace_nodes(expr, names))
+        return replace(plan, constants={name: node for node, name in names.items()})
+
+
+def costly_constants(roots: Iterable[Expr], fixed: set[str], cheap: tuple[str, ...] = _CHEAP) -> list[Expr]:
+    """The largest named or costly parts that depend on the `fixed` symbols alone."""
+    roots = list(roots)
+    constant: set[Expr] = set()
+    costly: set[Expr] = set()
+    for node in walk(roots):
+        if node.name in fixed if node.op == "symbol" else constant.issuperset(node.args):
+            constant.add(node)
+            if node.op not in cheap or not costly.isdisjoint(node.args):
+                costly.add(node)
+
+    def wanted(node: Expr) -> bool:
+        return node in costly and node.op not in LOGICAL and bool(node.label or node.op not in cheap)
+
+    return [node for node in walk(roots, stop=wanted) if wanted(node)]
+
+
+def replace_nodes(root: Expr, names: Mapping[Expr, str]) -> Expr:
+    """Put a symbol in place of each of the given parts, the largest first."""
+    result: dict[Expr, Expr] = {}
+    for node in walk([root], stop=names.__contains__):
+        if node in names:
+            result[node] = symbol(names[node])
+        else:
+            result[node] = replace(node, args=tuple(result[arg] for arg in node.args)) if node.args else node
+    return result[root]
+
+
+def plan_models(models: Iterable[Model]) -> dict[Mechanism, Plan]:
+    """One plan for each mechanism of any of the models, in stepping order, with all that any of them records."""
+    observed: dict[Mechanism, dict[str, None]] = {}
+    varying: dict[Mechanism, set[str]] = {}
+    emitting = set()
+    for model in models:
+        for mechanism in model.mechanisms:
+            observed.setdefault(mechanism, {})
+        for tap in (tap for probe in model.probes for tap in probe.taps if tap.mechanism):
+            assert tap.mechanism is not None
+            observed[tap.mechanism][tap.exposure] = None
+        for point in model.points:
+            varying.setdefault(point.mechanism, set()).update(point.waveforms)
+        emitting |= {model.points[source.point].mechanism for source in model.sources if source.point is not None}
+    return {
+        mechanism: plan(mechanism, observed[mechanism], mechanism in emitting, varying.get(mechanism, ()))
+        for mechanism in sorted(observed, key=stepping_order)
+    }
+
+
+def plan(mechanism: Mechanism, observed: Iterable[str] = (), emits: bool = False, varying: Iterable[str] = ()) -> Plan:
+    watched = {path: mechanism.exposures[path].value for path in observed}
+    concentrations = {}
+    if mechanism.role == "pool" and mechanism.ion in POOL_IONS:
+        for side, path in (("i", "concentration"), ("o", "extConcentration")):
+            concentrations[f"{mechanism.ion}{side}"] = mechanism.exposures[path].value
+    wanted = symbols(mechanism.current, *watched.values(), *concentrations.values()) | {"v", *varying}
+    needed = _closure(mechanism, wanted | {SPIKE_COUNT} if emits else wanted)
+
+    def kept(table: Table) -> dict[str, Expr]:
+        return {name: value for name, value in table.items() if name in needed}
+
+    schemes = tuple(scheme for scheme in mechanism.schemes if scheme.states[0] in needed)
+    start = kept(mechanism.start)
+    for scheme in schemes:
+        occupancies = {name: substitute(value, start) for name, value in steady_state(scheme).items()}
+        start = {name: substitute(value, occupancies) for name, value in start.items()} | occupancies
+    relaxations = {name: form for name, rate in kept(mechanism.derivatives).items() if (form := _relaxation(name, rate))}
+    current = -mechanism.current
+    return Plan(
+        mechanism=mechanism,
+        parameters=tuple(parameter for parameter in mechanism.parameters if parameter.name in needed),
+        states=tuple(state for state in mechanism.states if state.name in needed),
+        varying=frozenset(varying),
+        start=start,
+        current=current,
+        conductance=_conductance(current, mechanism.is_point_cell),
+        relaxations=relaxations,
+        rates={name: _mean_rate(name, rate) for name, rate in kept(mechanism.derivatives).items() if name not in relaxations},
+        schemes=schemes,
+        after_step=kept(mechanism.after_step),
+        on_event=kept(mechanism.on_event),
+        concentrations=concentrations,
+        observed=watched,
+        constants={},
+    )
+
+
+def _closure(mechanism: Mechanism, wanted: set[str]) -> set[str]:
+    needed: set[str] = set()
+    while wanted:
+        needed.add(name := wanted.pop())
+        tables = (mechanism.start, mechanism.derivatives, mechanism.after_step, mechanism.on_event)
+        sources = [table[name] for table in tables if name in table]
+        for scheme in mechanism.schemes:
+            if name == scheme.states[0]:
+                sources += [transition.rate for transition in scheme.transitions]
+            if name in scheme.states:
+                wanted.update(scheme.states)
+        wanted = (wanted | symbols(*sources)) - needed
+    return needed
+
+
+def _conductance(current: Expr, never_negative: bool) -> Expr:
+    slope = linear_slope(current, "v")
+    if slope is None:
+        nudged = substitute(current, {"v": symbol("v") + _PROBE_STEP})
+        slope = (nudged - current) / _PROBE_STEP
+    # On the upswing of a point cell that runs to infinity, a negative slope could outweigh C/dt and reverse the step.
+    return build("choice", build("<", slope, 0), 0, slope) if never_negative else slope
+
+
+def _relaxation(name: str, rate: Expr) -> Relaxation | None:
+    state = symbol(name)
+    if rate.op == "/" and name not in symbols(tau := rate.args[1]):
+        gap = rate.args[0]
+        if gap == -state:
+            return Relaxation(ZERO, tau)
+        if gap.op == "-" and gap.args[1] == state and name not in symbols(gap.args[0]):
+            return Relaxation(gap.args[0], tau)
+    slope = linear_slope(rate, name)
+    # Dividing by the slope is safe only where it cannot be 0.
+    if slope is not None and (-slope).op == "/" and (-slope).args[0] == ONE:
+        tau = (-slope).args[1]
+        return Relaxation(substitute(rate, {name: ZERO}) * tau, tau)
+    return None
+
+
+def _mean_rate(name: str, rate: Expr) -> Expr:
+    slope = derivative(rate, name)
+    return rate if slope == ZERO else rate / build("exprelr", slope * symbol("dt"))

@@ -1,0 +1,83 @@
+"""Child processes and threads that an interrupt takes down with it."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sysconfig
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+from hcnml.diagnostics import RunError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_running: set[Callable[[], object]] = set()
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def find_program(name: str) -> str | None:
+    """Beside this Python first, since a virtual environment need not be activated."""
+    return shutil.which(name, path=os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]))
+
+
+@contextmanager
+def interruptible(stop: Callable[[], object]) -> Iterator[None]:
+    """Work in any thread that `stop` ends when the main thread is interrupted."""
+    _running.add(stop)
+    try:
+        yield
+    except BaseException:
+        stop()
+        raise
+    finally:
+        _running.discard(stop)
+
+
+def in_parallel(work: Callable[[Item], Outcome], items: Iterable[Item], threads: int | None = None) -> list[Outcome]:
+    with ThreadPoolExecutor(threads or core_count()) as pool:
+        futures = [pool.submit(work, item) for item in items]
+        try:
+            return [future.result() for future in futures]
+        except BaseException as problem:
+            pool.shutdown(wait=False, cancel_futures=True)
+            while not isinstance(problem, Exception) and not all(future.done() for future in futures):
+                for stop in list(_running):
+                    stop()
+                with suppress(BaseException):
+                    next(future for future in futures if not future.done()).result(timeout=0.05)
+            raise
+
+
+def run_program(command: Sequence[str], folder: Path, what: str, environment: Mapping[str, str] | None = None) -> str:
+    """Run to the end and give the output. A failure is a RunError saying that `what` failed."""
+    try:
+        child = subprocess.Popen(
+            command,
+            cwd=folder,
+            env=os.environ | dict(environment or {}),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+        )
+    except OSError as problem:
+        raise RunError(f"{what} could not start: {problem}") from None
+
+    def stop() -> None:
+        with suppress(ProcessLookupError):
+            os.killpg(child.pid, signal.SIGKILL)
+
+    with child, interruptible(stop):
+        output = child.communicate()[0].decode(errors="replace")
+    if child.returncode:
+        tail = "\n".join(output.strip().splitlines()[-25:])
+        raise RunError(f"{what} failed with status {child.returncode}:\n{tail}")
+    return output

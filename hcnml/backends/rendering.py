@@ -1,0 +1,93 @@
+"""Jinja2 set-up, and making a model's text harmless inside a comment."""
+
+import json
+import re
+import textwrap
+import unicodedata
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from hcnml.lems.dimensions import tidy
+from hcnml.model.circuit import Model
+from hcnml.resources import shipped
+
+RUNS_FORMAT = 1
+_SHORT_ENOUGH_TO_REPEAT = 100
+
+
+def comment(text: str) -> str:
+    """One line that cannot end a comment or a string, or start a directive, in any target."""
+    plain = unicodedata.normalize("NFKD", text.replace("µ", "u").replace("−", "-")).encode("ascii", "ignore").decode()
+    plain = " ".join(re.sub(r"[^A-Za-z0-9.,;:()\[\]+=%/_<>-]", " ", plain).split())
+    return re.sub(r"(END)?(COMMENT|VERBATIM)|coding(?=[:=])", lambda match: match[0].capitalize(), plain)
+
+
+def comment_lines(text: str) -> list[str]:
+    return textwrap.wrap(comment(text), 100)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(shipped("templates")),
+        undefined=jinja2.StrictUndefined,
+        autoescape=jinja2.select_autoescape(["html.j2", "xml.j2", "nml.j2"], default_for_string=False),
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"comment": comment, "comment_lines": comment_lines}
+    return environment
+
+
+def render(template: str, **context: object) -> str:
+    return _environment().get_template(template).render(context)
+
+
+def sources(models: Mapping[str, Model]) -> str:
+    return ", ".join(dict.fromkeys(model.source for model in models.values()))
+
+
+def common_run_data(model: Model) -> dict[str, Any]:
+    """The part of an entry in runs.json that every Python export reads alike."""
+    return {
+        "phases": [phase._asdict() for phase in model.phases],
+        "celsius": round(model.number(model.celsius), 10),
+        "gate_potential": model.number(model.gate_potential) if model.gate_potential else None,
+        "spikes": dict(model.recorded_spikes),
+        "files": [
+            {"path": file.path, "columns": file.columns, "event_format": file.event_format, "event_ids": file.event_ids}
+            for file in model.files
+        ],
+    }
+
+
+def runs_json(runs: Mapping[str, Mapping[str, Any]]) -> str:
+    """runs.json. A long value stands once under "parts", and each run that has it says {"part": name}."""
+    parts: dict[str, str] = {}
+
+    def encode(value: Any, hint: str) -> str:
+        if isinstance(value, float):
+            return repr(tidy(value))
+        if isinstance(value, Mapping):
+            text = "{" + ", ".join(f"{json.dumps(key)}: {encode(item, key)}" for key, item in value.items()) + "}"
+        elif isinstance(value, list | tuple):
+            text = "[" + ", ".join(encode(item, hint) for item in value) + "]"
+        else:
+            return json.dumps(value)
+        if len(text) <= _SHORT_ENOUGH_TO_REPEAT or len(runs) == 1:
+            return text
+        return f'{{"part": {parts.setdefault(text, json.dumps(f"{hint} {len(parts) + 1}"))}}}'
+
+    entries = [
+        f"  {json.dumps(name)}: {{\n"
+        + ",\n".join(f"   {json.dumps(key)}: {encode(value, key)}" for key, value in run.items())
+        + "\n  }"
+        for name, run in runs.items()
+    ]
+    listed = ",\n".join(f"  {name}: {text}" for text, name in parts.items())
+    joined = ",\n".join(entries)
+    return f'{{\n "format": {RUNS_FORMAT},\n "runs": {{\n{joined}\n }},\n "parts": {{\n{listed}\n }}\n}}\n'

@@ -1,0 +1,113 @@
+"""What hcnml says when something is wrong, and the exceptions that carry it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Literal
+
+Severity = Literal["error", "warning"]
+
+
+@dataclass(frozen=True)
+class Location:
+    """A place in a file. `column` and `width` mark a part of `text`, the line itself."""
+
+    file: str
+    line: int = 0
+    text: str = ""
+    column: int = 0
+    width: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}" if self.line else self.file
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """One finding about a model. `code` is stable between releases; `message` is not."""
+
+    severity: Severity
+    code: str
+    message: str
+    location: Location
+    hint: str = ""
+
+    @property
+    def file(self) -> str:
+        return self.location.file
+
+    @property
+    def line(self) -> int:
+        return self.location.line
+
+    def __str__(self) -> str:
+        lines = [f"{self.severity}[{self.code}]: {self.message}", f"  --> {self.location}"]
+        if self.location.text.strip():
+            lines += _excerpt(self.location)
+        if self.hint:
+            lines.append(f"   = {self.hint}")
+        return "\n".join(lines)
+
+
+def _excerpt(location: Location, room: int = 100) -> list[str]:
+    text = "".join(c if c.isprintable() else " " for c in location.text).rstrip()
+    indent = len(text) - len(text.lstrip())
+    start = max(indent, location.column + min(location.width, room // 2) - room + 10)
+    before = "… " if start > indent else ""
+    after = " …" if len(text) > start + room else ""
+    lines = [f"   |  {before}{text[start : start + room]}{after}"]
+    if location.width:
+        margin = " " * (len(before) + location.column - start)
+        lines.append(f"   |  {margin}{'^' * min(location.width, start + room - location.column)}")
+    return lines
+
+
+class HcnmlError(Exception):
+    """The base of every error that hcnml raises on purpose."""
+
+
+class ModelError(HcnmlError):
+    """The model or study is invalid, or asks for something that hcnml cannot do right."""
+
+    def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
+        self.diagnostics = tuple(diagnostics)
+        super().__init__(self.diagnostics)
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self.diagnostics))
+
+
+class RunError(HcnmlError):
+    """A build or a simulation failed."""
+
+
+class UsageError(HcnmlError):
+    """The request itself is wrong: an unknown backend, cell or parameter."""
+
+
+class MissingToolError(HcnmlError):
+    """A simulator or compiler is not installed. The message says how to get it."""
+
+
+def error(code: str, message: str, location: Location, hint: str = "") -> Diagnostic:
+    return Diagnostic("error", code, message, location, hint)
+
+
+def warning(code: str, message: str, location: Location, hint: str = "") -> Diagnostic:
+    return Diagnostic("warning", code, message, location, hint)
+
+
+def refusal(code: str, message: str, location: Location, hint: str = "") -> ModelError:
+    """An exception holding one error, for code that cannot go on past it."""
+    return ModelError([error(code, message, location, hint)])
+
+
+def nearest(word: str, candidates: Iterable[str]) -> str | None:
+    by_lower_case = {candidate.lower(): candidate for candidate in candidates if candidate != word}
+    matches = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.6)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def did_you_mean(word: str, candidates: Iterable[str]) -> str:
+    match = nearest(word, candidates)
+    return f'did you mean "{match}"?' if match else ""

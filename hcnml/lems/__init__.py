@@ -1,0 +1,1 @@
+"""LEMS: expressions, units, component types, and flattening a component into a Mechanism."""

@@ -1,0 +1,125 @@
+"""A component with its children and referenced components in place: the tree that LEMS paths and scopes refer to."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from hcnml.diagnostics import refusal
+from hcnml.lems.types import METADATA, VARIABLE_TAGS, ComponentType
+from hcnml.read.document import Document
+from hcnml.read.element import Element
+
+_STEP = re.compile(r"""(\w+)(?:\[\s*(?:\*|(\w+)\s*=\s*['"]([^'"]*)['"])\s*\])?""")
+_REFERENCE_KINDS = {"baseIonChannel": "ion channel", "baseSynapse": "synapse", "concentrationModel": "pool"}
+_UNDERSTOOD = {
+    "Dynamics": {*VARIABLE_TAGS, "TimeDerivative", "OnStart", "OnCondition", "OnEvent", "Regime", "KineticScheme"},
+    "Regime": {"TimeDerivative", "OnEntry", "OnCondition", "OnEvent"},
+    "Structure": {"ChildInstance", "With", "EventConnection"},
+    "ConditionalDerivedVariable": {"Case"},
+    "EventConnection": set(),
+}
+_MOST_INSTANCES = 100_000
+
+
+@dataclass(eq=False)
+class Instance:
+    element: Element
+    type: ComponentType
+    parent: Instance | None = None
+    slot: str = ""
+    is_reference: bool = False
+    children: list[Instance] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        """The step to this instance in an output path."""
+        return self.element.id or self.slot
+
+    @cached_property
+    def variables(self) -> dict[str, Element]:
+        return {element.require("name"): element for element in self.type.in_dynamics(*VARIABLE_TAGS)}
+
+    def own_name(self, name: str) -> str | None:
+        """The variable or value that `name` means from outside: exposures first."""
+        for own, element in self.variables.items():
+            if element.get("exposure") == name:
+                return own
+        return name if name in self.variables or name in self.type.values else None
+
+    def descendants(self) -> Iterator[Instance]:
+        """This instance, then all below it."""
+        yield self
+        for child in self.children:
+            yield from child.descendants()
+
+    def select(self, steps: list[str], asker: Element) -> list[Instance]:
+        """The instances that a path such as `gates[*]` or `populations[ion='ca']` leads to."""
+        found = [self]
+        for step in steps:
+            if step in (".", "this"):
+                continue
+            if step in ("..", "parent"):
+                found = [instance.parent for instance in found if instance.parent]
+                continue
+            match = _STEP.fullmatch(step)
+            if match is None:
+                raise refusal("unsupported", f'the path step "{step}" is not supported', asker.at("select"))
+            name, attribute, value = match.groups()
+            found = [
+                child
+                for instance in found
+                for child in [c for c in instance.children if c.slot == name]
+                or [c for c in instance.children if c.name == name and "[" not in step]
+                if attribute is None or child.element.get(attribute) == value
+            ]
+        return found
+
+
+def instantiate(document: Document, element: Element, kind: ComponentType | None = None) -> Instance:
+    root = Instance(element, kind or document.types.of(element))
+    pending = [(root, 1)]
+    count = 0
+    while pending:
+        instance, depth = pending.pop()
+        count += 1
+        if depth > document.limits.nesting or count > _MOST_INSTANCES:
+            raise refusal("reference-cycle", f"{element.title} contains itself, or far too much", element.at())
+        _refuse_unknown_constructs(instance.type)
+        instance.children = [*_nested(document, instance), *_referenced(document, instance)]
+        pending += [(child, depth + 1) for child in instance.children]
+    return root
+
+
+def _refuse_unknown_constructs(kind: ComponentType) -> None:
+    for block in filter(None, (kind.dynamics, kind.structure)):
+        for holder in block.descendants():
+            for child in holder.children if holder.tag in _UNDERSTOOD else ():
+                if child.tag not in _UNDERSTOOD[holder.tag]:
+                    raise refusal("unsupported", f"<{child.tag}> in <{holder.tag}> is not supported", child.at())
+
+
+def _nested(document: Document, owner: Instance) -> Iterator[Instance]:
+    filled = set()
+    for element in owner.element.children:
+        if element.tag in METADATA or element.tag == "variableParameter":
+            continue
+        slot, kind = document.types.slot_of(element, owner.type)
+        if slot in filled and slot not in owner.type.declared("Children"):
+            raise refusal("duplicate-element", f"{owner.element.title} has more than one {slot}", element.at())
+        filled.add(slot)
+        yield Instance(element, kind, owner, slot)
+
+
+def _referenced(document: Document, owner: Instance) -> Iterator[Instance]:
+    for request in owner.type.structure.tagged("ChildInstance") if owner.type.structure else ():
+        slot = request.require("component")
+        reference = owner.type.declared("ComponentReference").get(slot)
+        if reference is None:
+            raise refusal("unsupported", f'"{slot}" is no ComponentReference of {owner.type.name}', request.at())
+        base = reference.get("type")
+        bases = [base] if base in document.types.definitions else []
+        element = document.referenced(owner.element, slot, *bases, kind=_REFERENCE_KINDS.get(base, "component"))
+        yield Instance(element, document.types.of(element), owner, slot, is_reference=True)

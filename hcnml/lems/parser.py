@@ -1,0 +1,137 @@
+"""LEMS expression text to a graph, with jLEMS's precedence: -x^2 is -(x^2), and a^b^c is (a^b)^c."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from hcnml.diagnostics import did_you_mean, refusal
+from hcnml.lems.expression import LOGICAL, Expr
+from hcnml.read.element import Element
+
+FUNCTIONS = (
+    *("exp", "log", "ln", "sqrt", "abs", "floor", "ceil", "H", "random"),
+    *("sin", "cos", "tan", "sinh", "cosh", "tanh"),
+)
+_WORDS = {"gt": ">", "lt": "<", "geq": ">=", "ge": ">=", "leq": "<=", "le": "<=", "eq": "==", "neq": "!=", "ne": "!="}
+_WORDS |= {"and": "and", "or": "or"}
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), 3), "+": 4, "-": 4, "*": 5, "/": 5}
+_BINDING["^"] = 7
+_SIGN_BINDING = 6
+_DEEPEST = 150
+_WORD = rf"(?i:{'|'.join(_WORDS)})\."
+_TOKEN = re.compile(
+    rf"\s*(?:(?P<word>\.{_WORD})"
+    rf"|(?P<number>(?:[0-9]+(?:\.(?!{_WORD})[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[A-Za-z_][A-Za-z0-9_]*)"
+    r"|(?P<mark>[-+*/^()])"
+    r"|(?P<other>\S))"
+)
+
+
+class ExpressionSyntaxError(ValueError):
+    def __init__(self, message: str, span: tuple[int, int], hint: str = "") -> None:
+        super().__init__(message)
+        self.span = span
+        self.hint = hint
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    span: tuple[int, int]
+
+
+@lru_cache(maxsize=8192)
+def parse(text: str) -> Expr:
+    """The expression exactly as written: nothing is folded, and every node has its span."""
+    return _Parser(text).whole()
+
+
+def parse_attribute(element: Element, attribute: str, condition: bool = False) -> Expr:
+    """Parse a value or, with `condition`, a test; a mistake is refused at its place in the file."""
+    try:
+        expr = parse(element.require(attribute))
+        _require_kind(expr, condition)
+    except ExpressionSyntaxError as problem:
+        raise refusal("expression-syntax", str(problem), element.at(attribute, problem.span), problem.hint) from None
+    return expr
+
+
+def _require_kind(expr: Expr, condition: bool) -> None:
+    if (expr.op in LOGICAL) != condition:
+        message = "expected a comparison, found a value" if condition else "expected a value, found a comparison"
+        raise ExpressionSyntaxError(message, expr.span or (0, 1))
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.tokens = []
+        for match in _TOKEN.finditer(text):
+            kind = match.lastgroup or ""
+            word = _WORDS[match[kind].strip(".").lower()] if kind == "word" else match[kind]
+            self.tokens.append(_Token("mark" if kind == "word" else kind, word, match.span(kind)))
+        self.tokens.append(_Token("end", "", (max(len(text) - 1, 0), len(text))))
+        self.position = 0
+        self.depth = 0
+
+    def whole(self) -> Expr:
+        expr = self._expression(0)
+        if self._next.kind != "end":
+            raise self._unexpected("an operator")
+        return expr
+
+    @property
+    def _next(self) -> _Token:
+        return self.tokens[self.position]
+
+    def _unexpected(self, expected: str) -> ExpressionSyntaxError:
+        token = self._next
+        found = "the end of the expression" if token.kind == "end" else f'"{token.text}"'
+        hint = "LEMS writes comparisons as .gt. .lt. .geq. .leq. .eq. .neq." if token.text in tuple("<>=!") else ""
+        return ExpressionSyntaxError(f"expected {expected}, found {found}", token.span, hint)
+
+    def _expression(self, binding: int) -> Expr:
+        self.depth += 1
+        if self.depth > _DEEPEST:
+            raise ExpressionSyntaxError(f"the expression is nested more than {_DEEPEST} deep", self._next.span)
+        start = self._next.span[0]
+        left = self._operand(binding)
+        while self._next.kind == "mark" and _BINDING.get(self._next.text, 0) > binding:
+            op = self._next.text
+            self.position += 1
+            right = self._expression(_BINDING[op])
+            for operand in (left, right):
+                _require_kind(operand, op in ("and", "or"))
+            left = Expr(op, (left, right), span=self._span_from(start))
+        self.depth -= 1
+        return left
+
+    def _span_from(self, start: int) -> tuple[int, int]:
+        return start, self.tokens[self.position - 1].span[1]
+
+    def _operand(self, binding: int) -> Expr:
+        token = self._next
+        if token.text == "(":
+            return self._bracketed()
+        if token.kind not in ("number", "name") and token.text not in ("-", "+"):
+            raise self._unexpected("a number, a name or a bracket")
+        self.position += 1
+        if token.kind == "number":
+            return Expr("number", value=float(token.text), span=token.span)
+        if token.kind == "name" and self._next.text != "(":
+            return Expr("symbol", name=token.text, span=token.span)
+        if token.kind == "name" and token.text not in FUNCTIONS:
+            hint = did_you_mean(token.text, FUNCTIONS)
+            raise ExpressionSyntaxError(f'there is no function "{token.text}"', token.span, hint)
+        operand = self._bracketed() if token.kind == "name" else self._expression(max(binding, _SIGN_BINDING))
+        _require_kind(operand, False)
+        op = {"-": "neg", "ln": "log"}.get(token.text, token.text)
+        return operand if op == "+" else Expr(op, (operand,), span=self._span_from(token.span[0]))
+
+    def _bracketed(self) -> Expr:
+        self.position += 1
+        inner = self._expression(0)
+        if self._next.text != ")":
+            raise self._unexpected('")"')
+        self.position += 1
+        return inner

@@ -1,0 +1,287 @@
+"""What each name in an instance tree stands for, as a graph over parameters, states and the environment."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hcnml.diagnostics import Location, did_you_mean, refusal
+from hcnml.lems.algebra import first_match
+from hcnml.lems.dimensions import NONE, TIME, Dimension, UnitSystem, tidy
+from hcnml.lems.expression import COMPARISONS, ONE, ZERO, Expr, build, number, symbol, walk
+from hcnml.lems.instances import Instance
+from hcnml.lems.parser import parse_attribute
+from hcnml.model import mechanism as flat
+from hcnml.names import Namer
+from hcnml.read.document import Document
+from hcnml.read.element import Element
+
+TIME_TOLERANCE = 5e-10
+"""Times in ms this close compare as equal, so that rounding never moves an edge to another step.
+
+It lies between the 1e-10 that NEURON adds to a spike's time and the 1e-9 that the core types call small.
+"""
+_LONGEST_CHAIN = 150
+
+
+class Term(NamedTuple):
+    expr: Expr
+    dimension: Dimension
+
+
+@dataclass(frozen=True)
+class Binding:
+    """Where a runtime parameter gets its value: an attribute of `element`, or of whichever root uses the mechanism."""
+
+    element: Element | None
+    attribute: str
+    dimension: Dimension
+    default: float | None = None
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What surrounds a component."""
+
+    units: UnitSystem
+    environment: Mapping[str, Term]
+    runtime_depth: int
+    """Parameters this near the root stay parameters of the generated code; the others are folded in."""
+    owns_voltage: bool = False
+    """The root's state `v` is the membrane potential, and `attached` is the sum of its attachments' currents."""
+
+
+Reader = Callable[[Instance, str, Term], Term]
+"""Lets an event handler see what earlier assignments did to a variable."""
+
+
+class Scope:
+    def __init__(self, document: Document, root: Instance, setting: Setting) -> None:
+        self.document = document
+        self.root = root
+        self.setting = setting
+        self.namer = Namer([*flat.ENVIRONMENT, "attached", flat.SPIKE_COUNT])
+        self.parameters: dict[flat.Variable, Binding] = {}
+        self.states: dict[str, flat.Variable] = {}
+        self._terms: dict[tuple[Instance, str], Term] = {}
+        self._resolving: list[tuple[Instance, str]] = []
+        self._live: dict[str, Expr] = {}
+
+    def label(self, instance: Instance, name: str) -> str:
+        """A short name built from the model's ids, such as `m_alpha`."""
+        parts = [name]
+        while instance.parent is not None:
+            if not (instance.is_reference and len(instance.parent.children) == 1):
+                parts.append(instance.name)
+            instance = instance.parent
+        return "_".join(reversed(parts))
+
+    def new_state(self, wish: str, dimension: Dimension = NONE) -> Expr:
+        name = self.namer.fresh(wish)
+        self.states[name] = flat.Variable(name, dimension)
+        return symbol(name)
+
+    def new_parameter(self, wish: str, binding: Binding) -> Expr:
+        variable = flat.Variable(self.namer.fresh(wish), binding.dimension)
+        self.parameters[variable] = binding
+        return symbol(variable.name)
+
+    def convert(self, term: Term, dimension: Dimension) -> Expr:
+        """The term's SI number, read as `dimension`.
+
+        LEMS computes in SI and some core types rely on it, giving a pure number where they declare a voltage.
+        """
+        per_si = self.setting.units.per_si
+        return term.expr if term.dimension == dimension else term.expr * tidy(per_si(dimension / term.dimension))
+
+    def own(self, instance: Instance, name: str) -> Term:
+        """A variable or value that the instance itself declares."""
+        key = (instance, name)
+        if key not in self._terms:
+            declaration = instance.variables.get(name) or instance.type.values[name]
+            if key in self._resolving:
+                cycle = " → ".join(step for _, step in [*self._resolving[self._resolving.index(key) :], key])
+                raise refusal("variable-cycle", f'"{name}" depends on itself: {cycle}', declaration.at())
+            if len(self._resolving) > _LONGEST_CHAIN:
+                message = f"more than {_LONGEST_CHAIN} variables depend on each other in a chain"
+                raise refusal("limit-exceeded", message, declaration.at())
+            self._resolving.append(key)
+            try:
+                self._terms[key] = self._define(instance, name, declaration)
+            finally:
+                self._resolving.pop()
+        return self._terms[key]
+
+    def _define(self, instance: Instance, name: str, declaration: Element) -> Term:
+        dimension = self.document.units.declared(declaration)
+        if declaration.tag == "StateVariable":
+            return self._state(instance, name, dimension or NONE)
+        if declaration.tag in ("Parameter", "Property", "Constant"):
+            return self._value(instance, name, declaration, dimension)
+        if declaration.tag == "ConditionalDerivedVariable":
+            term = self._cases(instance, declaration, dimension)
+        elif "select" in declaration.attributes:
+            term = self._selection(instance, declaration, dimension or NONE)
+        else:
+            term = self.expression(instance, declaration, "value")
+        dimension = dimension or term.dimension
+        return Term(self.convert(term, dimension).called(self.label(instance, name)), dimension)
+
+    def _state(self, instance: Instance, name: str, dimension: Dimension) -> Term:
+        if self.setting.owns_voltage and instance is self.root and name == "v":
+            return Term(symbol("v"), dimension)
+        # A gate's q and a kinetic state's occupancy are known by their owner's id: m, h, c1.
+        goes_by_id = name in ("q", "occupancy") and instance.element.id and self.namer.is_free(instance.name)
+        return Term(self.new_state(instance.name if goes_by_id else self.label(instance, name), dimension), dimension)
+
+    def _value(self, instance: Instance, name: str, declaration: Element, dimension: Dimension | None) -> Term:
+        holder, attribute = instance.element, name
+        if declaration.tag == "Constant":
+            holder, attribute = declaration, "value"
+        elif name in instance.type.declared("Fixed"):
+            holder, attribute = instance.type.declared("Fixed")[name], "value"
+        elif declaration.tag == "Property" and name not in holder.attributes:
+            holder, attribute = declaration, "defaultValue"
+        wish = self.label(instance, name)
+        if instance is self.root and name == "weight" and declaration.tag == "Property":
+            default = self.document.units.read(holder, attribute).si if attribute in holder.attributes else 1.0
+            return Term(self.new_parameter(wish, Binding(None, name, dimension or NONE, default)), dimension or NONE)
+        if holder is instance.element and self._depth(instance) < self.setting.runtime_depth:
+            dimension = dimension or self.document.units.read(holder, attribute).dimension
+            binding = Binding(None if instance is self.root else holder, attribute, dimension)
+            return Term(self.new_parameter(wish, binding), dimension)
+        return self._constant(holder, attribute, dimension, wish)
+
+    def _constant(self, holder: Element, attribute: str, dimension: Dimension | None, wish: str) -> Term:
+        # A Constant's unit decides: published types declare "none" and give a unit, which jLEMS accepts.
+        quantity = self.document.units.read(holder, attribute, None if holder.tag == "Constant" else dimension)
+        address = holder.address(attribute)
+        if address in self.document.live:
+            if address not in self._live:
+                self._live[address] = self.new_parameter(wish, Binding(holder, attribute, quantity.dimension))
+            term = Term(self._live[address], quantity.dimension)
+        else:
+            term = Term(number(tidy(quantity.si * self.setting.units.per_si(quantity.dimension))), quantity.dimension)
+        return Term(self.convert(term, dimension), dimension) if dimension not in (None, NONE) else term
+
+    @staticmethod
+    def _depth(instance: Instance) -> int:
+        return 0 if instance.parent is None else 1 + Scope._depth(instance.parent)
+
+    def _cases(self, instance: Instance, declaration: Element, dimension: Dimension | None) -> Term:
+        cases, otherwise = [], ZERO
+        for case in declaration.tagged("Case"):
+            term = self.expression(instance, case, "value")
+            dimension = dimension or term.dimension
+            if case.get("condition"):
+                cases.append((self.test(instance, case, "condition"), self.convert(term, dimension)))
+            else:
+                otherwise = self.convert(term, dimension)
+        return Term(first_match(cases, otherwise), dimension or NONE)
+
+    def _selection(self, instance: Instance, declaration: Element, dimension: Dimension) -> Term:
+        path = declaration.get("select")
+        *steps, wanted = path.split("/")
+        head = steps[0].partition("[")[0] if steps else ""
+        if head in instance.type.declared("Attachments"):
+            return Term(symbol("attached") if self.setting.owns_voltage and wanted in ("i", "I") else ZERO, dimension)
+        if head in instance.type.declared("InstanceRequirement"):
+            if steps != [head] or wanted != "v" or "vpeer" not in self.setting.environment:
+                raise refusal("unsupported", f'of a peer only "v" can be read, not "{path}"', declaration.at("select"))
+            return self.setting.environment["vpeer"]
+        terms = []
+        for target in instance.select(steps, declaration):
+            if (name := target.own_name(wanted)) is None:
+                message = f'{target.element.title}, a {target.type.name}, does not give the "{wanted}" that is needed'
+                raise refusal("unknown-path", message, target.element.at())
+            terms.append(self.own(target, name))
+        if declaration.get("reduce") == "multiply":
+            result = Term(ONE, NONE)
+            for term in terms:
+                result = Term(result.expr * term.expr, result.dimension * term.dimension)
+            return result
+        if declaration.get("reduce") == "add" or (not terms and declaration.get("required") == "false"):
+            return Term(sum((self.convert(term, dimension) for term in terms), ZERO), dimension)
+        if len(terms) != 1:
+            message = f'{instance.element.title} needs exactly one "{"/".join(steps)}", and has {len(terms)}'
+            raise refusal("missing-element", message, instance.element.at())
+        return terms[0]
+
+    def lookup(self, instance: Instance, name: str, place: Location, read: Reader | None = None) -> Term:
+        """The nearest declaration of `name`: the instance's, an enclosing one's, or the environment's."""
+        holder: Instance | None = instance
+        own = name if name in instance.variables or name in instance.type.values else None
+        while own is None and name != "t" and holder and (holder := holder.parent):
+            own = holder.own_name(name)
+        if holder and own:
+            term = self.own(holder, own)
+            return read(holder, own, term) if read else term
+        if name in self.document.constants:
+            constant = self.document.constants[name]
+            return self._constant(constant, "value", self.document.units.declared(constant), name)
+        if name in self.setting.environment:
+            return self.setting.environment[name]
+        if name in instance.type.declared("Requirement"):
+            message = f'{instance.type.name} requires "{name}", which nothing around {instance.element.title} gives'
+            raise refusal("unmet-requirement", message, instance.element.at())
+        hint = did_you_mean(name, [*instance.variables, *instance.type.values, *instance.type.declared("Requirement")])
+        raise refusal("undefined-symbol", f'"{name}" is not defined in {instance.type.name}', place, hint)
+
+    def test(self, instance: Instance, element: Element, attribute: str, read: Reader | None = None) -> Expr:
+        return self.expression(instance, element, attribute, read, condition=True).expr
+
+    def expression(
+        self,
+        instance: Instance,
+        element: Element,
+        attribute: str,
+        read: Reader | None = None,
+        draw: Callable[[], Expr] | None = None,
+        condition: bool = False,
+    ) -> Term:
+        """An attribute's expression with every name resolved. `draw` gives a new uniform random number."""
+        root = parse_attribute(element, attribute, condition)
+        if draw and any(node.op == "random" for node in walk([root])):
+            root = _with_distinct_draws(root)
+        terms: dict[Expr, Term] = {}
+        for node in walk([root]):
+            args = [terms[arg] for arg in node.args]
+            if node.op == "number":
+                terms[node] = Term(number(node.value), NONE)
+            elif node.op == "symbol":
+                terms[node] = self.lookup(instance, node.name, element.at(attribute, node.span), read)
+            elif node.op != "random":
+                terms[node] = self._apply(node.op, args)
+            elif draw:
+                terms[node] = Term(args[0].expr * draw(), args[0].dimension)
+            else:
+                message = "random() is supported in a StateAssignment only, where it is clear how often it is drawn"
+                raise refusal("unsupported", message, element.at(attribute, node.span))
+        return terms[root]
+
+    def _apply(self, op: str, args: list[Term]) -> Term:
+        a, b = args[0], args[-1]
+        if op in ("*", "/"):
+            return Term(build(op, a.expr, b.expr), a.dimension * b.dimension ** (1 if op == "*" else -1))
+        if op in ("+", "-", *COMPARISONS):
+            dimension = b.dimension if a.expr == ZERO else a.dimension
+            left, right = self.convert(a, dimension), self.convert(b, dimension)
+            if op in ("+", "-"):
+                return Term(build(op, left, right), dimension)
+            if dimension == TIME and op not in ("==", "!="):
+                right = right + (TIME_TOLERANCE if op in (">", "<=") else -TIME_TOLERANCE)
+            return Term(build(op, left, right), NONE)
+        if op in ("neg", "abs", "sqrt", "H"):
+            return Term(build(op, a.expr), a.dimension ** {"sqrt": 0.5, "H": 0}.get(op, 1))
+        if op == "^" and b.expr.is_number and b.dimension == NONE and a.dimension != NONE:
+            return Term(build(op, a.expr, b.expr), a.dimension**b.expr.value)
+        return Term(build(op, *(self.convert(arg, NONE) for arg in args)), NONE)
+
+
+def _with_distinct_draws(node: Expr) -> Expr:
+    """Tell equal calls of random() apart by their place, since equal nodes are evaluated once."""
+    if not node.args:
+        return node
+    place = str(node.span) if node.op == "random" else ""
+    return Expr(node.op, tuple(map(_with_distinct_draws, node.args)), name=place, span=node.span)

@@ -1,0 +1,1 @@
+"""Documents to a Model: discretisation, placement, wiring and output paths."""

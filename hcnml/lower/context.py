@@ -1,0 +1,77 @@
+"""What the steps of lowering share: the document, the values read from it, and warnings."""
+
+from collections.abc import Mapping
+
+from hcnml.diagnostics import Diagnostic, Location, refusal, warning
+from hcnml.lems.dimensions import Dimension
+from hcnml.lems.flatten import Flattened
+from hcnml.model.circuit import Value
+from hcnml.read.document import Document
+from hcnml.read.element import Element
+
+
+class Context:
+    def __init__(self, document: Document, aliases: Mapping[str, str] | None = None) -> None:
+        self.document = document
+        self.types = document.types
+        self.values: dict[str, float] = {}
+        self.warnings: dict[Diagnostic, None] = {}
+        self._aliases = aliases or {}
+        self._fixed: set[str] = set()
+
+    def warn(self, code: str, message: str, location: Location, hint: str = "") -> None:
+        self.warnings[warning(code, message, location, hint)] = None
+
+    def _address(self, element: Element, attribute: str) -> str:
+        address = element.address(attribute)
+        return self._aliases.get(address, address)
+
+    def bind(self, element: Element, attribute: str, dimension: Dimension | None, scale: float) -> Value:
+        """An attribute that can change later without lowering again."""
+        address = self._address(element, attribute)
+        si = self.document.units.read(element, attribute, dimension).si
+        if self.values.setdefault(address, si) != si:
+            # Two top-level components share an id, so the address cannot tell them apart.
+            self._fixed.add(address)
+            return Value(si * scale)
+        return Value(scale, address)
+
+    def fixed(self, element: Element, attribute: str, dimension: Dimension | None) -> float:
+        """An attribute's SI value, for a use that shapes the model."""
+        self._fixed.add(self._address(element, attribute))
+        return self.document.units.read(element, attribute, dimension).si
+
+    def pin(self, values: Mapping[str, Value]) -> dict[str, float]:
+        """The numbers behind bound values that turn out to shape the model too."""
+        self._fixed.update(value.address for value in values.values() if value.address)
+        return {name: self.values.get(value.address or "", 1.0) * _single(value) for name, value in values.items()}
+
+    @property
+    def tunable(self) -> frozenset[str]:
+        return frozenset(self.values.keys() - self._fixed)
+
+    def parameters(self, flat: Flattened, root: Element, given: Mapping[str, Value] | None = None) -> dict[str, Value]:
+        """A mechanism's runtime parameters for one use of it. `given` replaces attributes of the root."""
+        values = {}
+        for name, binding in flat.bindings.items():
+            holder, attribute = binding.element or root, binding.attribute
+            if binding.element is None and given and attribute in given:
+                values[name] = given[attribute]
+            elif binding.default is not None and attribute not in holder.attributes:
+                values[name] = Value(binding.default)
+            else:
+                scale = flat.mechanism.units.per_si(binding.dimension)
+                values[name] = self.bind(holder, attribute, binding.dimension, scale)
+        return values
+
+    def only(self, parent: Element, *known: str) -> None:
+        """Refuse a child that lowering would otherwise pass over."""
+        for child in parent.children:
+            if child.tag not in (*known, "notes", "annotation", "property") and not self.types.is_a(child, *known):
+                name = self.types.name_of(child)
+                raise refusal("unsupported", f"<{name}> in {parent.title} is not supported", child.at())
+
+
+def _single(value: Value) -> float:
+    assert not isinstance(value.scale, tuple)
+    return value.scale

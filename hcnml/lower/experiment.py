@@ -1,0 +1,55 @@
+"""A simulation still in NeuroML's terms. A LEMS file and a study's protocol both become one before they are lowered."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hcnml.diagnostics import Location
+from hcnml.model.circuit import OutputFile, Phase
+from hcnml.read.document import Document
+from hcnml.read.element import Element
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A LEMS output path such as `pop[0]/3/v`, and where it was asked for.
+
+    After the cell and segment, a path may also be `current:ION` or `current:all`, the inward current density through
+    the channels there; and the path to a channel density may start at that density's id.
+    """
+
+    name: str
+    path: str
+    where: Location
+    fraction: float = 0.5
+    group: str | None = None
+    """Integrate over this segment group's membrane instead: a current density becomes a current."""
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """One SI value for each sample, played into a parameter of an input component."""
+
+    component: str
+    parameter: str
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    name: str
+    document: Document
+    network: Element
+    """A network, or a lone cell. These attributes on it go beyond NeuroML:
+
+    startPotential  replaces every initMembPotential
+    gatePotential   states start as they would at this potential
+    """
+    phases: tuple[Phase, ...]
+    where: Location
+    recordings: tuple[Recording, ...] = ()
+    spike_recordings: tuple[Recording, ...] = ()
+    files: tuple[OutputFile, ...] = ()
+    waveforms: tuple[Waveform, ...] = ()
+    seed: int = 0
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """The address by which users know an attribute of an element that was made up, such as a protocol's stimulus."""

@@ -1,0 +1,71 @@
+"""An Experiment to a Model."""
+
+from hcnml.diagnostics import Diagnostic, refusal
+from hcnml.lems import dimensions as dim
+from hcnml.lems.expression import symbols
+from hcnml.lower.context import Context
+from hcnml.lower.experiment import Experiment, Recording
+from hcnml.lower.network import Network
+from hcnml.lower.probes import ProbeBuilder, locate
+from hcnml.model.circuit import Model, Value
+from pathlib import PurePath
+
+DEFAULT_CELSIUS = 6.3
+"""NEURON's, which is what a network without a temperature gets through jNeuroML."""
+
+
+def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
+    """The model, and the warnings met on the way. Raises ModelError at the first thing that cannot be done right."""
+    context = Context(experiment.document, experiment.aliases)
+    element, limits = experiment.network, experiment.document.limits
+    limits.require("steps", sum(phase.count for phase in experiment.phases), "time steps", experiment.where)
+    samples = (experiment.phases[-1].count + 1) * (len(experiment.recordings) + 1)
+    limits.require("samples", samples, "recorded samples", experiment.where)
+    network = Network(context, experiment)
+    if not network.cells:
+        raise refusal("missing-element", f"{element.title} has no cells", element.at())
+    probes = tuple(ProbeBuilder(network, recording).build() for recording in experiment.recordings)
+    spikes = {recording.name: _spike_source(network, recording) for recording in experiment.spike_recordings}
+    celsius = Value(DEFAULT_CELSIUS)
+    if "temperature" in element.attributes:
+        celsius = context.bind(element, "temperature", dim.TEMPERATURE, 1)._replace(offset=-dim.ZERO_CELSIUS)
+    given = "gatePotential" in element.attributes
+    gate_potential = context.bind(element, "gatePotential", dim.VOLTAGE, 1e3) if given else None
+    model = Model(
+        name=experiment.name,
+        source=PurePath(experiment.where.file).name,
+        cells=tuple(network.cells),
+        points=tuple(network.points),
+        sources=tuple(network.sources),
+        connections=tuple(network.connections),
+        phases=experiment.phases,
+        probes=probes,
+        recorded_spikes=spikes,
+        files=experiment.files,
+        celsius=celsius,
+        values=context.values,
+        tunable=context.tunable,
+        gate_potential=gate_potential,
+        experiment=experiment,
+    )
+    if celsius.address is None:
+        _warn_of_missing_temperature(context, experiment, model)
+    return model, list(context.warnings)
+
+
+def _spike_source(network: Network, recording: Recording) -> int:
+    end, _, rest = locate(network, recording)
+    if rest:
+        raise refusal("unsupported", f'events can be recorded from a cell only, not from "{recording.path}"', recording.where)
+    return network.source(end, recording.where)
+
+
+def _warn_of_missing_temperature(context: Context, experiment: Experiment, model: Model) -> None:
+    names = [mechanism.name for mechanism in model.mechanisms if "celsius" in symbols(*mechanism.expressions())]
+    if names and context.types.is_a(experiment.network, "network"):
+        context.warn(
+            "no-temperature",
+            f'"{names[0]}" depends on the temperature, and none is given; {DEFAULT_CELSIUS} degC is used',
+            experiment.network.at(),
+            'write <network type="networkWithTemperature" temperature="…">',
+        )

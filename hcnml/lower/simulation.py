@@ -1,0 +1,89 @@
+"""A LEMS <Simulation> to an Experiment."""
+
+from pathlib import PurePosixPath, PureWindowsPath
+
+from hcnml.diagnostics import Location, refusal
+from hcnml.lems.dimensions import TIME, tidy
+from hcnml.lems.units import whole_number
+from hcnml.lower.experiment import Experiment, Recording
+from hcnml.model.circuit import OutputFile, Phase
+from hcnml.read.document import Document
+from hcnml.read.element import Element
+
+_EVENT_FORMATS = ("ID_TIME", "TIME_ID")
+
+
+def simulation_of(document: Document) -> Element | None:
+    """The simulation that the opened file's <Target> names or, failing that, the only one."""
+    targets = [element for element in document.top_level if element.tag == "Target"]
+    if targets:
+        own = [target for target in targets if target.source is document.roots[0].source]
+        return document.referenced((own or targets)[-1], "component", "Simulation", kind="simulation")
+    simulations = document.of_type("Simulation")
+    if len(simulations) > 1:
+        raise refusal("missing-element", "there are several simulations and no <Target>", simulations[1].at())
+    return simulations[0] if simulations else None
+
+
+def phase(duration: float, step: float, where: Location, start: float = 0.0) -> Phase:
+    """From seconds. A duration that is no whole number of steps ends at the nearest one."""
+    if not (step > 0 and 0 <= duration / step < 1e18):
+        raise refusal("impossible-value", "a run needs a step above 0 and a length from 0", where)
+    return Phase(start, tidy(step * 1e3), round(duration / step))
+
+
+def lems_experiment(document: Document, simulation: Element) -> Experiment:
+    types = document.types
+    recordings: dict[str, Recording] = {}
+    spikes: dict[str, Recording] = {}
+    files: dict[str, OutputFile] = {}
+    for element in types.children(simulation, "OutputFile", "EventOutputFile"):
+        path = _output_path(element)
+        if types.is_a(element, "OutputFile"):
+            columns = _record(types.children(element, "OutputColumn"), "quantity", recordings)
+            file = OutputFile(path, columns)
+        else:
+            selections = types.children(element, "EventSelection")
+            _check_events(element, selections)
+            ids = tuple(selection.id or str(index) for index, selection in enumerate(selections))
+            file = OutputFile(path, _record(selections, "select", spikes), element.get("format", "ID_TIME"), ids)
+        if files.setdefault(path, file) != file:
+            raise refusal("duplicate-output", f'two outputs write to "{path}"', element.at("fileName"))
+    length, step = (document.units.read(simulation, name, TIME).si for name in ("length", "step"))
+    return Experiment(
+        name=simulation.id or "simulation",
+        document=document,
+        network=document.referenced(simulation, "target", kind="network"),
+        phases=(phase(length, step, simulation.at("step")),),
+        where=simulation.at(),
+        recordings=tuple(recordings.values()),
+        spike_recordings=tuple(spikes.values()),
+        files=tuple(files.values()),
+        seed=whole_number(simulation, "seed", 0),
+    )
+
+
+def _record(elements: list[Element], attribute: str, known: dict[str, Recording]) -> tuple[str, ...]:
+    for element in elements:
+        path = element.require(attribute)
+        known.setdefault(path, Recording(path, path, element.at(attribute)))
+    return tuple(element.get(attribute) for element in elements)
+
+
+def _check_events(file: Element, selections: list[Element]) -> None:
+    if file.get("format", "ID_TIME") not in _EVENT_FORMATS:
+        raise refusal("unsupported", f"the format must be {' or '.join(_EVENT_FORMATS)}", file.at("format"))
+    for selection in selections:
+        if selection.get("eventPort", "spike") != "spike":
+            raise refusal("unsupported", 'only the event port "spike" can be recorded', selection.at("eventPort"))
+        if any(character.isspace() for character in selection.id):
+            raise refusal("bad-id", "an event id cannot hold white space", selection.at("id"))
+
+
+def _output_path(element: Element) -> str:
+    """The `path` attribute is passed over, as in jNeuroML's NEURON export."""
+    name = element.require("fileName").replace("\\", "/")
+    path = PurePosixPath(name)
+    if path.is_absolute() or PureWindowsPath(name).drive or ".." in path.parts or not path.name:
+        raise refusal("unsafe-path", f'"{name}" is no file inside the output folder', element.at("fileName"))
+    return str(path)

@@ -1,0 +1,1 @@
+"""The intermediate form. Backends see only this: no XML, no gate kinds, no units to convert."""

@@ -1,0 +1,21 @@
+"""What a simulation gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """Recorded columns and spike times by name, all in SI units. `traces[name]` is a column."""
+
+    time: Samples
+    columns: Mapping[str, Samples]
+    spikes: Mapping[str, Samples] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> Samples:
+        return self.columns[name]

@@ -1,0 +1,35 @@
+"""The standard's own LEMS definitions, read from the jar that pyNeuroML ships. This needs no Java."""
+
+import zipfile
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+from hcnml.diagnostics import MissingToolError
+from hcnml.limits import Limits
+from hcnml.read.element import Element
+from hcnml.read.text import decode
+from hcnml.read.xml import parse_xml
+
+CORE_FOLDER = "NeuroML2CoreTypes/"
+
+
+def jneuroml_jar() -> Path:
+    # Importing pyneuroml takes most of a second; locating it takes none.
+    spec = find_spec("pyneuroml")
+    jars = sorted(Path(spec.origin).parent.glob("lib/jNeuroML-*.jar")) if spec and spec.origin else []
+    if not jars:
+        raise MissingToolError("the NeuroML core types come with pyNeuroML: pip install pyNeuroML")
+    return jars[-1]
+
+
+@cache
+def core_files() -> dict[str, Element]:
+    """The root of each core file, by the name that models include it under."""
+    with zipfile.ZipFile(jneuroml_jar()) as jar:
+        names = sorted(name for name in jar.namelist() if name.startswith(CORE_FOLDER) and name.endswith(".xml"))
+        return {name.removeprefix(CORE_FOLDER): parse_xml(decode(jar.read(name)), name, Limits()) for name in names}
+
+
+def core_definitions() -> list[Element]:
+    return [element for root in core_files().values() for element in root.children]

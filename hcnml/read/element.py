@@ -1,0 +1,124 @@
+"""An XML element that knows where it was written."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from hcnml.diagnostics import Location, refusal
+
+
+@dataclass(frozen=True, eq=False)
+class SourceFile:
+    name: str
+    lines: tuple[str, ...] = ()
+
+
+@dataclass(eq=False, slots=True, repr=False)
+class Element:
+    """Tags carry no namespace. Nothing changes an element once it is in a Document."""
+
+    tag: str
+    attributes: dict[str, str]
+    source: SourceFile
+    line: int = 0
+    column: int = 0
+    text: str = ""
+    parent: Element | None = None
+    children: list[Element] = field(default_factory=list)
+    _child_names: dict[Element, str] | None = None
+
+    def __repr__(self) -> str:
+        return f"<{self.tag} {self.id!r} at {self.at()}>"
+
+    @property
+    def id(self) -> str:
+        return self.attributes.get("id", "")
+
+    @property
+    def title(self) -> str:
+        """How a message refers to the element."""
+        name = self.id or self.get("name")
+        return f'{self.tag} "{name}"' if name else f"<{self.tag}>"
+
+    def get(self, attribute: str, default: str = "") -> str:
+        return self.attributes.get(attribute, default)
+
+    def require(self, attribute: str) -> str:
+        if attribute not in self.attributes:
+            raise refusal("missing-attribute", f'{self.title} needs the attribute "{attribute}"', self.at())
+        return self.attributes[attribute]
+
+    def add(self, tag: str, attributes: dict[str, str]) -> Element:
+        """Append a new child that reports this element's place as its own."""
+        child = Element(tag, attributes, self.source, self.line, self.column, parent=self)
+        self.children.append(child)
+        self._child_names = None
+        return child
+
+    def tagged(self, *tags: str) -> list[Element]:
+        return [child for child in self.children if child.tag in tags]
+
+    def first(self, *tags: str) -> Element | None:
+        return next((child for child in self.children if child.tag in tags), None)
+
+    def descendants(self) -> Iterator[Element]:
+        """This element and all below it, in document order."""
+        pending = [self]
+        while pending:
+            element = pending.pop()
+            yield element
+            pending.extend(reversed(element.children))
+
+    def copy(self, parent: Element | None = None) -> Element:
+        twin = Element(self.tag, dict(self.attributes), self.source, self.line, self.column, self.text, parent)
+        twin.children = [child.copy(twin) for child in self.children]
+        return twin
+
+    def address(self, attribute: str) -> str:
+        """The attribute's full name for `--set`, such as `kv1.n.forwardRate.rate`."""
+        parts = [attribute]
+        element = self
+        while element.parent is not None:
+            is_top_level = element.parent.parent is None
+            parts.append(element._own_name() if is_top_level else element.parent._names()[element])
+            element = element.parent
+        return ".".join(reversed(parts))
+
+    def _own_name(self) -> str:
+        if self.tag == "segment":
+            return self.get("name") or self.id
+        region = f"[{self.get('segmentGroup')}]" if self.get("segmentGroup") else ""
+        return self.id or self.get("name") or self.tag + region
+
+    def _names(self) -> dict[Element, str]:
+        if self._child_names is None:
+            seen: Counter[str] = Counter()
+            names = {}
+            for child in self.children:
+                name = child._own_name()
+                seen[name] += 1
+                names[child] = name if seen[name] == 1 else f"{name}#{seen[name]}"
+            self._child_names = names
+        return self._child_names
+
+    def at(self, attribute: str | None = None, span: tuple[int, int] | None = None) -> Location:
+        """The element's place; that of an attribute's value; or that of a span within the value."""
+        lines = self.source.lines
+        if not 0 < self.line <= len(lines):
+            return Location(self.source.name, self.line)
+        if attribute in self.attributes:
+            pattern = re.compile(rf"""(?<![\w:]){re.escape(attribute)}\s*=\s*(["'])(.*?)(?:\1|$)""")
+            for number in range(self.line, min(self.line + len(self.attributes) + 20, len(lines)) + 1):
+                text = lines[number - 1]
+                if match := pattern.search(text, self.column if number == self.line else 0):
+                    start, end = match.span(2)
+                    if span and match[2].strip() == self.attributes[attribute]:
+                        start += len(match[2]) - len(match[2].lstrip())
+                        start, end = start + span[0], start + span[1]
+                    return Location(self.source.name, number, text, start, max(end - start, 1))
+        text = lines[self.line - 1]
+        is_tag = text.startswith(self.tag, self.column + 1)
+        return Location(self.source.name, self.line, text, self.column + 1, len(self.tag) if is_tag else 0)

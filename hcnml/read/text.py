@@ -1,0 +1,38 @@
+"""The one place where bytes become text."""
+
+import codecs
+from pathlib import Path
+
+from hcnml.diagnostics import Location, refusal
+from hcnml.limits import Limits
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> str:
+    """Decode by what the bytes are. Declarations are ignored: published files often declare the wrong one."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(encoding or "cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, limits: Limits) -> str:
+    location = Location(str(path))
+    try:
+        if path.exists() and not path.is_file():
+            raise refusal("unreadable-file", f"{path} is not a regular file", location)
+        limits.require("file_bytes", path.stat().st_size, "bytes in one file", location)
+        return decode(path.read_bytes())
+    except OSError as problem:
+        raise refusal("unreadable-file", f"cannot read {path}: {problem.strerror}", location) from None

@@ -1,0 +1,10 @@
+"""Where the shipped templates and studies are: inside the package when installed, beside it in a checkout."""
+
+from pathlib import Path
+
+VERSION = "0.1.0"
+
+
+def shipped(folder: str) -> Path:
+    package = Path(__file__).parent
+    return package / folder if (package / folder).is_dir() else package.parent / folder
