@@ -21,7 +21,13 @@ def write_files(files: Mapping[str, str], folder: Path) -> None:
         (folder / name).write_text(text, encoding="utf-8", newline="\n")
 
 
-def cached_build(kind: str, files: Mapping[str, str], tools: str, build: Callable[[Path], object], essence: Mapping[str, str] | None = None) -> Path:
+def cached_build(
+    kind: str,
+    files: Mapping[str, str],
+    tools: str,
+    build: Callable[[Path], object],
+    essence: Mapping[str, str] | None = None,
+) -> Path:
     """The folder in which `build` ran on `files`. `tools` names all else that the result depends on.
 
     `essence` is the files without what does not matter to the result, if there is any such.

@@ -43,7 +43,7 @@ def _suspects(model: Model) -> Iterator[Tap]:
                 weight, path = (1.0, "concentration") if is_pool else (area * 1e-2, "iDensity")
                 yield Tap(weight, Place(index, site), placement.mechanism, path)
     for index, point in enumerate(model.points):
-        if path := next((name for name in ("i", "I", "v") if name in point.mechanism.exposures), None):
+        if path := next((name for name in ("i", "I", "v") if name in point.mechanism.exposures), ""):
             yield Tap(1.0, point.place, point.mechanism, path, index)
 
 

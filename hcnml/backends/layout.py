@@ -72,7 +72,9 @@ class Layout:
             self._add_tree(index, cell.type, used)
             self._add_membrane(index, cell.type)
         self.point_instance = [
-            self.groups[point.mechanism].add(self.node[point.place], point.parameters, self.node[point.peer or point.place])
+            self.groups[point.mechanism].add(
+                self.node[point.place], point.parameters, self.node[point.peer or point.place]
+            )
             for point in model.points
         ]
 

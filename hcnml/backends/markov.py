@@ -42,7 +42,9 @@ def steady_state(scheme: Scheme) -> dict[str, Expr]:
                     edges[source, target] = edges.get((source, target), ZERO) + share * rate
     weights = {last: ONE}
     for state, shares in reversed(inflows):
-        weights[state] = sum((weights[source] * share for source, share in shares.items()), ZERO).called(f"{state}_weight")
+        weights[state] = sum((weights[source] * share for source, share in shares.items()), ZERO).called(
+            f"{state}_weight"
+        )
     total = sum(weights.values(), ZERO).called("total_weight")
     return {state: weights[state] / total for state in scheme.states}
 

@@ -28,11 +28,25 @@ _TAKEN = """
     adams adeuler adrunge after_cvode clsoda cnexp cvode_t cvode_t_v derivimplicit euler gear heun newton runge seidel
     simeq simplex sparse data dparam param prop node neuron std container literal_value get size type id inst nt ml
     field_index mechtype initmodel modelname terminal row col cvodematsol ion_sym name next value index indexes pnt
-    pp first second count order loc has_loc get_loc scopmath cache mechanism hh pas i g ina ik ena ek eca eca2 nai nao ki ko
+    pp first second count order loc has_loc get_loc scopmath cache mechanism hh pas i g ina ik ena ek eca eca2
+    nai nao ki ko
 """.split()  # noqa: SIM905
 
-_UNSAFE = re.compile(r"(nrn|hoc|ion_|node_|arb_|vec_).*|.*_(t|columnindex)|[A-Z][A-Z0-9_]+|[jy][01n]|[A-Z][a-z]+_.*list")
-_TYPES = ("Datum", "Node", "Prop", "Symbol", "Object", "Section", "Memb_list", "NrnThread", "Point_process", "SparseObj")
+_UNSAFE = re.compile(
+    r"(nrn|hoc|ion_|node_|arb_|vec_).*|.*_(t|columnindex)|[A-Z][A-Z0-9_]+|[jy][01n]|[A-Z][a-z]+_.*list"
+)
+_TYPES = (
+    "Datum",
+    "Node",
+    "Prop",
+    "Symbol",
+    "Object",
+    "Section",
+    "Memb_list",
+    "NrnThread",
+    "Point_process",
+    "SparseObj",
+)
 
 
 def nmodl_namer(taken: Iterable[str] = ()) -> Namer:

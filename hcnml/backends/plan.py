@@ -172,7 +172,9 @@ def plan(mechanism: Mechanism, observed: Iterable[str] = (), emits: bool = False
     for scheme in schemes:
         occupancies = {name: substitute(value, start) for name, value in steady_state(scheme).items()}
         start = {name: substitute(value, occupancies) for name, value in start.items()} | occupancies
-    relaxations = {name: form for name, rate in kept(mechanism.derivatives).items() if (form := _relaxation(name, rate))}
+    relaxations = {
+        name: form for name, rate in kept(mechanism.derivatives).items() if (form := _relaxation(name, rate))
+    }
     current = -mechanism.current
     return Plan(
         mechanism=mechanism,
@@ -183,7 +185,11 @@ def plan(mechanism: Mechanism, observed: Iterable[str] = (), emits: bool = False
         current=current,
         conductance=_conductance(current, mechanism.is_point_cell),
         relaxations=relaxations,
-        rates={name: _mean_rate(name, rate) for name, rate in kept(mechanism.derivatives).items() if name not in relaxations},
+        rates={
+            name: _mean_rate(name, rate)
+            for name, rate in kept(mechanism.derivatives).items()
+            if name not in relaxations
+        },
         schemes=schemes,
         after_step=kept(mechanism.after_step),
         on_event=kept(mechanism.on_event),

@@ -97,7 +97,7 @@ class Printer:
         return self.value(texts[root])
 
     def block(self, assignments: Mapping[str, Expr], taken: Iterable[str] = ()) -> Block:
-        """Give each target, which is source text, its value, all as if at once. Shared and named parts become locals."""
+        """Give each target (source text) its value, all as if at once. Shared and named parts become locals."""
         namer = self.new_namer()
         namer.reserve(*assignments, *taken)
         nodes = list(walk(assignments.values()))

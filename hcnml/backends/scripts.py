@@ -26,13 +26,17 @@ def traces_from(model: Model, columns: Samples, spikes: Samples) -> Traces:
         name: np.round(spikes[spikes[:, 0] == source, 1] / step) * step * 1e-3
         for name, source in model.recorded_spikes.items()
     }
-    return Traces(sample_times(model), {probe.name: row for probe, row in zip(model.probes, columns, strict=True)}, trains)
+    return Traces(
+        sample_times(model), {probe.name: row for probe, row in zip(model.probes, columns, strict=True)}, trains
+    )
 
 
 class ScriptProgram(Program):
     """`command` is a script among `files`, and its options. See templates/shared/command_line.py.j2."""
 
-    def __init__(self, models: Mapping[str, Model], files: Mapping[str, str], command: Sequence[str], what: str) -> None:
+    def __init__(
+        self, models: Mapping[str, Model], files: Mapping[str, str], command: Sequence[str], what: str
+    ) -> None:
         self.models = models
         self.files = files
         self.command = command

@@ -23,7 +23,12 @@ class Flattened:
 
 
 def flatten(
-    document: Document, root: Instance, setting: Setting, role: Role, named_after: Element, outputs: tuple[str, ...] = ()
+    document: Document,
+    root: Instance,
+    setting: Setting,
+    role: Role,
+    named_after: Element,
+    outputs: tuple[str, ...] = (),
 ) -> Flattened:
     """The mechanism's current is the first of `outputs` that the root exposes."""
     scope = Scope(document, root, setting)
@@ -113,7 +118,9 @@ def _schemes(scope: Scope, instance: Instance) -> Iterator[Scheme]:
         nodes = instance.select([element.require("nodes")], element)
         states = {node.name: _own(scope, node, element, "stateVariable").name for node in nodes}
         if not states or len(states) < len(nodes):
-            raise refusal("bad-scheme", f"{instance.element.title} needs states with distinct ids", instance.element.at())
+            raise refusal(
+                "bad-scheme", f"{instance.element.title} needs states with distinct ids", instance.element.at()
+            )
         rates: dict[tuple[str, str], Expr] = {}
         for edge in instance.select([element.require("edges")], element):
             source, target = (_end(edge, element.require(side), states) for side in ("edgeSource", "edgeTarget"))

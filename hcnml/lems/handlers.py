@@ -123,7 +123,9 @@ class Handlers:
         names = [regime.get("name") for regime in regimes]
         name = statement.require("regime")
         if name not in names:
-            raise refusal("unknown-regime", f'no regime is named "{name}"', statement.at("regime"), did_you_mean(name, names))
+            raise refusal(
+                "unknown-regime", f'no regime is named "{name}"', statement.at("regime"), did_you_mean(name, names)
+            )
         update[self._regimes[instance].name] = number(names.index(name))
         for entry in regimes[names.index(name)].tagged("OnEntry"):
             self._run(instance, entry, ONE, update, depth=depth + 1)

@@ -106,7 +106,9 @@ class UnitTable:
             choices = ", ".join(self.symbols_for(expected))
             hint = f"use one of {choices}" if choices else ""
             if not symbol:
-                raise refusal("missing-unit", f'{what} = "{text}" needs a unit of {self.describe(expected)}', location, hint)
+                raise refusal(
+                    "missing-unit", f'{what} = "{text}" needs a unit of {self.describe(expected)}', location, hint
+                )
             message = f'{what} must be {self.describe(expected)}, but "{text}" is {self.describe(unit.dimension)}'
             raise refusal("wrong-unit", message, location, hint)
         si = tidy(value * unit.scale + unit.offset)

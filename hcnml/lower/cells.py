@@ -130,7 +130,9 @@ class _CableCell:
 def _one_compartment() -> Morphology:
     size = float(np.float32(sqrt(100 / pi)))
     ends = (Point(0, 0, 0, size), Point(size, 0, 0, size))
-    return Morphology("point", (Section("soma", ends, None),), {0: Segment(0, "soma", None, *ends, 0, 0, 1)}, {"all": (0,)})
+    return Morphology(
+        "point", (Section("soma", ends, None),), {0: Segment(0, "soma", None, *ends, 0, 0, 1)}, {"all": (0,)}
+    )
 
 
 _POINT = _one_compartment()

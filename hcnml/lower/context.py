@@ -11,24 +11,19 @@ from hcnml.read.element import Element
 
 
 class Context:
-    def __init__(self, document: Document, aliases: Mapping[str, str] | None = None) -> None:
+    def __init__(self, document: Document) -> None:
         self.document = document
         self.types = document.types
         self.values: dict[str, float] = {}
         self.warnings: dict[Diagnostic, None] = {}
-        self._aliases = aliases or {}
         self._fixed: set[str] = set()
 
     def warn(self, code: str, message: str, location: Location, hint: str = "") -> None:
         self.warnings[warning(code, message, location, hint)] = None
 
-    def _address(self, element: Element, attribute: str) -> str:
-        address = element.address(attribute)
-        return self._aliases.get(address, address)
-
     def bind(self, element: Element, attribute: str, dimension: Dimension | None, scale: float) -> Value:
         """An attribute that can change later without lowering again."""
-        address = self._address(element, attribute)
+        address = element.address(attribute)
         si = self.document.units.read(element, attribute, dimension).si
         if self.values.setdefault(address, si) != si:
             # Two top-level components share an id, so the address cannot tell them apart.
@@ -38,7 +33,7 @@ class Context:
 
     def fixed(self, element: Element, attribute: str, dimension: Dimension | None) -> float:
         """An attribute's SI value, for a use that shapes the model."""
-        self._fixed.add(self._address(element, attribute))
+        self._fixed.add(element.address(attribute))
         return self.document.units.read(element, attribute, dimension).si
 
     def pin(self, values: Mapping[str, Value]) -> dict[str, float]:

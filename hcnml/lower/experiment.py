@@ -1,7 +1,6 @@
 """A simulation still in NeuroML's terms. A LEMS file and a study's protocol both become one before they are lowered."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from hcnml.diagnostics import Location
 from hcnml.model.circuit import OutputFile, Phase
@@ -51,5 +50,3 @@ class Experiment:
     files: tuple[OutputFile, ...] = ()
     waveforms: tuple[Waveform, ...] = ()
     seed: int = 0
-    aliases: Mapping[str, str] = field(default_factory=dict)
-    """The address by which users know an attribute of an element that was made up, such as a protocol's stimulus."""

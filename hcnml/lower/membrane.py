@@ -76,7 +76,11 @@ class Membrane:
         kind = context.types.named(_UNIFORM_TWIN.get(name, name), density)
         ion = self._ion(density, kind.name)
         # Only a custom type can nest anything that would set two of its uses apart.
-        key = (kind.name, density.id if kind.declared("Children") or kind.declared("Child") else density.get("ionChannel"), ion)
+        key = (
+            kind.name,
+            density.id if kind.declared("Children") or kind.declared("Child") else density.get("ionChannel"),
+            ion,
+        )
         if key not in self._flattened:
             self._flattened[key] = flatten_density(context.document, density, kind, ion)
         flat = self._flattened[key]
@@ -116,7 +120,9 @@ class Membrane:
                     message = f"{winner.title} and {placed.element.title} put the same channel on one segment"
                     raise refusal("unsupported", message, winner.at(), "give their sum as one population")
                 message = f"{winner.title} replaces {placed.element.title} where their regions overlap"
-                self.context.warn("overlapping-density", message, winner.at(), f"the earlier one is at {placed.element.at()}")
+                self.context.warn(
+                    "overlapping-density", message, winner.at(), f"the earlier one is at {placed.element.at()}"
+                )
             kept.append(replace(placed, placement=self._without(placed.placement, set(later))))
             later.update(dict.fromkeys(kept[-1].placement.sections, placed))
         return kept[::-1]

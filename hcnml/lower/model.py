@@ -1,5 +1,7 @@
 """An Experiment to a Model."""
 
+from pathlib import PurePath
+
 from hcnml.diagnostics import Diagnostic, refusal
 from hcnml.lems import dimensions as dim
 from hcnml.lems.expression import symbols
@@ -8,7 +10,6 @@ from hcnml.lower.experiment import Experiment, Recording
 from hcnml.lower.network import Network
 from hcnml.lower.probes import ProbeBuilder, locate
 from hcnml.model.circuit import Model, Value
-from pathlib import PurePath
 
 DEFAULT_CELSIUS = 6.3
 """NEURON's, which is what a network without a temperature gets through jNeuroML."""
@@ -16,10 +17,10 @@ DEFAULT_CELSIUS = 6.3
 
 def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
     """The model, and the warnings met on the way. Raises ModelError at the first thing that cannot be done right."""
-    context = Context(experiment.document, experiment.aliases)
+    context = Context(experiment.document)
     element, limits = experiment.network, experiment.document.limits
-    limits.require("steps", sum(phase.count for phase in experiment.phases), "time steps", experiment.where)
-    samples = (experiment.phases[-1].count + 1) * (len(experiment.recordings) + 1)
+    limits.require("steps", sum(phase.steps for phase in experiment.phases), "time steps", experiment.where)
+    samples = (experiment.phases[-1].steps + 1) * (len(experiment.recordings) + 1)
     limits.require("samples", samples, "recorded samples", experiment.where)
     network = Network(context, experiment)
     if not network.cells:
@@ -56,7 +57,9 @@ def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
 def _spike_source(network: Network, recording: Recording) -> int:
     end, _, rest = locate(network, recording)
     if rest:
-        raise refusal("unsupported", f'events can be recorded from a cell only, not from "{recording.path}"', recording.where)
+        raise refusal(
+            "unsupported", f'events can be recorded from a cell only, not from "{recording.path}"', recording.where
+        )
     return network.source(end, recording.where)
 
 

@@ -119,7 +119,9 @@ class Network:
         self.context.document.limits.require("compartments", size, "cells", population.at("size"))
         numbers = [whole_number(instance, "id", index) for index, instance in enumerate(instances)] or range(size)
         if population.id in self.populations or len(set(numbers)) < size:
-            raise refusal("duplicate-id", f"{population.title} or one of its instances is defined twice", population.at())
+            raise refusal(
+                "duplicate-id", f"{population.title} or one of its instances is defined twice", population.at()
+            )
         self.populations[population.id] = {
             number: self._member(f"{population.id}[{number}]", component, population) for number in numbers
         }
@@ -161,9 +163,7 @@ class Network:
             raise refusal("unknown-path", f'the population "{population}" has no cell {number}', where)
         return self.populations[population][number]
 
-    def _end(
-        self, element: Element, cell: str, segment: str = "", fraction: str = "", population: str = ""
-    ) -> End:
+    def _end(self, element: Element, cell: str, segment: str = "", fraction: str = "", population: str = "") -> End:
         path, where = element.require(cell), element.at(cell)
         if path.isascii() and path.isdigit():
             member = self._numbered(population, int(path), where)
@@ -214,9 +214,7 @@ class Network:
         self.points.append(PointProcess(component.id, mechanism, end.place, parameters, peer, tuple(times), waveforms))
         return len(self.points) - 1
 
-    def _attach(
-        self, holder: Element, attribute: str, item: Element, end: End, peer: Place | None = None
-    ) -> int:
+    def _attach(self, holder: Element, attribute: str, item: Element, end: End, peer: Place | None = None) -> int:
         """Put the component that `holder` names on a cell, with `item`'s weight."""
         context, member = self.context, end.member
         kind = "input" if attribute in ("input", "component") else "synapse"

@@ -145,7 +145,9 @@ class ProbeBuilder:
         point = self.network.points[index]
         if path not in point.mechanism.exposures:
             raise self._unknown(path, list(point.mechanism.exposures))
-        return self._probe(point.mechanism.exposures[path].dimension, [_tap(1, point.place, point.mechanism, path, index)])
+        return self._probe(
+            point.mechanism.exposures[path].dimension, [_tap(1, point.place, point.mechanism, path, index)]
+        )
 
     def _attached_current(self) -> Probe:
         points = [(index, self.network.points[index]) for found in self.member.attached.values() for index in found]

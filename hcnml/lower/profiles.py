@@ -14,7 +14,9 @@ from hcnml.read.element import Element
 _PATH_LENGTH = "Path Length from root"
 
 
-def profile(variable_parameter: Element, tree: SegmentTree, morphology: Morphology, sections: tuple[int, ...]) -> Samples:
+def profile(
+    variable_parameter: Element, tree: SegmentTree, morphology: Morphology, sections: tuple[int, ...]
+) -> Samples:
     """The SI value at the centre of each compartment of `sections`."""
     value = variable_parameter.first("inhomogeneousValue")
     if value is None:

@@ -99,7 +99,9 @@ def build_morphology(tree: SegmentTree, regions: Iterable[frozenset[int]], limit
         if outline := _outline(chain):
             points, spans = outline
             share = sum(map(_length, chain)) / cable_lengths[cable] if cable_lengths[cable] else 1
-            section = Section(cable.id if cable else _name(first), points, joint, max(1, round(_divisions(cable) * share)))
+            section = Section(
+                cable.id if cable else _name(first), points, joint, max(1, round(_divisions(cable) * share))
+            )
             _refuse_closed(section, chain)
             stretches = [(len(sections), *(section.arcs[end] / section.length for end in span)) for span in spans]
             owned |= {segment.id: len(sections) for segment in chain}

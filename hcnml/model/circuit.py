@@ -124,7 +124,7 @@ class Phase(NamedTuple):
 
     start: float
     step: float
-    count: int
+    steps: int
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,7 @@ class Model:
     sources: tuple[SpikeSource, ...]
     connections: tuple[Connection, ...]
     phases: tuple[Phase, ...]
-    """Only the last is recorded, from its start: `count + 1` samples. Those before it let the model settle."""
+    """Only the last is recorded, from its start: `steps + 1` samples. Those before it let the model settle."""
     probes: tuple[Probe, ...]
     recorded_spikes: Mapping[str, int]
     """Names for sources whose event times are kept."""

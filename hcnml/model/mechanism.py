@@ -129,7 +129,9 @@ class Mechanism:
         """Equal for the same equations under the same name, whichever document they were read from."""
         tables = [list(table) for table in (self.start, self.derivatives, self.after_step, self.on_event)]
         edges = [(step.source, step.target) for scheme in self.schemes for step in scheme.transitions]
-        shape = repr((self.name, self.role, self.ion, self.parameters, self.states, tables, edges, list(self.exposures)))
+        shape = repr(
+            (self.name, self.role, self.ion, self.parameters, self.states, tables, edges, list(self.exposures))
+        )
         parts = [*self.expressions(), *(exposure.value for exposure in self.exposures.values())]
         return blake2b(shape.encode() + b"".join(expr.digest for expr in parts), digest_size=16).digest()
 

@@ -82,12 +82,13 @@ class Document:
     def edited(self, values: Mapping[str, str]) -> Document:
         """A copy in which each attribute, given by its full address, has a new text and is live."""
         top_level = []
+        attributes = {address.rpartition(".")[2] for address in values}
         for top in self.top_level:
             prefix = top.address("")
             if any(address.startswith(prefix) for address in values):
                 top = top.copy(top.parent)
                 for element in top.descendants():
-                    for attribute in element.attributes:
+                    for attribute in attributes.intersection(element.attributes):
                         element.attributes[attribute] = values.get(element.address(attribute), element.get(attribute))
             top_level.append(top)
         return replace(self, top_level=tuple(top_level), live=self.live | set(values))

@@ -53,7 +53,9 @@ class NeuronBackend(Backend):
         templates = Templates(mods)
         runs = {name: RunData(model, mods, templates).entry() for name, model in models.items()}
         first = next((mod.suffix for mod in mods.values()), "")
-        script = render("neuron/run.py.j2", source=sources(models), first_mechanism=first, largest_potential=LARGEST_POTENTIAL)
+        script = render(
+            "neuron/run.py.j2", source=sources(models), first_mechanism=first, largest_potential=LARGEST_POTENTIAL
+        )
         files = {f"mod/{mod.suffix}.mod": render("neuron/mechanism.mod.j2", mod=mod) for mod in mods.values()}
         return files | templates.files | {"run.py": script, "runs.json": runs_json(runs)}
 
@@ -63,7 +65,9 @@ class NeuronBackend(Backend):
         # The library links to the NEURON that built it, so that one's place is part of the key.
         tools = f"{self.version()} {find_program('nrnivmodl')} {platform.machine()}"
         # The scripts set every parameter, so mod files that differ only in their defaults share a build.
-        key = {name: _PARAMETER_BLOCK.sub(lambda block: _DEFAULT.sub("", block[0]), text) for name, text in mods.items()}
+        key = {
+            name: _PARAMETER_BLOCK.sub(lambda block: _DEFAULT.sub("", block[0]), text) for name, text in mods.items()
+        }
         folder = cached_build("neuron", mods, tools, _compile, key) if mods else Path()
         return ScriptProgram(models, files, ["run.py", "--mechanisms", str(folder)], "NEURON")
 

@@ -29,7 +29,9 @@ class RunData:
                 for source in model.sources
             ],
             # A synapse that nothing depends on has no NET_RECEIVE to connect to.
-            "connections": [link for link in model.connections if self.mods[model.points[link.target].mechanism].on_event],
+            "connections": [
+                link for link in model.connections if self.mods[model.points[link.target].mechanism].on_event
+            ],
             "probes": [
                 {"name": probe.name, "offset": probe.offset, "taps": [self._tap(tap) for tap in probe.taps]}
                 for probe in model.probes
@@ -63,4 +65,8 @@ class RunData:
         if tap.mechanism:
             mod = self.mods[tap.mechanism]
             variable = mod.recorded[tap.exposure] + ("" if mod.is_point else f"_{mod.suffix}")
-        return {"variable": variable, "of": self._place(tap.place) if tap.point is None else tap.point, "weight": tap.weight}
+        return {
+            "variable": variable,
+            "of": self._place(tap.place) if tap.point is None else tap.point,
+            "weight": tap.weight,
+        }

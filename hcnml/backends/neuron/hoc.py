@@ -13,7 +13,9 @@ from hcnml.model.circuit import CellType, Model, Placement, Value
 from hcnml.model.mechanism import POOL_IONS, RESTING_CONCENTRATIONS, Mechanism
 from hcnml.names import Namer, identifier
 
-_FAMILIAR = re.compile(r"(?i)(soma|axon|dend|apic|basal|bouton|internode|node_|myelin|ais|tuft|segment_|seg_?\d)(?!.*nml_).*")
+_FAMILIAR = re.compile(
+    r"(?i)(soma|axon|dend|apic|basal|bouton|internode|node_|myelin|ais|tuft|segment_|seg_?\d)(?!.*nml_).*"
+)
 """hoc has some thousand global names, and loaded mechanisms add more. None begins like this."""
 _LINES_A_PROCEDURE = 400
 """hoc limits the length of a procedure."""
@@ -119,7 +121,9 @@ class Templates:
             *(setting for placement in kind.placements for setting in self._placement(model, shape, placement)),
         ]
         start = list(self._by_value(model, shape, "v", "mV", kind.start_potential))
-        name = self._template_namer.name(repr((shape_file, settings, start, kind.name)), f"Cell_{identifier(kind.name)}")
+        name = self._template_namer.name(
+            repr((shape_file, settings, start, kind.name)), f"Cell_{identifier(kind.name)}"
+        )
         self.files[f"cells/{name}.hoc"] = render(
             "neuron/cell.hoc.j2",
             name=name,

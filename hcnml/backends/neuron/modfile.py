@@ -38,7 +38,9 @@ class Kinetic(NamedTuple):
 
 
 class ModFile:
-    def __init__(self, plan: Plan, suffix: str, defaults: dict[str, float], ions_with_one_reversal: Collection[str]) -> None:
+    def __init__(
+        self, plan: Plan, suffix: str, defaults: dict[str, float], ions_with_one_reversal: Collection[str]
+    ) -> None:
         mechanism = plan.mechanism
         self.plan, self.suffix, self.mechanism = plan, suffix, mechanism
         self.is_point = mechanism.role == "point"
@@ -109,7 +111,11 @@ class ModFile:
         self.equations: list[tuple[str, str]] = []
         for own, (steady, tau) in plan.relaxations.items():
             name = self.name(own)
-            gap = f"-{name}" if steady == ZERO else f"({self._coefficient(f'{name}_inf', steady, dimensions[own])} - {name})"
+            gap = (
+                f"-{name}"
+                if steady == ZERO
+                else f"({self._coefficient(f'{name}_inf', steady, dimensions[own])} - {name})"
+            )
             self.equations.append((name, f"{gap} / {self._coefficient(f'{name}_tau', tau, TIME)}"))
         for own, rate in plan.rates.items():
             self.equations.append((self.name(own), self._coefficient(f"{own}_rate", rate, dimensions[own] / TIME)))
@@ -139,7 +145,9 @@ class ModFile:
         self.assigned.append(Declaration("g", self._unit(CONDUCTANCE * per_area)))
         self._currents["g"] = plan.conductance
         drive = symbol("erev") - symbol("v")
-        if plan.current == -(plan.conductance * drive) and any(p.dimension == VOLTAGE for p in plan.parameters if p.name == "erev"):
+        if plan.current == -(plan.conductance * drive) and any(
+            p.dimension == VOLTAGE for p in plan.parameters if p.name == "erev"
+        ):
             self.reversal = self.name("erev")
         else:
             self.assigned.append(Declaration("outward", self._unit(CURRENT * per_area)))
@@ -166,7 +174,9 @@ class ModFile:
             self.external.append(Declaration("i", "nA" if self.is_point else "mA/cm2"))
 
     def _assign(self, table: Table) -> Block:
-        return self._printer.block({VOLTAGE_POINTER if name == "v" else self.name(name): e for name, e in table.items()})
+        return self._printer.block(
+            {VOLTAGE_POINTER if name == "v" else self.name(name): e for name, e in table.items()}
+        )
 
     def _print_blocks(self) -> None:
         plan, printer = self.plan, self._printer
@@ -190,7 +200,9 @@ class ModFile:
         reactions = []
         while rates:
             source, target = next(iter(rates))
-            reactions.append((self.name(source), self.name(target), rates.pop((source, target)), rates.pop((target, source), "0")))
+            reactions.append(
+                (self.name(source), self.name(target), rates.pop((source, target)), rates.pop((target, source), "0"))
+            )
         block = self._printer.block({rate_name: rate for rate, rate_name in rate_names.items()})
         return Kinetic(name, procedure, block, reactions, [self.name(state) for state in scheme.states])
 

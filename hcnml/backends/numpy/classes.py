@@ -100,7 +100,9 @@ class MechanismClass:
         return _inputs(symbols(*values)) + block.locals, [result.value for result in block.results]
 
     def _assign(self, table: Table) -> list[Statement]:
-        block = self._printer.block({_FROM_WORLD.get(name) or self._spell(name): value for name, value in table.items()})
+        block = self._printer.block(
+            {_FROM_WORLD.get(name) or self._spell(name): value for name, value in table.items()}
+        )
         return _inputs(symbols(*table.values())) + block.statements
 
     def _scheme(self, scheme: Scheme) -> list[Statement]:

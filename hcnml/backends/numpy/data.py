@@ -18,7 +18,9 @@ def run_data(model: Model, classes: Classes) -> dict[str, Any]:
     layout = Layout(model)
     resistance = layout.numbers(layout.resistance[0]) + layout.numbers(layout.resistance[1])
     coupling = np.divide(1, resistance, out=np.zeros_like(resistance), where=np.array(layout.parent) >= 0)
-    targets = [(classes[point.mechanism].name, layout.point_instance[index]) for index, point in enumerate(model.points)]
+    targets = [
+        (classes[point.mechanism].name, layout.point_instance[index]) for index, point in enumerate(model.points)
+    ]
     sources: list[dict[str, Any]] = [
         {"node": layout.node[source.place], "threshold": model.number(source.threshold), "targets": []}
         if source.point is None
@@ -39,9 +41,16 @@ def run_data(model: Model, classes: Classes) -> dict[str, Any]:
         "mechanisms": [_group(layout, group, classes[mechanism]) for mechanism, group in layout.groups.items()],
         "pooled_ions": [ion for ion in POOL_IONS if f"i{ion}" in read],
         "sources": sources,
-        "events": [(time, *target) for point, target in zip(model.points, targets, strict=True) for time in point.event_times],
+        "events": [
+            (time, *target) for point, target in zip(model.points, targets, strict=True) for time in point.event_times
+        ],
         "waveforms": [
-            {"mechanism": name, "instance": instance, "parameter": classes[point.mechanism].attribute(key), "values": values}
+            {
+                "mechanism": name,
+                "instance": instance,
+                "parameter": classes[point.mechanism].attribute(key),
+                "values": values,
+            }
             for point, (name, instance) in zip(model.points, targets, strict=True)
             for key, values in point.waveforms.items()
         ],
@@ -62,7 +71,9 @@ def _probe(layout: Layout, probe: Probe, classes: Classes) -> dict[str, Any]:
     taps: dict[tuple[Mechanism | None, str], dict[str, Any]] = {}
     for mechanism, exposure, instance, weight in layout.taps(probe):
         name = classes[mechanism].name if mechanism else None
-        tap = taps.setdefault((mechanism, exposure), {"mechanism": name, "exposure": exposure, "instances": [], "weights": []})
+        tap = taps.setdefault(
+            (mechanism, exposure), {"mechanism": name, "exposure": exposure, "instances": [], "weights": []}
+        )
         tap["instances"].append(instance)
         tap["weights"].append(weight)
     return {"name": probe.name, "offset": probe.offset, "taps": list(taps.values())}

@@ -1,0 +1,3 @@
+from hcnml.cli import main
+
+main()

@@ -1,0 +1,57 @@
+"""The command line.
+
+Exit status: 0 success; 1 an invalid model, a failed run or a failed check; 2 wrong usage or a missing tool.
+"""
+
+import signal
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from hcnml.diagnostics import HcnmlError, MissingToolError, ModelError, UsageError
+from hcnml.resources import VERSION
+
+_COMMANDS = {
+    "validate": "validate",
+    "export": "export",
+    "run": "run",
+    "check": "check",
+}
+"""Each command's module here, imported only when it is called."""
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"hcnml.cli.{_COMMANDS[cmd_name]}").command if cmd_name in _COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except HcnmlError as problem:
+            click.echo(problem if isinstance(problem, ModelError) else f"error: {problem}", err=True)
+            ctx.exit(2 if isinstance(problem, UsageError | MissingToolError) else 1)
+        except MemoryError:
+            click.echo("error: out of memory; record fewer columns or a shorter time", err=True)
+            ctx.exit(1)
+        except KeyboardInterrupt:
+            click.echo("interrupted", err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(VERSION, prog_name="hcnml")
+def cli() -> None:
+    """Compile NeuroML cells to NEURON, NumPy, C and more, and check that they agree."""
+
+
+def main() -> None:
+    # Being told to stop takes the same way out as Ctrl-C, which ends the child processes.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="replace")
+    cli()

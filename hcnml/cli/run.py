@@ -1,0 +1,45 @@
+"""hcnml run"""
+
+from pathlib import Path
+
+import click
+
+from hcnml.cli.options import Loader, backend_option, chosen_backend, loads_studies, output_option
+from hcnml.cli.progress import shown_progress
+from hcnml.report.data_files import file_content
+from hcnml.report.output_folder import write_results
+from hcnml.report.terminal import aligned
+from hcnml.study.running import simulate_study, take_measures
+from hcnml.study.signals import Recorded
+
+
+@click.command("run")
+@click.argument("path")
+@backend_option
+@output_option(".", "The folder for the output files. Default: the current one.")
+@loads_studies
+def command(path: str, backend: str | None, output: Path, loader: Loader) -> None:
+    """Simulate a model or study, and write its output files."""
+    chosen = chosen_backend(backend)
+    study = loader.one(path)
+    models = study.models()
+    with shown_progress() as progress:
+        traces = simulate_study(study, chosen, progress)
+    files = [(file, traces[name]) for name, model in models.items() for file in model.files]
+    written = write_results(output, {file.path: file_content(file, found) for file, found in files})
+    for file_path, (file, _) in zip(written, files, strict=True):
+        click.echo(f"{file_path}  (time, {', '.join(file.columns)})" if study.protocols else file_path)
+    if not files:
+        click.echo("note: the simulation has no OutputFile, so nothing was written", err=True)
+    outcomes = take_measures(study, {name: Recorded(models[name], found) for name, found in traces.items()})
+    rows = [
+        [
+            cell,
+            measure,
+            study.measures[measure].unit_name,
+            f"undefined: {value}" if isinstance(value, str) else f"{value:.6g}",
+        ]
+        for (cell, measure), value in sorted(outcomes.items(), key=lambda item: study.cells.index(item[0][0]))
+    ]
+    if rows:
+        click.echo("\n".join(["", *aligned([["cell", "measure", "unit", chosen.name], *rows], 4)]))

@@ -1,0 +1,36 @@
+"""What spikes and rest cost in sodium. Currents are inward positive."""
+
+import numpy as np
+
+from hcnml.measures import UndefinedMeasureError
+from hcnml.measures.interpolation import integral
+from hcnml.model.traces import Samples
+
+ELEMENTARY_CHARGE = 1.602176634e-19
+SODIUM_PER_ATP = 3
+
+
+def sodium_charge(time: Samples, sodium: Samples, end: float) -> float:
+    charge = integral(time, sodium, time[0], end)
+    if not charge > 0:
+        raise UndefinedMeasureError("no sodium enters here")
+    return charge
+
+
+def entry_ratio(time: Samples, sodium: Samples, peak_time: float, end: float) -> float:
+    return sodium_charge(time, sodium, end) / sodium_charge(time, sodium, peak_time)
+
+
+def charge_over_minimum(time: Samples, sodium: Samples, end: float, capacitance: float, amplitude: float) -> float:
+    return sodium_charge(time, sodium, end) / (capacitance * amplitude)
+
+
+def charge_separation(time: Samples, sodium: Samples, potassium: Samples, end: float) -> float:
+    """The share of the sodium charge that no outward potassium current cancels at the same moment."""
+    unopposed = np.maximum(sodium + np.minimum(potassium, 0), 0)
+    return integral(time, unopposed, time[0], end) / sodium_charge(time, sodium, end)
+
+
+def atp(charge: float) -> float:
+    """Molecules for a sodium charge, or molecules a second for a current."""
+    return charge / ELEMENTARY_CHARGE / SODIUM_PER_ATP

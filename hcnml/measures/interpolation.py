@@ -1,0 +1,52 @@
+"""Reading a trace between its samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hcnml.measures import UndefinedMeasureError
+from hcnml.model.traces import Samples
+
+
+class Extremum(NamedTuple):
+    time: float
+    value: float
+
+
+def value_at(time: Samples, values: Samples, when: float) -> float:
+    if not time[0] - 1e-12 <= when <= time[-1] + 1e-12:
+        raise UndefinedMeasureError(f"{when * 1e3:.6g} ms is outside the run")
+    return float(np.interp(when, time, values))
+
+
+def window(time: Samples, start: float | None, end: float | None) -> slice:
+    """The samples from `start` to `end`, both included."""
+    first = 0 if start is None else int(np.searchsorted(time, start - 1e-12))
+    last = len(time) if end is None else int(np.searchsorted(time, end + 1e-12, side="right"))
+    if last - first < 2 or (end is not None and end > time[-1] + 1e-12):
+        raise UndefinedMeasureError("the window is outside the run")
+    return slice(first, last)
+
+
+def vertex(time: Samples, values: Samples, index: int) -> Extremum:
+    """The vertex of the parabola through a sample and its neighbours; at either end, the sample itself."""
+    if not 0 < index < len(values) - 1:
+        return Extremum(float(time[index]), float(values[index]))
+    before, middle, after = values[index - 1 : index + 2].tolist()
+    curvature = before - 2 * middle + after
+    shift = (before - after) / (2 * curvature) if curvature else 0.0
+    return Extremum(float(time[index] + shift * (time[1] - time[0])), middle - (before - after) * shift / 4)
+
+
+def crossings(time: Samples, values: Samples, level: float, rising: bool = True) -> Samples:
+    """When the straight lines between samples pass `level`."""
+    above = values > level
+    index = np.flatnonzero(above[1:] & ~above[:-1] if rising else above[:-1] & ~above[1:])
+    fraction = (level - values[index]) / (values[index + 1] - values[index])
+    return np.asarray(time[index] + fraction * (time[index + 1] - time[index]))
+
+
+def integral(time: Samples, values: Samples, start: float, end: float) -> float:
+    """Each sample holds until the next, because a fixed step moves charge with the gates it began with."""
+    running = np.concatenate([[0.0], np.cumsum(values[:-1] * np.diff(time))])
+    return value_at(time, running, end) - value_at(time, running, start)

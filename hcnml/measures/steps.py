@@ -1,0 +1,46 @@
+"""The response to a step of current."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hcnml.measures import UndefinedMeasureError
+from hcnml.measures.interpolation import crossings, vertex, window
+from hcnml.model.traces import Samples
+
+_SMALLEST_RESPONSE = 1e-9
+"""V. Anything less is rounding."""
+
+
+@dataclass(frozen=True)
+class StepResponse:
+    time: Samples
+    deflection: Samples
+    """From the potential at the step's onset, over the step."""
+
+    @staticmethod
+    def of(time: Samples, potential: Samples, onset: float, end: float) -> "StepResponse":
+        during = window(time, onset, end)
+        deflection = potential[during] - potential[during][0]
+        if np.abs(deflection).max() < _SMALLEST_RESPONSE:
+            raise UndefinedMeasureError("the potential does not respond to the step")
+        return StepResponse(time[during] - time[during][0], deflection)
+
+    @property
+    def peak(self) -> float:
+        return vertex(self.time, self.deflection, int(np.abs(self.deflection).argmax())).value
+
+    def input_resistance(self, amplitude: float) -> float:
+        if amplitude == 0:
+            raise UndefinedMeasureError("the step has no amplitude")
+        return float(self.deflection[-1] / amplitude)
+
+    def sag_amplitude(self) -> float:
+        return float(abs(self.peak - self.deflection[-1]))
+
+    def sag_ratio(self) -> float:
+        return self.sag_amplitude() / abs(self.peak)
+
+    def apparent_time_constant(self) -> float:
+        """The time to 1 − 1/e of the largest deflection."""
+        return float(crossings(self.time, self.deflection / self.peak, 1 - np.exp(-1))[0])

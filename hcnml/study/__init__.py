@@ -1,0 +1,1 @@
+"""Studies: the study file, its runs, and what is done with them."""

@@ -1,0 +1,88 @@
+"""Measures of sodium entry and its cost."""
+
+from hcnml.lems.dimensions import LENGTH, NONE, TIME
+from hcnml.lems.units import Quantity
+from hcnml.measures import energy
+from hcnml.model.traces import Samples
+from hcnml.study.kinds.spikes import peak_finder
+from hcnml.study.measure import Arguments, Compute, kind
+from hcnml.study.signals import Recorded, Signal
+
+
+class _Spike:
+    """The sodium current through one spike: at its site or, with `group`, over part of the cell."""
+
+    def __init__(self, arguments: Arguments, group: str | None = None) -> None:
+        table = arguments.table
+        self.potential, self.peak = peak_finder(arguments)
+        self._sodium = arguments.signal(table.get("current", str, "current:na"), group=group)
+        self._subtract = table.get("subtract_rest", bool, True)
+        self._after_peak = table.optional_quantity("until_after_peak", TIME)
+
+    def above_rest(self, run: Recorded, current: Signal) -> Samples:
+        return run[current] - run[current][0] if self._subtract else run[current]
+
+    def sodium(self, run: Recorded) -> Samples:
+        return self.above_rest(run, self._sodium)
+
+    def end(self, run: Recorded) -> float:
+        peak_time = self.peak(run).time
+        return float(run.time[-1]) if self._after_peak is None else peak_time + self._after_peak
+
+    def charge(self, run: Recorded) -> float:
+        return energy.sodium_charge(run.time, self.sodium(run), self.end(run))
+
+
+@kind("sodium_charge", "nC/cm²")
+def sodium_charge(arguments: Arguments) -> Compute:
+    return _Spike(arguments).charge
+
+
+@kind("entry_ratio", "")
+def entry_ratio(arguments: Arguments) -> Compute:
+    spike = _Spike(arguments)
+    return lambda run: energy.entry_ratio(run.time, spike.sodium(run), spike.peak(run).time, spike.end(run))
+
+
+@kind("charge_over_minimum", "")
+def charge_over_minimum(arguments: Arguments) -> Compute:
+    spike = _Spike(arguments)
+
+    def compute(run: Recorded) -> float:
+        amplitude = spike.peak(run).value - run[spike.potential][0]
+        capacitance = run.specific_capacitance(spike.potential)
+        return energy.charge_over_minimum(run.time, spike.sodium(run), spike.end(run), capacitance, amplitude)
+
+    return compute
+
+
+@kind("charge_separation", "")
+def charge_separation(arguments: Arguments) -> Compute:
+    spike, potassium = _Spike(arguments), arguments.signal("current:k")
+    return lambda run: energy.charge_separation(
+        run.time, spike.sodium(run), spike.above_rest(run, potassium), spike.end(run)
+    )
+
+
+def _per_length(arguments: Arguments, group: str, run: Recorded, total: Quantity) -> Quantity:
+    per_length = arguments.table.get("per_length", bool, False)
+    return Quantity(total.si / run.length(group), total.dimension / LENGTH) if per_length else total
+
+
+def _group(arguments: Arguments) -> str:
+    arguments.table.get("per_length", bool, False)
+    return arguments.table.get("over", str, "all")
+
+
+@kind("atp_at_rest", None)
+def atp_at_rest(arguments: Arguments) -> Compute:
+    group = _group(arguments)
+    sodium = arguments.signal(arguments.table.get("current", str, "current:na"), group=group)
+    return lambda run: _per_length(arguments, group, run, Quantity(energy.atp(run[sodium][0]), NONE / TIME))
+
+
+@kind("atp_per_spike", None)
+def atp_per_spike(arguments: Arguments) -> Compute:
+    group = _group(arguments)
+    spike = _Spike(arguments, group)
+    return lambda run: _per_length(arguments, group, run, Quantity(energy.atp(spike.charge(run)), NONE))

@@ -1,0 +1,93 @@
+"""A LEMS or NeuroML file without a study file, as a Study."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hcnml.lems.units import whole_number
+from hcnml.lower.experiment import Experiment, Recording
+from hcnml.lower.simulation import lems_experiment, simulation_of
+from hcnml.model.circuit import OutputFile, Phase
+from hcnml.names import identifier
+from hcnml.read.document import Document
+from hcnml.read.element import Element
+from hcnml.study.protocol import made_up
+from hcnml.study.study import Run, Study
+
+DEFAULT_PHASE = Phase(0.0, 0.025, 4000)
+"""A file that states no simulation gets 100 ms at NEURON's default step."""
+_MOST_RECORDED_CELLS = 100
+
+
+def _simulation(document: Document) -> Experiment:
+    simulation = simulation_of(document)
+    assert simulation is not None
+    return lems_experiment(document, simulation)
+
+
+@dataclass(frozen=True)
+class _AsItStands:
+    """A network with its own inputs, or a lone cell, with the potential of each cell recorded."""
+
+    position: int
+
+    def __call__(self, document: Document) -> Experiment:
+        target = document.top_level[self.position]
+        paths = list(self._potentials(document, target))[:_MOST_RECORDED_CELLS]
+        recordings = tuple(Recording(path, path, target.at()) for path in paths)
+        files = (OutputFile(f"{identifier(target.id)}.dat", tuple(paths)),)
+        return Experiment(target.id, document, target, (DEFAULT_PHASE,), target.at(), recordings, files=files)
+
+    @staticmethod
+    def _potentials(document: Document, target: Element) -> list[str]:
+        if not document.types.is_a(target, "network"):
+            return ["v"] if _has_potential(document, target) else []
+        paths = []
+        for population in document.types.children(target, "basePopulation"):
+            if _has_potential(document, document.referenced(population, "component")):
+                numbers = [
+                    instance.get("id", str(index)) for index, instance in enumerate(population.tagged("instance"))
+                ]
+                size = 0 if numbers else min(whole_number(population, "size", 0), _MOST_RECORDED_CELLS)
+                paths += [f"{population.id}[{number}]/v" for number in numbers or range(size)]
+        return paths
+
+
+def _has_potential(document: Document, cell: Element) -> bool:
+    return any(
+        variable.get("name") == "v"
+        for variable in document.types.of(cell).in_dynamics("StateVariable", "DerivedVariable")
+    )
+
+
+def cell_of_channels(channels: list[Element], name: str = "channels") -> Element:
+    """One compartment holding each channel at density 0, to export or look at channels by themselves."""
+    cell = made_up("cell", {"id": name}, channels[0].at())
+    segment = cell.add("morphology", {"id": "compartment"}).add("segment", {"id": "0", "name": "soma"})
+    for end in ("proximal", "distal"):
+        segment.add(end, {"x": "0", "y": "0", "z": "0", "diameter": "10"})
+    membrane = cell.add("biophysicalProperties", {"id": "biophysics"}).add("membraneProperties", {})
+    for channel in channels:
+        membrane.add(
+            "channelDensity", {"id": channel.id, "ionChannel": channel.id, "condDensity": "0 S_per_m2", "erev": "0 mV"}
+        )
+    membrane.add("specificCapacitance", {"value": "1 uF_per_cm2"})
+    membrane.add("initMembPotential", {"value": "-65 mV"})
+    return cell
+
+
+def plain_study(document: Document, path: Path) -> Study:
+    """Runs its simulation; failing that its networks; failing that its cells; failing that its channels."""
+    if simulation := simulation_of(document):
+        run = Run(simulation.id or "simulation", "", document, _simulation)
+        return Study(path.stem, path, {run.name: run}, (document,))
+    runnable = document
+    targets = document.of_type("network") or document.of_type("baseCell")
+    if not targets and (channels := document.of_type("baseIonChannel")):
+        targets = [cell_of_channels(channels)]
+        runnable = document.extended(targets)
+    own = [target for target in targets if target.source is document.roots[0].source]
+    runs = {
+        target.id: Run(target.id, "", runnable, _AsItStands(runnable.top_level.index(target)))
+        for target in own or targets
+    }
+    return Study(path.name.partition(".")[0], path, runs, (document,))

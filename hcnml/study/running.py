@@ -1,0 +1,105 @@
+"""Running a study's runs on backends, and taking its measures from them."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from hcnml.backends.base import Backend, Program
+from hcnml.backends.divergence import run_checked
+from hcnml.backends.processes import in_parallel
+from hcnml.diagnostics import RunError
+from hcnml.measures import UndefinedMeasureError
+from hcnml.model.traces import Traces
+from hcnml.study.measure import Measure
+from hcnml.study.signals import Recorded
+from hcnml.study.study import Run, Study
+
+Progress = Callable[[int, int, str], None]
+"""Told the jobs done, the jobs in all, and what has just been finished."""
+
+Outcome = float | str
+"""A measure's value, or why it has none."""
+
+
+def no_progress(done: int, total: int, what: str) -> None:
+    """For callers that show none."""
+
+
+def _work(run: Run) -> float:
+    size = sum(cell.type.morphology.compartment_count for cell in run.model.cells) + 100
+    return size * sum(phase.steps for phase in run.model.phases)
+
+
+def run_all(
+    plan: Mapping[Backend, Sequence[Run]], progress: Progress = no_progress
+) -> dict[str, dict[str, Traces | RunError]]:
+    """By backend, then by run. One build a backend; a run that fails spoils no other."""
+    plan = {backend: runs for backend, runs in plan.items() if runs}
+    jobs = sorted(((backend, run) for backend, runs in plan.items() for run in runs), key=lambda job: -_work(job[1]))
+    finished: list[str] = []
+
+    def note(what: str) -> None:
+        finished.append(what)
+        progress(len(finished), len(plan) + len(jobs), what)
+
+    def build(backend: Backend) -> Program:
+        program = backend.build({run.name: run.model for run in plan[backend]})
+        note(f"built for {backend.name}")
+        return program
+
+    def simulate(job: tuple[Backend, Run]) -> Traces | RunError:
+        backend, run = job
+        try:
+            return run_checked(backend, programs[backend], run.name, run.model)
+        except RunError as failure:
+            return failure
+        finally:
+            note(f"ran {run.name} on {backend.name}")
+
+    for backend in plan:
+        backend.version()
+    programs = dict(zip(plan, in_parallel(build, plan), strict=True))
+    outcomes = dict(zip(jobs, in_parallel(simulate, jobs), strict=True))
+    return {backend.name: {run.name: outcomes[backend, run] for run in runs} for backend, runs in plan.items()}
+
+
+def simulate_study(study: Study, backend: Backend, progress: Progress = no_progress) -> dict[str, Traces]:
+    """The traces of every run, or the first failure."""
+    study.models()
+    traces = {}
+    for name, outcome in run_all({backend: list(study.runs.values())}, progress)[backend.name].items():
+        if isinstance(outcome, RunError):
+            raise outcome
+        traces[name] = outcome
+    return traces
+
+
+def take_measures(study: Study, runs: Mapping[str, Recorded | RunError]) -> dict[tuple[str, str], Outcome]:
+    """By (cell, measure), for each measure whose runs are all among `runs`."""
+    outcomes: dict[tuple[str, str], Outcome] = {}
+    for measure in study.measures.values():
+        for cell in measure.cells:
+            try:
+                if measure.formula:
+                    value = _formula(study, measure, cell, outcomes)
+                elif isinstance(run := runs.get(f"{cell}.{measure.protocol}"), RunError):
+                    raise UndefinedMeasureError(str(run))
+                else:
+                    value = measure.of(run) if run else None
+            except UndefinedMeasureError as reason:
+                outcomes[cell, measure.id] = str(reason)
+            else:
+                outcomes |= {} if value is None else {(cell, measure.id): value}
+    return outcomes
+
+
+def _formula(study: Study, measure: Measure, cell: str, known: Mapping[tuple[str, str], Outcome]) -> float | None:
+    assert measure.formula is not None
+    values = {}
+    for name, (other, source) in measure.formula.inputs.items():
+        outcome = known.get((other or cell, source))
+        if outcome is None:
+            return None
+        if isinstance(outcome, str):
+            raise UndefinedMeasureError(f"{source}: {outcome}")
+        unit = study.measures[source].unit
+        values[name] = outcome * unit.scale + unit.offset
+    return measure.in_unit(measure.formula.compute(values))

@@ -1,0 +1,101 @@
+"""What a study records, and how a measure reads it from a finished run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hcnml.diagnostics import Location, did_you_mean, refusal
+from hcnml.lems.dimensions import Dimension
+from hcnml.measures import UndefinedMeasureError
+from hcnml.model.cable import Morphology
+from hcnml.model.circuit import CellType, Model, Place
+from hcnml.model.traces import Samples, Traces
+from hcnml.read.element import Element
+from hcnml.study.table import Table
+
+
+@dataclass(frozen=True)
+class SiteName:
+    """A place as a study names it: a segment's name or id, and a fraction along it."""
+
+    name: str
+    segment: str
+    fraction: float = 0.5
+    where: Location = field(default=Location(""), compare=False)
+
+    def segment_id(self, morphology: Element | None) -> int | None:
+        """None for a cell's default segment."""
+        segments = morphology.tagged("segment") if morphology else []
+        if not self.segment or (morphology is None and self.segment in ("soma", "0")):
+            return None
+        ids = {segment.id: segment.id for segment in segments} | {s.get("name"): s.id for s in reversed(segments)}
+        if self.segment not in ids:
+            message = f'no site or segment is named "{self.segment}"'
+            raise refusal("unknown-site", message, self.where, did_you_mean(self.segment, ids))
+        return int(ids[self.segment])
+
+
+def read_site(table: Table, key: str, sites: Mapping[str, SiteName]) -> SiteName:
+    """An entry of [sites], or the middle of a segment. By default, the middle of the cell's first segment."""
+    name = table.text(key) if key in table else ""
+    return sites.get(name) or SiteName(name or "root", name, 0.5, table.at(key))
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A variable at a site or, with `group`, integrated over that segment group's membrane."""
+
+    site: SiteName
+    variable: str = "v"
+    group: str | None = None
+    where: Location = field(default=Location(""), compare=False)
+
+    @property
+    def name(self) -> str:
+        return f"{self.site.name if self.group is None else f'over {self.group}'}/{self.variable}"
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """A finished run, in SI units."""
+
+    model: Model
+    traces: Traces
+
+    @property
+    def time(self) -> Samples:
+        return self.traces.time
+
+    def __getitem__(self, signal: Signal) -> Samples:
+        return self.traces[signal.name]
+
+    def dimension(self, signal: Signal) -> Dimension:
+        return next(probe.dimension for probe in self.model.probes if probe.name == signal.name)
+
+    @property
+    def cell(self) -> CellType:
+        return self.model.cells[0].type
+
+    @property
+    def morphology(self) -> Morphology:
+        return self.cell.morphology
+
+    def place(self, potential: Signal) -> Place:
+        return next(probe.taps[0].place for probe in self.model.probes if probe.name == potential.name)
+
+    def distance(self, first: Signal, second: Signal) -> float:
+        """Along the cell, between the nodes at which two potentials were recorded."""
+        return self.morphology.distance(self.place(first).site, self.place(second).site) * 1e-6
+
+    def length(self, group: str) -> float:
+        return sum(self.morphology.sections[index].length for index in self.morphology.groups[group]) * 1e-6
+
+    def specific_capacitance(self, potential: Signal) -> float:
+        return self.model.number(self.cell.capacitance[self.place(potential).site.section]) * 1e-2
+
+    def stimulus(self, name: str, parameter: str) -> float:
+        """The value that a parameter of one of the protocol's stimuli had in this run."""
+        for point in self.model.points:
+            if point.id == name and parameter in point.parameters:
+                dimension = next(known.dimension for known in point.mechanism.parameters if known.name == parameter)
+                return self.model.number(point.parameters[parameter]) / point.mechanism.units.per_si(dimension)
+        raise UndefinedMeasureError(f'the protocol has no single stimulus "{name}" with a {parameter}')

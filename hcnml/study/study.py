@@ -1,0 +1,108 @@
+"""A Study: named runs, and the measures taken from them. A LEMS or NeuroML file is a study without measures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hcnml.diagnostics import Diagnostic, UsageError, did_you_mean
+from hcnml.lower.experiment import Experiment
+from hcnml.lower.model import lower
+from hcnml.model.circuit import Model
+from hcnml.read.document import Document
+from hcnml.study.changes import Change, apply, unknown_parameter
+
+if TYPE_CHECKING:
+    from hcnml.study.measure import Measure
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One cell under one protocol."""
+
+    cell: str
+    protocol: str
+    document: Document
+    describe: Callable[[Document], Experiment]
+    """Makes the experiment from `document`, or from an edited copy of it."""
+    backends: tuple[str, ...] | None = None
+    """The only backends that `check` runs it on, if it is too slow for the others."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.cell}.{self.protocol}" if self.protocol else self.cell
+
+    @property
+    def scopes(self) -> tuple[str, str]:
+        """Names by which a change can be confined to this run."""
+        return self.cell, self.protocol.partition("[")[0]
+
+    @cached_property
+    def lowered(self) -> tuple[Model, list[Diagnostic]]:
+        return lower(self.describe(self.document))
+
+    @property
+    def model(self) -> Model:
+        return self.lowered[0]
+
+    def changed(self, changes: Iterable[Change]) -> tuple[Run, set[Change]]:
+        document, used = apply(self.document, changes, self.scopes)
+        return replace(self, document=document) if used else self, used
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    name: str
+    path: Path
+    runs: Mapping[str, Run]
+    documents: tuple[Document, ...]
+    """As they were read, before any protocol or change."""
+    title: str = ""
+    measures: Mapping[str, Measure] = field(default_factory=dict)
+    changes: tuple[Change, ...] = ()
+    """What was set after reading."""
+    sections: Mapping[str, Any] = field(default_factory=dict)
+    """The study file's further sections, as their readers in `file.SECTIONS` made them."""
+    warnings: tuple[Diagnostic, ...] = ()
+
+    @property
+    def cells(self) -> list[str]:
+        return list(dict.fromkeys(run.cell for run in self.runs.values()))
+
+    @property
+    def protocols(self) -> list[str]:
+        return list(dict.fromkeys(run.protocol for run in self.runs.values() if run.protocol))
+
+    def changed(self, changes: Sequence[Change]) -> Study:
+        """A change need not apply to every run, but it must apply to one."""
+        results = {name: run.changed(changes) for name, run in self.runs.items()}
+        for change in changes:
+            if not any(change in used for _, used in results.values()):
+                raise unknown_parameter(change, {run.document for run in self.runs.values()})
+        return replace(self, runs={name: run for name, (run, _) in results.items()}, changes=(*self.changes, *changes))
+
+    def only(self, cells: Collection[str] = (), protocols: Collection[str] = ()) -> Study:
+        """The runs of these cells and protocols; by default, of all. A protocol's name covers its whole series."""
+        series = [name.partition("[")[0] for name in self.protocols]
+        for wanted, known, what in ((cells, self.cells, "cell"), (protocols, [*self.protocols, *series], "protocol")):
+            for name in wanted:
+                if name not in known:
+                    hint = did_you_mean(name, known) or f"it has {', '.join(dict.fromkeys(known)) or 'none'}"
+                    raise UsageError(f'{self.name} has no {what} "{name}"; {hint}')
+        runs = {
+            name: run
+            for name, run in self.runs.items()
+            if (not cells or run.cell in cells)
+            and (not protocols or run.protocol in protocols or run.scopes[1] in protocols)
+        }
+        if self.runs and not runs:
+            raise UsageError(f"{self.name} runs none of these cells under these protocols")
+        return replace(self, runs=runs)
+
+    def models(self) -> dict[str, Model]:
+        if not self.runs:
+            raise UsageError(f"{self.path} holds no simulation, network, cell or channel")
+        return {name: run.model for name, run in self.runs.items()}

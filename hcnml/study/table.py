@@ -1,0 +1,152 @@
+"""TOML tables that know their lines, convert their values, and notice keys that nobody read."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from math import isfinite
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hcnml.diagnostics import Diagnostic, Location, ModelError, did_you_mean, error, refusal
+from hcnml.lems.dimensions import Dimension
+from hcnml.limits import Limits
+from hcnml.read.text import read_text
+from hcnml.study.quantities import parse_quantity
+from hcnml.study.toml_lines import KeyPath, key_lines
+
+Wanted = TypeVar("Wanted")
+_TYPE_NAMES = {
+    str: "text in quotes",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    list: "a list",
+    dict: "a table",
+}
+
+
+class TomlFile:
+    def __init__(self, path: Path, limits: Limits) -> None:
+        text = read_text(path, limits)
+        self.path = path
+        self.lines = text.split("\n")
+        self.problems: list[Diagnostic] = []
+        try:
+            self.root = Table(self, (), tomllib.loads(text))
+        except (tomllib.TOMLDecodeError, RecursionError) as problem:
+            found = re.search(r"line (\d+)", str(problem))
+            line = int(found[1]) if found else len(self.lines)
+            message = f"not valid TOML: {re.sub(r' [(]at .*', '', str(problem))}"
+            raise refusal("toml-syntax", message, Location(str(path), line, self.lines[line - 1])) from None
+        self.key_lines = key_lines(text)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Note a mistake and go on, so that one reading reports them all."""
+        try:
+            yield
+        except ModelError as problem:
+            self.problems += problem.diagnostics
+
+
+class Table:
+    def __init__(self, file: TomlFile, path: KeyPath, data: dict[str, Any]) -> None:
+        self.file = file
+        self.path = path
+        self.data = data
+        self._asked: set[str] = set()
+
+    def __contains__(self, key: str) -> bool:
+        self._asked.add(key)
+        return key in self.data
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.data)
+
+    def at(self, key: str | None = None) -> Location:
+        path = self.path if key is None else (*self.path, key)
+        while path and path not in self.file.key_lines:
+            path = path[:-1]
+        line, column, width = self.file.key_lines.get(path, (1, 0, 0))
+        return Location(str(self.file.path), line, self.file.lines[line - 1], column, width)
+
+    def mistake(self, key: str | None, message: str, code: str = "bad-value", hint: str = "") -> ModelError:
+        return refusal(code, message, self.at(key), hint)
+
+    def get(self, key: str, kind: type[Wanted], default: Wanted | None = None) -> Wanted:
+        """Without a default the key is required."""
+        if key not in self:
+            if default is None:
+                if hint := did_you_mean(key, set(self.data) - self._asked):
+                    typed = hint.split('"')[1]
+                    raise self.mistake(typed, f'unknown key "{typed}"', "unknown-key", f'did you mean "{key}"?')
+                raise self.mistake(
+                    None, f'[{".".join(map(str, self.path))}] needs "{key}"'.replace("[]", "the study"), "missing-key"
+                )
+            return default
+        value = self.data[key]
+        if kind is float and type(value) is int:
+            value = float(value)
+        if type(value) is not kind or (isinstance(value, float) and not isfinite(value)):
+            raise self.mistake(key, f'"{key}" must be {_TYPE_NAMES[kind]}')
+        return value
+
+    def text(self, key: str) -> str:
+        """Text, or a bare number as text."""
+        value = self.data.get(key)
+        return str(value) if key in self and type(value) in (int, float) else self.get(key, str)
+
+    def texts(self, key: str) -> list[str]:
+        """One text or a list of them; none if the key is absent."""
+        value = self.data[key] if key in self else []
+        values = value if isinstance(value, list) else [value]
+        if any(type(item) not in (str, int, float) for item in values):
+            raise self.mistake(key, f'"{key}" must be text or a list of texts')
+        return [str(item) for item in values]
+
+    def choice(self, key: str, options: Collection[str], what: str, default: str | None = None) -> str:
+        return self.known(key, self.get(key, str, default), options, what)
+
+    def known(self, key: str, name: str, options: Collection[str], what: str) -> str:
+        if name not in options:
+            hint = did_you_mean(name, options) or f"there are: {', '.join(options)}"
+            raise self.mistake(key, f'no {what} is named "{name}"', f"unknown-{what.split()[0]}", hint)
+        return name
+
+    def quantity(self, key: str, dimension: Dimension | None, default: float | None = None) -> float:
+        """In SI units."""
+        if default is not None and key not in self:
+            return default
+        try:
+            return parse_quantity(self.text(key), dimension).si
+        except ValueError as problem:
+            raise self.mistake(key, f"{key}: {problem}", "wrong-unit") from None
+
+    def optional_quantity(self, key: str, dimension: Dimension) -> float | None:
+        return self.quantity(key, dimension) if key in self else None
+
+    def table(self, key: str) -> Table:
+        return Table(self.file, (*self.path, key), self.get(key, dict, {}))
+
+    def tables(self, key: str) -> list[Table]:
+        """One table or a list of them; none if the key is absent."""
+        if key in self and isinstance(self.data[key], dict):
+            return [self.table(key)]
+        items = self.get(key, list, [])
+        if not all(isinstance(item, dict) for item in items):
+            raise self.mistake(key, f'"{key}" must be a table or a list of tables')
+        return [Table(self.file, (*self.path, key, index), item) for index, item in enumerate(items)]
+
+    def rest(self) -> list[str]:
+        """The keys that nothing has asked for yet."""
+        return [key for key in self.data if key not in self._asked]
+
+    def finish(self) -> None:
+        """Report every key that nothing asked for."""
+        for key in self.rest():
+            self.file.problems.append(
+                error("unknown-key", f'unknown key "{key}"', self.at(key), did_you_mean(key, self._asked))
+            )
