@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
-from hcnml.diagnostics import MissingToolError, RunError
+from hcnml.diagnostics import Diagnostic, MissingToolError, ModelError, RunError
 from hcnml.model.circuit import Model
 from hcnml.model.traces import Traces
 
@@ -44,6 +44,15 @@ class Backend(ABC):
     @abstractmethod
     def build(self, models: Mapping[str, Model]) -> Program:
         """Make the files that `render` gives runnable."""
+
+    def refusals(self, model: Model) -> list[Diagnostic]:
+        """What this backend cannot do for the model, with file and line. `render` and `build` raise the same."""
+        return []
+
+    def require_support(self, models: Mapping[str, Model]) -> None:
+        """Raise ModelError with the refusals of any of the models, each once."""
+        if found := [diagnostic for model in models.values() for diagnostic in self.refusals(model)]:
+            raise ModelError(dict.fromkeys(found))
 
     def is_usable(self) -> bool:
         try:
