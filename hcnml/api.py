@@ -5,17 +5,17 @@ from __future__ import annotations
 import io
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from hcnml.backends import default_backend, get_backend
-from hcnml.backends.base import Backend
 from hcnml.diagnostics import Diagnostic, ModelError, UsageError
 from hcnml.model.traces import Traces
 from hcnml.read.document import document_from_text
 from hcnml.report.output_folder import write_export
 from hcnml.study.changes import Change
-from hcnml.study.check import check_studies
+from hcnml.study.check import check_studies, choose_backends
 from hcnml.study.loading import find_file, find_files, load_document, load_study
 from hcnml.study.results import CheckReport
 from hcnml.study.running import simulate_study
@@ -34,8 +34,6 @@ class NeuroMLDocument(Protocol):
 Source = str | os.PathLike[str] | NeuroMLDocument | Study
 """A file, a study's folder, the name of a shipped study, a libNeuroML document, or what `load` gave."""
 Changes = Mapping[str, str | float]
-
-DEFAULT_CHECK_BACKENDS = ("numpy", "neuron", "c")
 
 
 def load(source: Source, *, set: Changes | None = None) -> Study:
@@ -99,13 +97,10 @@ def simulate(
     return traces
 
 
-def check_backends(names: Sequence[str] | None) -> list[Backend]:
-    return [get_backend(name) for name in dict.fromkeys(names or DEFAULT_CHECK_BACKENDS)]
-
-
 def check(source: Source, backends: Sequence[str] | None = None, *, set: Changes | None = None) -> CheckReport:
     """Run on each backend, and hold them to each other and to the study's expected values."""
-    return check_studies([load(one, set=set) for one in _each(source)], check_backends(backends))
+    chosen, missing = choose_backends(backends)
+    return replace(check_studies([load(one, set=set) for one in _each(source)], chosen), missing=missing)
 
 
 def morphology_graph(source: Source, cell: str | None = None) -> networkx.DiGraph:

@@ -1,130 +1,116 @@
 """Holding backends to each other and to a study's expected values."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 
-import numpy as np
-
+from hcnml.backends import get_backend
 from hcnml.backends.base import Backend
-from hcnml.diagnostics import RunError
-from hcnml.lems.dimensions import VOLTAGE
-from hcnml.model.circuit import Probe
+from hcnml.diagnostics import MissingToolError, RunError
 from hcnml.model.traces import Traces
-from hcnml.study.measure import Measure
-from hcnml.study.results import CheckReport, Result
-from hcnml.study.running import Outcome, Progress, no_progress, run_all, take_measures
+from hcnml.study.agreement import judge
+from hcnml.study.results import CheckReport, Evidence, NotRun, Result
+from hcnml.study.running import Progress, no_progress, run_all, take_measures
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run, Study
+from hcnml.study.trace_agreement import TraceComparison
 
-RELATIVE_AGREEMENT = 1e-5
-POTENTIAL_AGREEMENT = 1e-6
-"""V, at every sample."""
-_ROUNDING = 1e-8
-"""In a measure's own unit: a value that is 0 but for rounding has no relative difference."""
+DEFAULT_BACKENDS = ("numpy", "neuron", "c")
+
+_Outcomes = Mapping[str, Mapping[str, Traces | RunError]]
+"""By backend, then by run."""
+
+
+def choose_backends(names: Sequence[str] | None) -> tuple[list[Backend], dict[str, str]]:
+    """Those named, which must all be usable; or the usable default ones, and why each other one is left out."""
+    usable, missing = [], {}
+    for backend in map(get_backend, dict.fromkeys(names or DEFAULT_BACKENDS)):
+        try:
+            backend.version()
+            usable.append(backend)
+        except MissingToolError as problem:
+            if names:
+                raise
+            missing[backend.name] = str(problem)
+    if missing and len(usable) < 2:
+        alone = f"To go on with one backend, name it: --backends {usable[0].name}" if usable else ""
+        raise MissingToolError("\n".join(["fewer than two backends are usable", *missing.values(), alone]).strip())
+    return usable, missing
 
 
 def check_studies(
     studies: Sequence[Study], backends: Sequence[Backend], progress: Progress = no_progress
 ) -> CheckReport:
-    versions = {backend.name: backend.version() for backend in backends}
-    return CheckReport(tuple(result for study in studies for result in _check(study, backends, progress)), versions)
+    report = CheckReport((), {backend.name: backend.version() for backend in backends})
+    for study in studies:
+        report = _with_study(report, study, backends, progress)
+    return replace(report, results=(*report.results, *_idle_backends(report)))
 
 
-def _check(study: Study, backends: Sequence[Backend], progress: Progress) -> Iterator[Result]:
-    models = study.models()
-    plan = {b: [run for run in study.runs.values() if run.backends is None or b.name in run.backends] for b in backends}
-    traces = run_all(plan, progress)
-    outcomes = {
+def _obstacle(run: Run, backend: Backend) -> str:
+    if run.backends is not None and backend.name not in run.backends:
+        return f"the protocol is only for {', '.join(run.backends)}"
+    refusals = [f"{found.message}, {found.location}" for found in backend.refusals(run.model)]
+    return f"refused: {'; '.join(dict.fromkeys(refusals))}" if refusals else ""
+
+
+def _with_study(report: CheckReport, study: Study, backends: Sequence[Backend], progress: Progress) -> CheckReport:
+    study.models()
+    runs = list(study.runs.values())
+    obstacles = {(backend, run): _obstacle(run, backend) for backend in backends for run in runs}
+    not_run = [NotRun(study.name, run.name, backend.name, why) for (backend, run), why in obstacles.items() if why]
+    outcomes = run_all(
+        {backend: [run for run in runs if not obstacles[backend, run]] for backend in backends}, progress
+    )
+    independent = {backend.name for backend in backends if not backend.follows_neuron}
+    results = list(_measure_results(study, outcomes, independent))
+    traces = {}
+    for run in runs:
+        found = {backend: own[run.name] for backend, own in outcomes.items() if run.name in own}
+        traces[run.name] = {backend: outcome for backend, outcome in found.items() if isinstance(outcome, Traces)}
+        if failed := {backend: str(outcome) for backend, outcome in found.items() if isinstance(outcome, RunError)}:
+            name = f"{run.protocol}: run" if run.protocol else "run"
+            results.append(Result(study.name, run.cell, name, "", dict.fromkeys(failed), (*failed.values(),), "run"))
+        results += _trace_results(study, run, traces[run.name], independent)
+    return replace(
+        report,
+        results=(*report.results, *results),
+        not_run=(*report.not_run, *not_run),
+        evidence=(*report.evidence, Evidence(study, traces)),
+    )
+
+
+def _measure_results(study: Study, outcomes: _Outcomes, independent: Collection[str]) -> Iterator[Result]:
+    measured = {
         backend: take_measures(
-            study, {n: t if isinstance(t, RunError) else Recorded(models[n], t) for n, t in runs.items()}
+            study, {n: t if isinstance(t, RunError) else Recorded(study.runs[n].model, t) for n, t in runs.items()}
         )
-        for backend, runs in traces.items()
+        for backend, runs in outcomes.items()
     }
     for cell in study.cells:
         for measure in study.measures.values():
-            if found := {
-                backend: taken[cell, measure.id] for backend, taken in outcomes.items() if (cell, measure.id) in taken
-            }:
-                yield _judge(study, cell, measure, found)
-    for run in study.runs.values():
-        yield from _compare_traces(
-            study, run, {backend: runs[run.name] for backend, runs in traces.items() if run.name in runs}
-        )
+            key = cell, measure.id
+            if found := {backend: taken[key] for backend, taken in measured.items() if key in taken}:
+                yield judge(study.name, cell, measure, found, independent)
 
 
-def _judge(study: Study, cell: str, measure: Measure, outcomes: Mapping[str, Outcome]) -> Result:
-    values = {backend: outcome for backend, outcome in outcomes.items() if not isinstance(outcome, str)}
-    failures = [
-        f"undefined on {backend}: {outcome}" for backend, outcome in outcomes.items() if isinstance(outcome, str)
-    ]
-    difference = max(values.values()) - min(values.values()) if len(values) > 1 else None
-    if difference and difference > RELATIVE_AGREEMENT * max(map(abs, values.values())) + _ROUNDING:
-        failures.append(f"the backends differ by {difference:.3g}, more than {RELATIVE_AGREEMENT:g} of the value")
-    expected = measure.expected.get(cell)
-    if expected is not None and measure.tolerance:
-        allowed = measure.tolerance.around(expected)
-        if missing := [backend for backend, value in values.items() if abs(value - expected) > allowed]:
-            failures.append(f"not within {measure.tolerance.text} of {expected:g} on {', '.join(missing)}")
-    return Result(
-        study.name,
-        cell,
-        measure.id,
-        measure.unit_name,
-        {backend: values.get(backend) for backend in outcomes},
-        tuple(failures),
-        difference=difference,
-        expected=expected,
-        tolerance=measure.tolerance.text if measure.tolerance and expected is not None else "",
-        paper=measure.paper.get(cell, ""),
-    )
+def _trace_results(
+    study: Study, run: Run, traces: Mapping[str, Traces], independent: Collection[str]
+) -> Iterator[Result]:
+    alike = {backend: found for backend, found in traces.items() if backend not in independent}
+    if len(alike) > 1:
+        yield from TraceComparison(study.name, run, alike).to_rounding()
+    is_measured = any(m.protocol == run.protocol and run.cell in m.cells for m in study.measures.values())
+    unlike = dict(list(alike.items())[:1]) | {name: found for name, found in traces.items() if name in independent}
+    if len(unlike) > 1 and not is_measured:
+        yield from TraceComparison(study.name, run, unlike).independently()
 
 
-def _compare_traces(study: Study, run: Run, outcomes: Mapping[str, Traces | RunError]) -> Iterator[Result]:
-    prefix = f"{run.protocol}: " if run.protocol else ""
-    traces = {backend: outcome for backend, outcome in outcomes.items() if isinstance(outcome, Traces)}
-    if failures := tuple(str(outcome) for outcome in outcomes.values() if isinstance(outcome, RunError)):
-        yield Result(study.name, run.cell, f"{prefix}run", "", dict.fromkeys(outcomes), failures, "trace")
-    if len(traces) < (2 if study.measures else 1):
-        return
-    for probe in run.model.probes:
-        yield _compare_column(study, run, prefix, probe, traces)
-    for name in run.model.recorded_spikes:
-        trains = [found.spikes[name] for found in traces.values()]
-        same = all(np.array_equal(train, trains[0]) for train in trains)
-        counts = {backend: float(len(train)) for backend, train in zip(traces, trains, strict=True)}
-        spread = max(counts.values()) - min(counts.values())
-        yield Result(
-            study.name,
-            run.cell,
-            f"{prefix}{name} spikes",
-            "",
-            counts,
-            () if same else ("the spike times differ",),
-            "trace",
-            spread,
-        )
-
-
-def _compare_column(study: Study, run: Run, prefix: str, probe: Probe, traces: Mapping[str, Traces]) -> Result:
-    columns = np.array([found[probe.name] for found in traces.values()])
-    spread = np.ptp(columns, axis=0)
-    worst = int(spread.argmax())
-    is_potential = probe.dimension == VOLTAGE
-    allowed = POTENTIAL_AGREEMENT if is_potential else RELATIVE_AGREEMENT * float(np.abs(columns).max())
-    scale, unit = (1e3, "mV") if is_potential else (1.0, "SI")
-    failures: tuple[str, ...] = ()
-    if spread[worst] > allowed:
-        when = next(iter(traces.values())).time[int((spread > allowed).argmax())] * 1e3
-        failures = (f"the backends part at t = {when:.6g} ms, and differ by up to {spread[worst] * scale:.3g} {unit}",)
-    values = dict(zip(traces, (columns[:, worst] * scale).tolist(), strict=True))
-    tolerance = f"{allowed * scale:.3g} {unit}"
-    return Result(
-        study.name,
-        run.cell,
-        prefix + probe.name,
-        unit,
-        values,
-        failures,
-        "trace",
-        float(spread[worst] * scale),
-        tolerance=tolerance,
-    )
+def _idle_backends(report: CheckReport) -> Iterator[Result]:
+    """A pass must say something of every backend that was asked for."""
+    for backend in report.versions:
+        if any(backend in r.compared or (backend in r.values and r.failures) for r in report.results):
+            continue
+        ran = any(backend in found for evidence in report.evidence for found in evidence.traces.values())
+        why = "ran, but none of its values was compared with anything" if ran else "ran nothing"
+        name = report.evidence[-1].study.name if report.evidence else ""
+        yield Result(name, "all", f"{backend} backend", "", {}, (f"{backend} {why}",), "run")

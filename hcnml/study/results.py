@@ -1,8 +1,14 @@
 """What a check finds."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from hcnml.model.traces import Traces
+    from hcnml.study.study import Study
 
 RESULTS_FORMAT = 1
 
@@ -18,19 +24,107 @@ class Result:
     values: Mapping[str, float | None]
     """By backend; None where it is undefined."""
     failures: tuple[str, ...] = ()
-    kind: Literal["measure", "trace"] = "measure"
+    kind: Literal["measure", "trace", "run"] = "measure"
+    """A "run" is always a failure: of one simulation, or of a backend that was compared with nothing."""
     difference: float | None = None
     """Between the largest and the smallest value."""
     expected: float | None = None
     tolerance: str = ""
     paper: str = ""
+    compared: tuple[str, ...] = ()
+    """The backends whose value was held to another's, to the expected one or to a baseline."""
+    independent_tolerance: str = ""
+    """What the backends with a discretisation of their own were held to."""
+    baseline: float | None = None
 
     @property
     def passed(self) -> bool:
         return not self.failures
 
+    @property
+    def status(self) -> Literal["pass", "fail", "not compared"]:
+        return "fail" if self.failures else "pass" if self.compared else "not compared"
+
+    @property
+    def uncompared(self) -> list[str]:
+        return [name for name, value in self.values.items() if value is not None and name not in self.compared]
+
     def as_json(self) -> dict[str, Any]:
-        return {**vars(self), "values": dict(self.values), "failures": list(self.failures), "passed": self.passed}
+        lists = {"failures": list(self.failures), "compared": list(self.compared)}
+        return {**vars(self), "values": dict(self.values), **lists, "passed": self.passed, "status": self.status}
+
+
+@dataclass(frozen=True)
+class NotRun:
+    """A run that a backend refuses, or that its protocol keeps for other backends."""
+
+    study: str
+    run: str
+    backend: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    """Where two backends that should agree to rounding first part, and why."""
+
+    study: str
+    run: str
+    backends: tuple[str, str]
+    time_ms: float
+    site: str
+    variable: str
+    mechanisms: tuple[str, ...]
+    """Those that differ when each is driven alone by the same potential."""
+    explanation: str
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """How a measure changes as the step, or the compartments, are made finer. In the measure's unit."""
+
+    values: tuple[float, ...]
+    """From the study's own setting to the finest."""
+    order: float | None
+    """None if the measure does not change, or does not converge steadily."""
+    error: float | None
+    """The first value less the limit; None if it does not converge steadily."""
+
+
+@dataclass(frozen=True)
+class Convergence:
+    study: str
+    cell: str
+    measure: str
+    unit: str
+    backend: str
+    value: float
+    step: Refinement | None
+    compartments: Refinement | None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def error(self) -> float | None:
+        """To leading order, the two errors add."""
+        parts = [part.error if part else None for part in (self.step, self.compartments)]
+        return None if None in parts else sum(part or 0.0 for part in parts)
+
+    @property
+    def extrapolated(self) -> float | None:
+        return None if self.error is None else self.value - self.error
+
+    def as_json(self) -> dict[str, Any]:
+        parts = {"step": self.step and vars(self.step), "compartments": self.compartments and vars(self.compartments)}
+        return {**vars(self), **parts, "extrapolated": self.extrapolated, "error": self.error}
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A study as it was checked, with what each backend recorded."""
+
+    study: Study
+    traces: Mapping[str, Mapping[str, Traces]]
+    """By run, then by backend."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +132,25 @@ class CheckReport:
     results: tuple[Result, ...]
     versions: Mapping[str, str] = field(default_factory=dict)
     """Of each backend's tools."""
+    not_run: tuple[NotRun, ...] = ()
+    missing: Mapping[str, str] = field(default_factory=dict)
+    """The default backends that were left out, each with how to get its tools."""
+    disagreements: tuple[Disagreement, ...] = ()
+    convergence: tuple[Convergence, ...] = ()
+    evidence: tuple[Evidence, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def passed(self) -> bool:
         return bool(self.results) and all(result.passed for result in self.results)
 
     def as_json(self) -> dict[str, Any]:
-        results = [result.as_json() for result in self.results]
-        return {"format": RESULTS_FORMAT, "passed": self.passed, "versions": dict(self.versions), "results": results}
+        return {
+            "format": RESULTS_FORMAT,
+            "passed": self.passed,
+            "versions": dict(self.versions),
+            "missing": dict(self.missing),
+            "results": [result.as_json() for result in self.results],
+            "not_run": [vars(entry) for entry in self.not_run],
+            "disagreements": [vars(found) for found in self.disagreements],
+            "convergence": [found.as_json() for found in self.convergence],
+        }
