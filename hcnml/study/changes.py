@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from math import isfinite
 
 from hcnml.diagnostics import HcnmlError, Location, UsageError, did_you_mean, refusal
-from hcnml.lems.dimensions import NONE
+from hcnml.lems.dimensions import NONE, TIME, VOLTAGE
 from hcnml.lems.units import QUANTITY, Quantity
 from hcnml.read.document import Document
 from hcnml.read.element import Element
@@ -14,6 +15,23 @@ from hcnml.study.quantities import parse_quantity, parse_unit, split_quantity
 _NOT_PARAMETERS = ("id", "segment", "segmentId", "name")
 _SCALED = re.compile(r"\s*[x*×]\s*(.*)")
 _SHIFTED = re.compile(r"\s*([-+])=\s*(.*)")
+_NEVER_NEGATIVE = {
+    "conductance",
+    "conductanceDensity",
+    "capacitance",
+    "specificCapacitance",
+    "resistance",
+    "resistivity",
+    "concentration",
+    "permeability",
+    "temperature",
+}
+"""Dimensions."""
+_NEVER_NEGATIVE_NAMES = {
+    TIME: re.compile(r"tau.*|decayConstant|duration|period|interval|refract"),
+    NONE / TIME: re.compile(r"rate|averageRate"),
+    NONE: re.compile(r"number|q10Factor|fixedQ10|initReleaseProb"),
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +65,27 @@ class Change:
             return parse_quantity(self.value, expected, document.units).si
         except ValueError as problem:
             raise self.mistake("wrong-unit", f"{self.pattern}: {problem}") from None
+
+    def result(self, old: Quantity, document: Document) -> Quantity:
+        """With its dimension, which a bare 0 takes from the change."""
+        si = self.applied_to(old, document)
+        if old == Quantity(0, NONE) and not _SCALED.fullmatch(self.value):
+            stated = self.value.partition("=")[2] or self.value
+            return Quantity(si, parse_quantity(stated, None, document.units).dimension)
+        return Quantity(si, old.dimension)
+
+
+def impossibility(attribute: str, old: Quantity, new: Quantity, document: Document) -> str:
+    """Why no membrane can have the new value, if none can. The equations would run with it all the same."""
+    names = _NEVER_NEGATIVE_NAMES.get(new.dimension)
+    is_amount = document.units.describe(new.dimension) in _NEVER_NEGATIVE or (names and names.fullmatch(attribute))
+    if not isfinite(new.si):
+        return f"{attribute} is too large to represent"
+    if is_amount and new.si < 0 <= old.si:
+        return f"{attribute} cannot be negative"
+    if attribute == "scale" and new.dimension == VOLTAGE and new.si == 0 != old.si:
+        return "scale divides the potential, so it cannot be 0"
+    return ""
 
 
 def _is_parameter(element: Element, attribute: str) -> bool:
@@ -97,9 +136,9 @@ def apply(document: Document, changes: Iterable[Change], scopes: Sequence[str] =
         texts = {}
         for element, attribute in matches(document, change.pattern, scopes):
             old = document.units.read(element, attribute)
-            new = Quantity(change.applied_to(old, document), old.dimension)
-            if old == Quantity(0, NONE) and not _SCALED.fullmatch(change.value):
-                new = Quantity(new.si, parse_quantity(change.value.partition("=")[2] or change.value).dimension)
+            new = change.result(old, document)
+            if reason := impossibility(attribute, old, new, document):
+                raise change.mistake("impossible-value", f"{change.pattern} = {change.value}: {reason}")
             texts[element.address(attribute)] = document.units.si_text(new)
         if texts:
             document = document.edited(texts)

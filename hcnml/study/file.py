@@ -190,4 +190,4 @@ def _run(cell_name: str, cell: _Cell, protocol: Protocol, signals: list[Signal])
     document, used = apply(with_protocol(cell.document, protocol), changes, (cell_name, protocol.name))
     recorded = tuple({signal.name: signal for signal in signals}.values()) or (Signal(SiteName("root", "")),)
     setup = Setup(f"{cell_name}.{protocol.full_name}", cell.component, protocol, recorded)
-    return Run(cell_name, protocol.full_name, document, setup, protocol.backends), used
+    return Run(cell_name, protocol.full_name, document, setup, protocol.backends, changes), used

@@ -30,6 +30,8 @@ class Run:
     """Makes the experiment from `document`, or from an edited copy of it."""
     backends: tuple[str, ...] | None = None
     """The only backends that `check` runs it on, if it is too slow for the others."""
+    changes: tuple[Change, ...] = ()
+    """What has been applied to `document` since it was read, in order."""
 
     @property
     def name(self) -> str:
@@ -49,8 +51,9 @@ class Run:
         return self.lowered[0]
 
     def changed(self, changes: Iterable[Change]) -> tuple[Run, set[Change]]:
+        changes = tuple(changes)
         document, used = apply(self.document, changes, self.scopes)
-        return replace(self, document=document) if used else self, used
+        return replace(self, document=document, changes=(*self.changes, *changes)) if used else self, used
 
 
 @dataclass(frozen=True, eq=False)
