@@ -18,6 +18,8 @@ _COMMANDS = {
     "export": "export",
     "run": "run",
     "check": "check",
+    "report": "report",
+    "channels": "channels",
 }
 """Each command's module here, imported only when it is called."""
 

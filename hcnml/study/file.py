@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hcnml.diagnostics import ModelError, did_you_mean
+from hcnml.diagnostics import ModelError, did_you_mean, error
 from hcnml.limits import Limits
 from hcnml.read.document import Document, read_document
+from hcnml.report.figures.reading import read_figures
 from hcnml.study.changes import Change, apply, unknown_parameter
-from hcnml.study.measure import Measure
+from hcnml.study.measure import Measure, sources_of
 from hcnml.study.measure_tables import MeasureReader
 from hcnml.study.protocol import Protocol, read_changes, read_protocol, read_series, read_settings
 from hcnml.study.setup import Setup, file_stem, with_protocol
@@ -20,7 +21,9 @@ from hcnml.study.table import Table, TomlFile
 FORMAT = 1
 STUDY_FILE = "study.toml"
 
-SECTIONS: dict[str, Callable[[Table, Study], object]] = {}
+SECTIONS: dict[str, Callable[[Table, Study], object]] = {
+    "figures": read_figures,
+}
 """Readers of further top-level tables, by key. What each gives goes into `Study.sections`."""
 
 _NAME = re.compile(r"[\w-]+")
@@ -45,6 +48,7 @@ class StudyReader:
         self.sites: dict[str, SiteName] = {}
         self.series: dict[str, list[Protocol]] = {}
         self.protocol_cells: dict[str, list[str]] = {}
+        self.on_demand: set[str] = set()
 
     def read(self) -> Study:
         if (version := self.root.get("format", int)) != FORMAT:
@@ -65,7 +69,10 @@ class StudyReader:
         self._stop_at_mistakes()
         path = self.file.path
         name = path.resolve().parent.name if path.name == STUDY_FILE else path.stem
-        study = Study(name, path, self._runs(measures), tuple(self.documents.values()), title, measures)
+        runs = self._runs(measures)
+        spare = {key: runs.pop(key) for key, run in list(runs.items()) if run.scopes[1] in self.on_demand}
+        documents = tuple(self.documents.values())
+        study = Study(name, path, runs, documents, title, measures, sites=self.sites, on_demand=spare)
         self._stop_at_mistakes()
         found = {}
         for key in sections:
@@ -132,7 +139,11 @@ class StudyReader:
                     self.protocol_cells[name] = [
                         table.known("cells", cell, cells, "cell") for cell in table.texts("cells")
                     ]
+                    if table.get("on_demand", bool, False):
+                        self.on_demand.add(name)
                     table.finish()
+        if self.series and self.on_demand == set(self.series):
+            raise self.root.mistake("protocols", "every protocol is on demand, so there would be nothing to check")
 
     def _measures(self) -> dict[str, Measure]:
         reader = MeasureReader(list(self.root.table("cells")), self.series, self.sites)
@@ -144,6 +155,11 @@ class StudyReader:
                 named = str(table.data.get("protocol", next(iter(self.series))))
                 if not (self.file.problems if is_formula else named in broken):
                     reader.read(name, table)
+        for measure in reader.measures.values():
+            sources = sources_of("", measure, reader.measures)
+            if measure.expected and (unchecked := self.on_demand & {name.partition("[")[0] for _, name in sources}):
+                message = f'"{min(unchecked)}" runs only on demand, so these expected values would go unchecked'
+                self.file.problems.append(error("bad-value", message, measure.where))
         return reader.measures
 
     def _runs(self, measures: dict[str, Measure]) -> dict[str, Run]:

@@ -115,3 +115,11 @@ class Measure:
         if dimension != self.unit.dimension:
             message = f'"{self.id}" is {core_units().describe(dimension)}, so its unit cannot be "{self.unit_name}"'
             raise refusal("wrong-unit", message, self.where)
+
+
+def sources_of(cell: str, measure: Measure, measures: Mapping[str, Measure]) -> list[tuple[str, str]]:
+    """The (cell, protocol) of each run that a cell's value of the measure comes from."""
+    if measure.formula is None:
+        return [(cell, measure.protocol)]
+    inputs = measure.formula.inputs.values()
+    return [source for other, name in inputs for source in sources_of(other or cell, measures[name], measures)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import hcnml.study.kinds  # noqa: F401  (it fills KINDS)
@@ -67,10 +68,13 @@ class MeasureReader:
 
     def _of_protocol(self, base: Measure, table: Table, kind: str) -> Iterator[Measure]:
         only = next(iter(self.series)) if len(self.series) == 1 else None
-        for protocol in self.series[table.choice("protocol", self.series, "protocol", only)]:
-            arguments = Arguments(table, protocol, self.sites)
+        series = self.series[table.choice("protocol", self.series, "protocol", only)]
+        for protocol, (own_label, own_table) in product(series, _each(table)):
+            arguments = Arguments(own_table, protocol, self.sites)
             compute = KINDS[kind].read(arguments)
-            name = f"{base.id}[{protocol.label}]" if protocol.label else base.id
+            own_table.finish()
+            label = ", ".join(filter(None, (protocol.label, own_label)))
+            name = f"{base.id}[{label}]" if label else base.id
             yield replace(base, id=name, protocol=protocol.full_name, signals=tuple(arguments.signals), compute=compute)
 
     def _formulas(self, base: Measure, table: Table) -> Iterator[Measure]:
@@ -115,6 +119,26 @@ class MeasureReader:
         )
         known = [*self.measures, *(measure.partition("[")[0] for measure in self.measures)]
         return cell or None, named.known(name, measure, dict.fromkeys(known), "measure above this one")
+
+
+def _each(table: Table) -> list[tuple[str, Table]]:
+    """`each` lists values for arguments, which advance together. Gives a label and the arguments for each place."""
+    each = table.table("each")
+    if not each.data:
+        return [("", table)]
+    labels = [each.texts(key) for key in each]
+    if len({len(column) for column in labels}) > 1 or not all(each.get(key, list) for key in each):
+        raise each.mistake(None, "the lists of `each` must be equally long, and not empty")
+    if len(set(labels[0])) < len(labels[0]):
+        raise each.mistake(None, "the first list of `each` labels the measures, so it cannot repeat a value")
+    for key in each:
+        if key in table.data:
+            raise each.mistake(key, f'"{key}" is given both in `each` and beside it')
+    rows = zip(*each.data.values(), strict=True)
+    return [
+        (label, table.with_values(dict(zip(each, row, strict=True))))
+        for label, row in zip(labels[0], rows, strict=True)
+    ]
 
 
 def _dimension(expression: Expr, inputs: Mapping[str, Dimension], table: Table) -> Dimension:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from hcnml.study.changes import Change, apply, unknown_parameter
 
 if TYPE_CHECKING:
     from hcnml.study.measure import Measure
+    from hcnml.study.signals import SiteName
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,9 @@ class Study:
     sections: Mapping[str, Any] = field(default_factory=dict)
     """The study file's further sections, as their readers in `file.SECTIONS` made them."""
     warnings: tuple[Diagnostic, ...] = ()
+    sites: Mapping[str, SiteName] = field(default_factory=dict)
+    on_demand: Mapping[str, Run] = field(default_factory=dict)
+    """Runs that are made only for a figure, or when their protocol is named. `including` gives them `changes`."""
 
     @property
     def cells(self) -> list[str]:
@@ -83,27 +88,36 @@ class Study:
         """A change need not apply to every run, but it must apply to one."""
         results = {name: run.changed(changes) for name, run in self.runs.items()}
         for change in changes:
-            if not any(change in used for _, used in results.values()):
+            spare = (run.changed([change]) for run in self.on_demand.values())
+            if not any(change in used for _, used in chain(results.values(), spare)):
                 raise unknown_parameter(change, {run.document for run in self.runs.values()})
         return replace(self, runs={name: run for name, (run, _) in results.items()}, changes=(*self.changes, *changes))
 
+    def including(self, names: Collection[str]) -> Study:
+        """With these of its on-demand runs among its runs."""
+        added = {name: run.changed(self.changes)[0] for name, run in self.on_demand.items() if name in names}
+        rest = {name: run for name, run in self.on_demand.items() if name not in added}
+        return replace(self, runs={**self.runs, **added}, on_demand=rest)
+
     def only(self, cells: Collection[str] = (), protocols: Collection[str] = ()) -> Study:
         """The runs of these cells and protocols; by default, of all. A protocol's name covers its whole series."""
-        series = [name.partition("[")[0] for name in self.protocols]
-        for wanted, known, what in ((cells, self.cells, "cell"), (protocols, [*self.protocols, *series], "protocol")):
+        every = [*self.runs.values(), *self.on_demand.values()]
+        names = [name for run in every if run.protocol for name in (run.protocol, run.scopes[1])]
+        for wanted, known, what in ((cells, [run.cell for run in every], "cell"), (protocols, names, "protocol")):
             for name in wanted:
                 if name not in known:
                     hint = did_you_mean(name, known) or f"it has {', '.join(dict.fromkeys(known)) or 'none'}"
                     raise UsageError(f'{self.name} has no {what} "{name}"; {hint}')
+        study = self.including([run.name for run in every if run.protocol in protocols or run.scopes[1] in protocols])
         runs = {
             name: run
-            for name, run in self.runs.items()
+            for name, run in study.runs.items()
             if (not cells or run.cell in cells)
             and (not protocols or run.protocol in protocols or run.scopes[1] in protocols)
         }
         if self.runs and not runs:
             raise UsageError(f"{self.name} runs none of these cells under these protocols")
-        return replace(self, runs=runs)
+        return replace(study, runs=runs)
 
     def models(self) -> dict[str, Model]:
         if not self.runs:

@@ -140,6 +140,12 @@ class Table:
             raise self.mistake(key, f'"{key}" must be a table or a list of tables')
         return [Table(self.file, (*self.path, key, index), item) for index, item in enumerate(items)]
 
+    def with_values(self, values: dict[str, Any]) -> Table:
+        """This table with further keys. What is asked of either counts for both."""
+        other = Table(self.file, self.path, self.data | values)
+        other._asked = self._asked
+        return other
+
     def rest(self) -> list[str]:
         """The keys that nothing has asked for yet."""
         return [key for key in self.data if key not in self._asked]

@@ -1,0 +1,112 @@
+"""A channel held at fixed potentials: where its gates come to rest, and how fast. In mV and ms."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hcnml.backends.markov import steady_state
+from hcnml.lems.algebra import derivative
+from hcnml.lems.expression import ZERO, Expr, evaluate, symbols
+from hcnml.model.circuit import Model, Placement
+from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism, Scheme
+from hcnml.model.traces import Samples
+
+_SETTLING_STEPS = np.geomspace(1e-4, 1e10, 60)
+"""ms. Implicit steps this long end at the steady state, and keep any sum that the equations conserve."""
+_NO_DECAY = 1e-13
+"""Of the fastest rate. A mode slower than this is a conserved sum."""
+
+
+@dataclass(frozen=True)
+class Gating:
+    """Each curve has a value for each potential."""
+
+    open_fraction: Samples | None
+    gates: Mapping[str, Samples]
+    occupancies: Mapping[str, Samples]
+    """Of the states of kinetic schemes."""
+    time_constants: Mapping[str, Samples]
+    """By state. States that depend on each other have modes instead, the slowest first."""
+
+
+def placed_gating(model: Model, placement: Placement, potentials: Samples, calcium: float | None = None) -> Gating:
+    """At the model's temperature. `calcium` is in mM; a parameter that varies over the cell has its first value."""
+    values = {"celsius": model.number(model.celsius), "area": 1.0, **RESTING_CONCENTRATIONS}
+    values |= dict.fromkeys(("t", "dt", "ica", "ica2"), 0.0)
+    values |= {} if calcium is None else {"cai": calcium, "ca2i": calcium}
+    for name, value in placement.parameters.items():
+        values[name] = model.number(value._replace(scale=float(np.ravel(value.scale)[0])))
+    return gating(placement.mechanism, values, potentials)
+
+
+def gating(channel: Mechanism, fixed: Mapping[str, float], potentials: Samples) -> Gating:
+    held: dict[str, Any] = {**fixed, "v": potentials} | {state.name: 0.0 for state in channel.states}
+    held |= {name: _over(value, held) for name, value in channel.start.items()}
+    occupancies: dict[str, Samples] = {}
+    time_constants: dict[str, Samples] = {}
+    groups = list(_coupled(channel.derivatives))
+    for names in groups:
+        _settle({name: channel.derivatives[name] for name in names}, held)
+    for scheme in channel.schemes:
+        occupancies |= {name: _over(value, held) for name, value in steady_state(scheme).items()}
+        time_constants |= _modes(
+            scheme.name.removesuffix("_scheme"), _rate_matrix(scheme, held), len(scheme.states) - 1
+        )
+    held |= occupancies
+    for names in groups:
+        jacobian = _matrix([[derivative(channel.derivatives[row], name) for name in names] for row in names], held)
+        time_constants |= _modes("+".join(names), jacobian, len(names))
+    paths = {tuple(path.split("/")[1:]): exposure.value for path, exposure in channel.exposures.items()}
+    gates = {path[0]: _over(value, held) for path, value in paths.items() if path[1:] == ("q",)}
+    gates = gates or {name: held[name] for name in channel.derivatives}
+    return Gating(_over(paths["fopen",], held) if ("fopen",) in paths else None, gates, occupancies, time_constants)
+
+
+def _over(expression: Expr, held: Mapping[str, Any]) -> Samples:
+    return np.broadcast_to(evaluate(expression, held), held["v"].shape).astype(float)
+
+
+def _matrix(rows: Sequence[Sequence[Expr]], held: Mapping[str, Any]) -> Samples:
+    """One matrix for each potential."""
+    return np.moveaxis(np.array([[_over(entry, held) for entry in row] for row in rows]), -1, 0)
+
+
+def _coupled(derivatives: Mapping[str, Expr]) -> Iterator[list[str]]:
+    reads = {name: (symbols(rate) & set(derivatives)) | {name} for name, rate in derivatives.items()}
+    while reads:
+        group = reads.pop(next(iter(reads)))
+        while touching := [name for name, used in reads.items() if used & group]:
+            group = group.union(*map(reads.pop, touching))
+        yield [name for name in derivatives if name in group]
+
+
+def _settle(rates: Mapping[str, Expr], held: dict[str, Any]) -> None:
+    slopes = [[derivative(rate, name) for name in rates] for rate in rates.values()]
+    for step in _SETTLING_STEPS:
+        jacobian = _matrix(slopes, held)
+        # With a conserved sum, a step that swamps the identity would leave a singular matrix.
+        steps = np.minimum(step, 1e9 / (np.abs(jacobian).max(axis=(1, 2), keepdims=True) + 1e-30))
+        flow = steps * _matrix([[rate] for rate in rates.values()], held)
+        change = np.linalg.solve(np.eye(len(rates)) - steps * jacobian, flow)
+        held.update({name: held[name] + change[:, index, 0] for index, name in enumerate(rates)})
+
+
+def _rate_matrix(scheme: Scheme, held: Mapping[str, Any]) -> Samples:
+    rows = [[ZERO] * len(scheme.states) for _ in scheme.states]
+    for step in scheme.transitions:
+        source, target = scheme.states.index(step.source), scheme.states.index(step.target)
+        rows[target][source] += step.rate
+        rows[source][source] -= step.rate
+    return _matrix(rows, held)
+
+
+def _modes(name: str, jacobian: Samples, count: int) -> dict[str, Samples]:
+    """The time constants of the `count` fastest modes, from the eigenvalues."""
+    finite = np.isfinite(jacobian).all(axis=(1, 2))
+    rates = np.full(jacobian.shape[:2], np.nan)
+    rates[finite] = np.sort(-np.linalg.eigvals(jacobian[finite]).real)
+    rates[rates <= _NO_DECAY * rates[:, -1:]] = np.nan
+    modes = [1 / rate for rate in rates.T[len(rates.T) - count :] if np.isfinite(rate).any()]
+    return {f"{name}, mode {index + 1}" if len(modes) > 1 else name: mode for index, mode in enumerate(modes)}

@@ -1,0 +1,1 @@
+"""Figures declared in a study file. docs/figures.md describes them. Only `drawing` loads Matplotlib."""
