@@ -12,6 +12,7 @@ _BUILT_IN = {
     "numpy": "hcnml.backends.numpy:NumpyBackend",
     "neuron": "hcnml.backends.neuron:NeuronBackend",
     "c": "hcnml.backends.c:CBackend",
+    "arbor": "hcnml.backends.arbor:ArborBackend",
 }
 
 

@@ -1,12 +1,14 @@
-"""NMODL spelling and reserved words, shared by the simulators that read it."""
+"""What the simulators that read NMODL share: spelling, reserved words and the parts of a mod file."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import ClassVar
 
 from hcnml.backends.printer import Printer
-from hcnml.model.mechanism import ENVIRONMENT
-from hcnml.names import Namer
+from hcnml.lems.expression import Expr
+from hcnml.model.circuit import Model, Placement, PointProcess
+from hcnml.model.mechanism import ENVIRONMENT, Mechanism, Scheme
+from hcnml.names import Namer, identifier
 
 C_KEYWORDS = """
     alignas alignof and and_eq asm auto bitand bitor bool break case catch char class compl concept const consteval
@@ -47,6 +49,8 @@ _TYPES = (
     "Point_process",
     "SparseObj",
 )
+_PARAMETER_BLOCK = re.compile(r"^PARAMETER \{.*?\}", re.MULTILINE | re.DOTALL)
+_DEFAULT = re.compile(r" = \S+")
 
 
 def nmodl_namer(taken: Iterable[str] = ()) -> Namer:
@@ -56,3 +60,38 @@ def nmodl_namer(taken: Iterable[str] = ()) -> Namer:
 class NmodlPrinter(Printer):
     spellings: ClassVar[Mapping[str, str]] = {"and": "&&", "or": "||", "abs": "fabs", "H": "heaviside"}
     has_choice_expression = False
+
+
+def suffixes(mechanisms: Iterable[Mechanism]) -> dict[Mechanism, str]:
+    """Names that differ in more than case. The prefix keeps clear of the simulator's own (pas, hh) and a user's."""
+    namer = Namer()
+    wishes = {mechanism: f"nml_{identifier(mechanism.name)}" for mechanism in mechanisms}
+    return {mechanism: wish + namer.fresh(wish.lower())[len(wish) :] for mechanism, wish in wishes.items()}
+
+
+def parameter_defaults(models: Iterable[Model]) -> dict[Mechanism, dict[str, float]]:
+    """The values at each mechanism's first use."""
+    defaults: dict[Mechanism, dict[str, float]] = {}
+    for model in models:
+        users: list[Placement | PointProcess] = [p for kind in model.cell_types for p in kind.placements]
+        for user in (*users, *model.points):
+            uniform = {name: value for name, value in user.parameters.items() if not isinstance(value.scale, tuple)}
+            defaults.setdefault(user.mechanism, {name: model.number(value) for name, value in uniform.items()})
+    return defaults
+
+
+def without_defaults(mod_file: str) -> str:
+    """The scripts set every parameter, so mod files that differ only in their defaults can share a build."""
+    return _PARAMETER_BLOCK.sub(lambda block: _DEFAULT.sub("", block[0]), mod_file)
+
+
+def reactions(
+    scheme: Scheme, spell: Callable[[str], str], rate_names: Mapping[Expr, str]
+) -> list[tuple[str, str, str, str]]:
+    """(source, target, forward rate, backward rate) for each pair of neighbouring states."""
+    rates = {(step.source, step.target): rate_names[step.rate] for step in scheme.transitions}
+    found = []
+    while rates:
+        source, target = next(iter(rates))
+        found.append((spell(source), spell(target), rates.pop((source, target)), rates.pop((target, source), "0")))
+    return found

@@ -1,0 +1,168 @@
+"""A Plan as the parts of a mod file in Arbor's dialect.
+
+The dialect has no `t`, so a mechanism that needs the time keeps a clock. Its `cnexp` is a Padé approximant, which rings
+when a step is longer than a time constant, so states take the exact exponential step. Kinetic schemes are left to
+Arbor's own solver.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from hcnml.backends.arbor.dialect import RESERVED, ArborPrinter, in_dialect
+from hcnml.backends.nmodl import nmodl_namer, reactions
+from hcnml.backends.plan import Plan, Table
+from hcnml.backends.printer import Block
+from hcnml.lems.dimensions import Dimension
+from hcnml.lems.expression import ZERO, Expr, build, substitute, symbol, symbols
+from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, Scheme
+
+# No name from a model starts with "#".
+START_TIME, GATE_POTENTIAL, HAS_GATE_POTENTIAL, _CLOCK = (
+    "#start_time",
+    "#gate_potential",
+    "#has_gate_potential",
+    "#clock",
+)
+
+_IONS = ("na", "k", *POOL_IONS)
+_OWN_NAMES = ("advance", "conditions", "concentrations", "strength", "offset")
+
+
+class Declaration(NamedTuple):
+    symbol: str
+    name: str
+    unit: str = ""
+    default: str = ""
+
+
+class Solve(NamedTuple):
+    name: str
+    block: Block
+    reactions: tuple[tuple[str, str, str, str], ...] = ()
+
+
+class ModFile:
+    def __init__(self, plan: Plan, suffix: str, defaults: Mapping[str, float], starts_apart: bool) -> None:
+        """`starts_apart` is whether any run starts the states at another potential than the cell."""
+        self.mechanism, self.suffix = plan.mechanism, suffix
+        self.is_point = plan.mechanism.role == "point"
+        self.relaxes = bool(plan.relaxations)
+        self._plan = plan
+        self._taken = {*RESERVED, *_OWN_NAMES, suffix}
+        self._namer = nmodl_namer(self._taken)
+        self._names = {name: name for name in (*ENVIRONMENT, "g", "offset")}
+        self._printer = ArborPrinter(self._names.__getitem__, lambda: nmodl_namer(self._taken))
+        self.parameters = [self._declare(p.name, p.dimension, defaults.get(p.name, 0)) for p in plan.parameters]
+        self.states = [self._declare(state.name, state.dimension) for state in plan.states]
+        self.states += [Declaration(name, name, "mM") for name in plan.concentrations]
+        self.assigned = [self._declare(name) for name in plan.constants]
+        self.recorded = {path: self._observable(path, value) for path, value in plan.observed.items()}
+        self._describe_ions()
+        self._print_blocks(*self._own_states(starts_apart))
+
+    def _declare(self, own: str, dimension: Dimension | None = None, default: float = 0) -> Declaration:
+        self._namer.reserve(*self._taken)
+        self._names[own] = self._namer.fresh(own)
+        self._taken.add(self._names[own])
+        unit = self.mechanism.units.unit(dimension) if dimension else ""
+        return Declaration(own, self._names[own], unit, self._printer.number(default))
+
+    def _observable(self, path: str, value: Expr) -> str:
+        if any(value == symbol(state.name) for state in self._plan.states):
+            return self._names[value.name]
+        self.assigned.append(self._declare(f"#recorded {path}", self.mechanism.exposures[path].dimension))
+        return self.assigned[-1].name
+
+    def _describe_ions(self) -> None:
+        plan, ion = self._plan, self.mechanism.ion
+        carried = f"i{ion}" if self.mechanism.role == "channel" and ion in _IONS else "i"
+        self.current = "" if plan.current == ZERO else carried
+        read = plan.reads() & set(ENVIRONMENT)
+        self.external = [name for name in ("celsius", "area") if name in read]
+        self.ions: list[tuple[str, list[str], list[str]]] = []
+        for name in _IONS:
+            variables = (f"{name}i", f"{name}o", f"i{name}")
+            reads = [variable for variable in variables if variable in read]
+            writes = [variable for variable in variables if variable in (*plan.concentrations, self.current)]
+            if reads or writes:
+                self.ions.append((name, reads, writes))
+
+    def _own_states(self, starts_apart: bool) -> tuple[dict[str, Expr], dict[str, Expr]]:
+        """The start and the step of the model's states and of those that stand in for what Arbor does not give."""
+        plan = self._plan
+        start, advance = dict(plan.start), plan.integration()
+        if starts_apart and "v" in symbols(*start.values()):
+            self.parameters += [self._declare(HAS_GATE_POTENTIAL), self._declare(GATE_POTENTIAL)]
+            given = build(">", symbol(HAS_GATE_POTENTIAL), 0)
+            potential = build("choice", given, symbol(GATE_POTENTIAL), symbol("v")).called("v_start")
+            start = {name: substitute(value, {"v": potential}) for name, value in start.items()}
+        if "t" in plan.reads():
+            self.parameters.append(self._declare(START_TIME))
+            self.states.append(self._declare(_CLOCK))
+            start[_CLOCK], advance[_CLOCK] = symbol(START_TIME), symbol(_CLOCK) + symbol("dt")
+        # While samples are taken, Arbor's ion currents are only partly summed.
+        for name in sorted(symbols(*plan.observed.values()) & {f"i{ion}" for ion in POOL_IONS}):
+            self.states.append(self._declare(f"#last {name}"))
+            start[f"#last {name}"], advance[f"#last {name}"] = ZERO, symbol(name)
+        return start, advance
+
+    def _block(self, table: Table, time: Expr) -> Block:
+        time = time.called("now")
+        ready = {self._names[name]: in_dialect(substitute(e, {"t": time})) for name, e in table.items()}
+        return self._printer.block(ready)
+
+    def _solve(self, name: str, table: Table, time: Expr) -> Solve:
+        """Arbor puts the locals of several blocks in one scope, so no two blocks share a name."""
+        block = self._block(table, time)
+        self._taken.update(statement.target for statement in block.locals)
+        return Solve(name, block)
+
+    def _print_blocks(self, start: Table, advance: Table) -> None:
+        plan, clock, dt = self._plan, symbol(_CLOCK), symbol("dt")
+        self.initial = [
+            solve.block
+            for table in (plan.constants, start, plan.concentrations)
+            if (solve := self._solve("", table, symbol(START_TIME))).block
+        ]
+        solves = [
+            self._solve("advance", advance, clock + dt),
+            *(self._kinetic(scheme) for scheme in plan.schemes),
+            self._solve("conditions", plan.after_step, clock),
+            self._solve("concentrations", plan.concentrations, clock),
+        ]
+        self.solves = [solve for solve in solves if solve.block.statements]
+        self.on_event = self._block(plan.on_event, clock)
+        last = {f"i{ion}": symbol(f"#last i{ion}") for ion in POOL_IONS}
+        observed = {
+            f"#recorded {path}": substitute(value, {"t": clock, **last})
+            for path, value in plan.observed.items()
+            if f"#recorded {path}" in self._names
+        }
+        currents = self._currents()
+        self.breakpoint = self._block(currents | observed, clock + dt / 2)
+        self.breakpoint_locals = [*currents, *(statement.target for statement in self.breakpoint.locals)]
+        self.functions = self._printer.functions
+
+    def _currents(self) -> dict[str, Expr]:
+        """Arbor takes the conductance from the line that sets the current, so that line shows all that V does."""
+        plan = self._plan
+        self.current_line = "g * v + offset"
+        if not self.current:
+            return {}
+        if plan.conductance == ZERO:
+            self.current_line = "offset"
+            return {"offset": plan.current}
+        has_reversal = any(parameter.name == "erev" for parameter in plan.parameters)
+        if has_reversal and plan.current == -(plan.conductance * (symbol("erev") - symbol("v"))):
+            self.current_line = f"g * (v - {self._names['erev']})"
+            return {"g": plan.conductance}
+        return {"g": plan.conductance, "offset": plan.current - plan.conductance * symbol("v")}
+
+    def _kinetic(self, scheme: Scheme) -> Solve:
+        names: dict[Expr, str] = {}
+        for step in scheme.transitions:
+            if step.rate not in names:
+                names[step.rate] = self._declare(f"#{step.source}_to_{step.target}").symbol
+        rates = self._solve("", {name: rate for rate, name in names.items()}, symbol(_CLOCK)).block
+        spelt = reactions(scheme, self._names.__getitem__, {rate: self._names[name] for rate, name in names.items()})
+        return Solve(self._declare(f"#{scheme.name}").name, Block(rates.statements), tuple(spelt))

@@ -1,0 +1,47 @@
+"""What the Arbor export cannot express."""
+
+from collections.abc import Iterator
+
+from hcnml.backends.places import place_of_component, place_of_wiring
+from hcnml.diagnostics import Diagnostic, Location, error
+from hcnml.lems.expression import walk
+from hcnml.model.circuit import Model
+from hcnml.model.mechanism import RANDOM_STREAMS, Mechanism
+
+_MISSING_FUNCTIONS = {"floor", "ceil"}
+
+
+def refusals(model: Model) -> list[Diagnostic]:
+    hint = "the numpy, neuron and c backends can"
+    found = (error("unsupported", f"arbor cannot run {what}", where, hint) for what, where in _unsupported(model))
+    return list(dict.fromkeys(found))
+
+
+def _unsupported(model: Model) -> Iterator[tuple[str, Location]]:
+    if model.connections:
+        # Arbor cuts its steps short to exchange spikes, which would take the samples off the model's grid.
+        yield "synaptic connections between cells", place_of_wiring(model, "projection", "synapticConnection")
+    if any(point.peer for point in model.points):
+        kinds = ("electricalProjection", "continuousProjection")
+        yield "gap junctions or graded synapses", place_of_wiring(model, *kinds)
+    emitters = {source.point for source in model.sources}
+    for index, point in enumerate(model.points):
+        if point.mechanism.is_point_cell:
+            yield f'the point cell "{point.id}", which has no morphology', place_of_component(model, point.id)
+        elif index in emitters:
+            yield f'the spike source "{point.id}"', place_of_component(model, point.id)
+        if point.waveforms:
+            yield f'a recorded waveform played into "{point.id}"', place_of_component(model, point.id)
+    users = {point.mechanism: point.id for point in reversed(model.points)}
+    recorded = {(tap.mechanism, tap.exposure) for probe in model.probes for tap in probe.taps}
+    for mechanism in model.mechanisms:
+        if missing := _missing(mechanism, [path for owner, path in recorded if owner == mechanism]):
+            name = users.get(mechanism, mechanism.name)
+            yield f'"{name}", which uses {missing}', place_of_component(model, name)
+
+
+def _missing(mechanism: Mechanism, recorded: list[str]) -> str:
+    if any(parameter.name in RANDOM_STREAMS for parameter in mechanism.parameters):
+        return "random()"
+    expressions = [*mechanism.expressions(), *(mechanism.exposures[path].value for path in recorded)]
+    return " and ".join(f"{name}()" for name in sorted({node.op for node in walk(expressions)} & _MISSING_FUNCTIONS))
