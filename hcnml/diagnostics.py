@@ -3,9 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import islice
 from typing import Literal
 
 Severity = Literal["error", "warning"]
+
+# Comparing words is slow, and a hint is not worth a wait.
+_LONGEST_WORD = 300
+_MOST_CANDIDATES = 5000
 
 
 @dataclass(frozen=True)
@@ -46,11 +51,16 @@ class Diagnostic:
             lines += _excerpt(self.location)
         if self.hint:
             lines.append(f"   = {self.hint}")
-        return "\n".join(lines)
+        return "\n".join(map(printable, lines))
+
+
+def printable(text: str) -> str:
+    """Messages quote files, whose line breaks and escape codes would otherwise command a terminal or a CI log."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _excerpt(location: Location, room: int = 100) -> list[str]:
-    text = "".join(c if c.isprintable() else " " for c in location.text).rstrip()
+    text = location.text.rstrip()
     indent = len(text) - len(text.lstrip())
     start = max(indent, location.column + min(location.width, room // 2) - room + 10)
     before = "… " if start > indent else ""
@@ -102,9 +112,14 @@ def refusal(code: str, message: str, location: Location, hint: str = "") -> Mode
     return ModelError([error(code, message, location, hint)])
 
 
-def nearest(word: str, candidates: Iterable[str]) -> str | None:
+def nearest(word: str, candidates: Iterable[str], likeness: float = 0.6) -> str | None:
+    """The most similar other word, if it is similar enough. `likeness` 1 allows a difference in case only."""
+    if len(word) > _LONGEST_WORD:
+        return None
     by_lower_case = {candidate.lower(): candidate for candidate in candidates if candidate != word}
-    matches = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.6)
+    if word.lower() in by_lower_case:
+        return by_lower_case[word.lower()]
+    matches = get_close_matches(word.lower(), list(islice(by_lower_case, _MOST_CANDIDATES)), n=1, cutoff=likeness)
     return by_lower_case[matches[0]] if matches else None
 
 

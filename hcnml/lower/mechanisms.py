@@ -36,6 +36,8 @@ _IN_POOL = {
     "iCa2": Term((-symbol("ica2") * _SURFACE).called("iCa2"), dim.CURRENT),
 }
 _AT_POINT = {**_EVERYWHERE, "vpeer": Term(symbol("vpeer"), dim.VOLTAGE)}
+SURROUNDINGS = {name: term.dimension for name, term in (_ON_MEMBRANE | _IN_POOL | _AT_POINT).items()}
+"""Every name that some kind of component is given from outside."""
 
 
 def flatten_density(document: Document, density: Element, kind: ComponentType, ion: str | None) -> Flattened:

@@ -21,7 +21,7 @@ from hcnml.model.circuit import Cell, Connection, Place, PointProcess, SpikeSour
 from hcnml.model.mechanism import RANDOM_STREAMS, SPIKE_COUNT
 from hcnml.read.element import Element
 
-_CELL_PATH = re.compile(r"(?:\.\.?/)*([^/\[\]]+)(?:\[([0-9]+)\]|/([0-9]+))(?:/(.*))?")
+CELL_PATH = re.compile(r"(?:\.\.?/)*([^/\[\]]+)(?:\[([0-9]+)\]|/([0-9]+))(?:/(.*))?")
 _COUPLINGS = {
     "electricalProjection": ("electricalConnection", "electricalConnectionInstance"),
     "continuousProjection": ("continuousConnection", "continuousConnectionInstance"),
@@ -141,7 +141,7 @@ class Network:
         """The cell that a path starts with, as `pop[0]` or `pop/0/component`, and the steps after it."""
         if not self.context.types.is_a(self.experiment.network, "network"):
             return self.populations[self.experiment.network.id][0], path.split("/")
-        match = _CELL_PATH.fullmatch(path)
+        match = CELL_PATH.fullmatch(path)
         if match is None:
             message = f'"{path}" does not start with a cell, as population[0] or population/0/component does'
             raise refusal("unknown-path", message, where)

@@ -1,13 +1,13 @@
 """The standard's own LEMS definitions, read from the jar that pyNeuroML ships. This needs no Java."""
 
 import zipfile
-from functools import cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from hcnml.diagnostics import MissingToolError
 from hcnml.limits import Limits
-from hcnml.read.element import Element
+from hcnml.read.element import Element, SourceFile
 from hcnml.read.text import decode
 from hcnml.read.xml import parse_xml
 
@@ -29,6 +29,22 @@ def core_files() -> dict[str, Element]:
     with zipfile.ZipFile(jneuroml_jar()) as jar:
         names = sorted(name for name in jar.namelist() if name.startswith(CORE_FOLDER) and name.endswith(".xml"))
         return {name.removeprefix(CORE_FOLDER): parse_xml(decode(jar.read(name)), name, Limits()) for name in names}
+
+
+def is_core(element: Element) -> bool:
+    """Whether it is written in a core file: pyNeuroML's, or the copy that some models bring along."""
+    return _is_core_file(element.source)
+
+
+@lru_cache(maxsize=64)
+def _is_core_file(source: SourceFile) -> bool:
+    original = core_files().get(PurePath(source.name).name)
+    if original is None or original.source is source:
+        return original is not None
+    # A model's own file may well be called Channels.xml, so a copy must also define most of the same names.
+    text = "\n".join(source.lines)
+    names = [element.get("name") for element in original.tagged("ComponentType", "Dimension")]
+    return 2 * sum(f'name="{name}"' in text for name in names) > len(names)
 
 
 def core_definitions() -> list[Element]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hcnml.diagnostics import Location, refusal
 
@@ -103,6 +103,12 @@ class Element:
                 names[child] = name if seen[name] == 1 else f"{name}#{seen[name]}"
             self._child_names = names
         return self._child_names
+
+    def at_name(self, attribute: str) -> Location:
+        """The place of an attribute's name."""
+        value = self.at(attribute)
+        column = value.text.rfind(attribute, 0, value.column)
+        return replace(value, column=column, width=len(attribute)) if column >= 0 else value
 
     def at(self, attribute: str | None = None, span: tuple[int, int] | None = None) -> Location:
         """The element's place; that of an attribute's value; or that of a span within the value."""

@@ -9,7 +9,7 @@ from hcnml.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean
 from hcnml.limits import Limits
 from hcnml.read.document import Document, read_document
 from hcnml.resources import shipped
-from hcnml.rules import validate_document
+from hcnml.rules import validate_changes, validate_document, validate_documents
 from hcnml.study.changes import Change
 from hcnml.study.file import STUDY_FILE, StudyReader
 from hcnml.study.plain_files import plain_study
@@ -69,14 +69,12 @@ def load_study(path: Path, changes: Sequence[Change] = (), limits: Limits | None
         study = reader.read()
     except ModelError as problem:
         # A mistake in a model file may be the cause of what the study file seems to get wrong.
-        in_models = [found for document in reader.documents.values() for found in validate_document(document)]
+        in_models = validate_documents(reader.documents.values())
         broken = any(found.severity == "error" for found in in_models)
         hidden = ("unknown-cell", "unknown-parameter", "unknown-type") if broken else ()
         _stop_at_errors([*in_models, *(found for found in problem.diagnostics if found.code not in hidden)])
         raise
-    return _lowered(
-        study, changes, _stop_at_errors(f for document in study.documents for f in validate_document(document))
-    )
+    return _lowered(study, changes, _stop_at_errors(validate_documents(study.documents)))
 
 
 def load_document(document: Document, path: Path, changes: Sequence[Change] = ()) -> Study:
@@ -87,7 +85,8 @@ def load_document(document: Document, path: Path, changes: Sequence[Change] = ()
 def _lowered(study: Study, changes: Sequence[Change], warnings: Sequence[Diagnostic]) -> Study:
     """Lowering is the last check: it refuses whatever the rules let through and no backend could do right."""
     study = study.changed(changes)
-    found = list(warnings)
+    edited = [run.document for run in [*study.runs.values(), *study.on_demand.values()]]
+    found = list(_stop_at_errors([*warnings, *validate_changes(study.documents, edited)]))
     for run in study.runs.values():
         try:
             found += run.lowered[1]

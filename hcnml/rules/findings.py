@@ -1,0 +1,77 @@
+"""Collecting diagnostics, and leaving out those that only follow from an earlier one."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from hcnml.diagnostics import Diagnostic, Location, ModelError, error, warning
+from hcnml.read.element import Element
+
+MOST_ERRORS = 200
+MOST_WARNINGS_OF_A_KIND = 50
+
+
+class TooManyErrors(Exception):
+    """Ends validation: a file this broken has one cause, and looking for more only takes time."""
+
+
+class Findings:
+    def __init__(self) -> None:
+        self.diagnostics: list[Diagnostic] = []
+        self.errors = 0
+        self.misspelt: set[Element] = set()
+        """Elements with a misspelt attribute or child. What they lack is probably just that."""
+        self.lost_names: set[str] = set()
+        """Names whose definitions could not be read. Referring to one is no further mistake."""
+        self._warnings: Counter[str] = Counter()
+        self._lenient = False
+
+    def add(self, found: Diagnostic) -> None:
+        if self._lenient:
+            found = replace(found, severity="warning")
+        if found.severity == "warning":
+            self._warnings[found.code] += 1
+            if self._warnings[found.code] <= MOST_WARNINGS_OF_A_KIND:
+                self.diagnostics.append(found)
+            return
+        self.errors += 1
+        self.diagnostics.append(found)
+        if self.errors == MOST_ERRORS:
+            self.diagnostics.append(error("too-many-errors", f"stopped after {MOST_ERRORS} errors", found.location))
+            raise TooManyErrors
+
+    def error(self, code: str, message: str, location: Location, hint: str = "") -> None:
+        self.add(error(code, message, location, hint))
+
+    def warn(self, code: str, message: str, location: Location, hint: str = "") -> None:
+        self.add(warning(code, message, location, hint))
+
+    def missing(self, element: Element, code: str, message: str, hint: str = "") -> None:
+        if element not in self.misspelt:
+            self.error(code, message, element.at(), hint)
+
+    def lose(self, element: Element) -> None:
+        """Note that an element is unreadable, with all that it defines."""
+        for part in element.descendants():
+            self.lost_names.update(part.attributes[key] for key in ("id", "name") if key in part.attributes)
+
+    @contextmanager
+    def collecting(self, element: Element | None = None, reference: str = "") -> Iterator[None]:
+        """Note a refusal and go on. `element` is being read, and its attribute `reference` names another."""
+        try:
+            yield
+        except ModelError as problem:
+            for found in problem.diagnostics:
+                is_lost = element is not None and element.attributes.get(reference) in self.lost_names
+                if not (is_lost or (element in self.misspelt and found.code.startswith("missing-"))):
+                    self.add(found)
+
+    @contextmanager
+    def as_warnings(self, lenient: bool) -> Iterator[None]:
+        """For a part of a library that the model includes and does not use."""
+        self._lenient = lenient
+        try:
+            yield
+        finally:
+            self._lenient = False

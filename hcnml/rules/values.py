@@ -1,0 +1,160 @@
+"""Quantities: their units, values that cannot be, and values that look like a slip of the unit."""
+
+from functools import lru_cache
+from math import inf
+from typing import NamedTuple
+
+from hcnml.diagnostics import Location, ModelError
+from hcnml.lems.dimensions import VOLTAGE, ZERO_CELSIUS, Dimension
+from hcnml.lems.types import ComponentType
+from hcnml.lems.units import UnitTable
+from hcnml.read.core_types import is_core
+from hcnml.read.document import Document
+from hcnml.read.element import Element
+from hcnml.rules.findings import Findings
+from hcnml.rules.schema import form_of
+
+_NOT_NEGATIVE, _POSITIVE, _NOT_ZERO, _FRACTION = "0 or more", "above 0", "other than 0", "from 0 to 1"
+_HOLDS = {
+    _NOT_NEGATIVE: lambda value: value >= 0,
+    _POSITIVE: lambda value: value > 0,
+    _NOT_ZERO: lambda value: value != 0,
+    _FRACTION: lambda value: 0 <= value <= 1,
+}
+_Q10 = {"q10Factor": _POSITIVE, "experimentalTemp": _POSITIVE}
+_DURATIONS = ("pulseGenerator", "sineGenerator", "rampGenerator", "voltageClamp", "voltageClampTriple")
+_POSSIBLE = {
+    "baseChannelDensity": {"condDensity": _NOT_NEGATIVE, "permeability": _NOT_NEGATIVE},
+    "baseChannelPopulation": {"number": _NOT_NEGATIVE},
+    "baseIonChannel": {"conductance": _NOT_NEGATIVE},
+    "specificCapacitance": {"value": _POSITIVE},
+    "resistivity": {"value": _POSITIVE},
+    "baseGate": {"instances": _NOT_NEGATIVE},
+    "subGate": {"fractionalConductance": _FRACTION},
+    **{
+        f"HH{shape}{use}": {"scale": _NOT_ZERO}
+        for shape in ("Exp", "Sigmoid", "ExpLinear")
+        for use in ("Rate", "Variable")
+    },
+    "fixedTimeCourse": {"tau": _NOT_NEGATIVE},
+    "q10Fixed": {"fixedQ10": _POSITIVE},
+    "q10ExpTemp": _Q10,
+    "q10ConductanceScaling": _Q10,
+    "species": {"initialConcentration": _NOT_NEGATIVE, "initialExtConcentration": _NOT_NEGATIVE},
+    "decayingPoolConcentrationModel": {
+        "restingConc": _NOT_NEGATIVE,
+        "decayConstant": _POSITIVE,
+        "shellThickness": _POSITIVE,
+    },
+    "fixedFactorConcentrationModel": {"restingConc": _NOT_NEGATIVE, "decayConstant": _POSITIVE},
+    "expOneSynapse": {"tauDecay": _POSITIVE},
+    "expTwoSynapse": {"tauRise": _POSITIVE, "tauDecay": _POSITIVE},
+    "expThreeSynapse": {"tauRise": _POSITIVE, "tauDecay1": _POSITIVE, "tauDecay2": _POSITIVE},
+    "alphaSynapse": {"tau": _POSITIVE},
+    "alphaCurrentSynapse": {"tau": _POSITIVE},
+    "tsodyksMarkramDepMechanism": {"initReleaseProb": _FRACTION, "tauRec": _NOT_NEGATIVE},
+    "tsodyksMarkramDepFacMechanism": {"initReleaseProb": _FRACTION, "tauRec": _NOT_NEGATIVE, "tauFac": _NOT_NEGATIVE},
+    "voltageConcDepBlockMechanism": {
+        "blockConcentration": _NOT_NEGATIVE,
+        "scalingConc": _POSITIVE,
+        "scalingVolt": _NOT_ZERO,
+    },
+    **{
+        name: {"duration": _NOT_NEGATIVE, "simpleSeriesResistance": _POSITIVE, "period": _NOT_ZERO}
+        for name in _DURATIONS
+    },
+    **{name: {"averageRate": _NOT_NEGATIVE} for name in ("spikeGeneratorPoisson", "poissonFiringSynapse")},
+    "spikeGenerator": {"period": _POSITIVE},
+    "baseCellMembPotCap": {"C": _POSITIVE},
+    "connectionWD": {"delay": _NOT_NEGATIVE},
+    "networkWithTemperature": {"temperature": _POSITIVE},
+    "Simulation": {"length": _NOT_NEGATIVE, "step": _POSITIVE},
+}
+
+
+class _Usual(NamedTuple):
+    """Bounds on the size of a value that is not 0, in SI units and in words."""
+
+    low: float
+    high: float
+    words: str
+
+
+_TEMPERATURES = _Usual(ZERO_CELSIUS - 5, ZERO_CELSIUS + 60, "from -5 to 60 degC")
+_POTENTIALS = _Usual(0, 1, "within 1000 mV of 0")
+_RESTING = _Usual(2e-4, 0.3, "0, or from 0.2 to 300 mV in size")
+_SYNAPTIC_TIMES = _Usual(1e-5, 1, "from 0.01 to 1000 ms")
+_USUAL = {
+    "baseChannelDensity": {"condDensity": _Usual(0, 1e5, "below 10 S_per_cm2"), "erev": _RESTING},
+    "initMembPotential": {"value": _RESTING},
+    "specificCapacitance": {"value": _Usual(5e-5, 0.5, "from 0.005 to 50 uF_per_cm2")},
+    "resistivity": {"value": _Usual(0.05, 50, "from 5 to 5000 ohm_cm")},
+    "baseHHRate": {"scale": _Usual(1e-4, inf, "0.1 mV or more in size")},
+    "baseHHVariable": {"scale": _Usual(1e-4, inf, "0.1 mV or more in size")},
+    "q10ExpTemp": {"experimentalTemp": _TEMPERATURES},
+    "q10ConductanceScaling": {"experimentalTemp": _TEMPERATURES},
+    "networkWithTemperature": {"temperature": _TEMPERATURES},
+    "expOneSynapse": {"tauDecay": _SYNAPTIC_TIMES},
+    "expTwoSynapse": {"tauDecay": _SYNAPTIC_TIMES},
+    "alphaSynapse": {"tau": _SYNAPTIC_TIMES},
+    "decayingPoolConcentrationModel": {"decayConstant": _Usual(1e-4, 10, "from 0.1 ms to 10 s")},
+    "fixedFactorConcentrationModel": {"decayConstant": _Usual(1e-4, 10, "from 0.1 ms to 10 s")},
+}
+_USUAL_LEAK = _Usual(0, 1e3, "below 100 mS_per_cm2 for a channel without gates")
+_NOWHERE = Location("")
+
+
+@lru_cache(maxsize=4096)
+def _parsed(units: UnitTable, text: str, dimension: Dimension | None) -> float | None:
+    """Finding an attribute's place costs more than reading it, so that waits until it is known to be wrong."""
+    try:
+        return units.parse(text, dimension, "", _NOWHERE).si
+    except ModelError:
+        return None
+
+
+def check_values(found: Findings, document: Document, element: Element, kind: ComponentType) -> None:
+    values = {}
+    for name in form_of(kind).quantities:
+        if name in element.attributes:
+            with found.collecting():
+                dimension = document.units.declared(kind.values[name])
+                value = _parsed(document.units, element.get(name), dimension)
+                values[name] = document.units.read(element, name, dimension).si if value is None else value
+                _check_size(found, document, element, kind, name, values[name], dimension)
+    if kind.name in ("expTwoSynapse", "blockingPlasticSynapse") and values.get("tauRise", -1) == values.get("tauDecay"):
+        message = "tauRise equals tauDecay, so the synapse's peak is 0/0"
+        found.error("impossible-value", message, element.at("tauRise"), "use an alphaSynapse")
+
+
+def _check_size(
+    found: Findings,
+    document: Document,
+    element: Element,
+    kind: ComponentType,
+    name: str,
+    value: float,
+    dimension: Dimension | None,
+) -> None:
+    demand = next((_POSSIBLE[base][name] for base in kind.lineage if name in _POSSIBLE.get(base, ())), None)
+    usual = next((_USUAL[base][name] for base in kind.lineage if name in _USUAL.get(base, ())), None)
+    if name == "condDensity" and _is_leak(document, element):
+        usual = _USUAL_LEAK
+    elif usual is None and dimension == VOLTAGE and is_core(kind.element):
+        usual = _POTENTIALS
+    if demand and not _HOLDS[demand](value):
+        demand += " K" if usual is _TEMPERATURES else ""
+        message = f'{name} of {element.title} must be {demand}, not "{element.get(name)}"'
+        is_changed = element.address(name) in document.live
+        found.error("impossible-value", message, element.at(name), "a change set it to this" if is_changed else "")
+    elif usual and value and not usual.low <= abs(value) <= usual.high:
+        message = f'{name} = "{element.get(name)}" in {element.title} is unusual; is the unit right?'
+        found.warn("unit-slip", message, element.at(name), f"it is usually {usual.words}")
+
+
+def _is_leak(document: Document, density: Element) -> bool:
+    try:
+        channel = document.referenced(density, "ionChannel", "baseIonChannel")
+    except ModelError:
+        return False
+    return is_core(document.types.of(channel).element) and not document.types.children(channel, "baseGate")
