@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sysconfig
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
@@ -48,12 +48,18 @@ def in_parallel(work: Callable[[Item], Outcome], items: Iterable[Item], threads:
             return [future.result() for future in futures]
         except BaseException as problem:
             pool.shutdown(wait=False, cancel_futures=True)
-            while not isinstance(problem, Exception) and not all(future.done() for future in futures):
-                for stop in list(_running):
-                    stop()
-                with suppress(BaseException):
-                    next(future for future in futures if not future.done()).result(timeout=0.05)
+            if not isinstance(problem, Exception):
+                stop_running(futures)
             raise
+
+
+def stop_running(futures: Sequence[Future[Outcome]]) -> None:
+    """End all interruptible work, again and again until these have finished."""
+    while not all(future.done() for future in futures):
+        for stop in list(_running):
+            stop()
+        with suppress(BaseException):
+            next(future for future in futures if not future.done()).result(timeout=0.05)
 
 
 def run_program(command: Sequence[str], folder: Path, what: str, environment: Mapping[str, str] | None = None) -> str:

@@ -20,6 +20,8 @@ _COMMANDS = {
     "check": "check",
     "report": "report",
     "channels": "channels",
+    "sweep": "sweep",
+    "fit": "fit",
 }
 """Each command's module here, imported only when it is called."""
 

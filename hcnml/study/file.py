@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 
 from hcnml.diagnostics import ModelError, did_you_mean, error
@@ -23,6 +24,7 @@ STUDY_FILE = "study.toml"
 
 SECTIONS: dict[str, Callable[[Table, Study], object]] = {
     "figures": read_figures,
+    "fit": lambda table, study: import_module("hcnml.study.fit.section").read_fit(table, study),
 }
 """Readers of further top-level tables, by key. What each gives goes into `Study.sections`."""
 

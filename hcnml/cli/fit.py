@@ -1,0 +1,90 @@
+"""hcnml fit"""
+
+import json
+from pathlib import Path
+from typing import TypeVar
+
+import click
+
+from hcnml.cli.options import Loader, assignments, backend_option, chosen_backend, loads_studies, output_option
+from hcnml.cli.progress import shown_progress
+from hcnml.cli.sweep import threads_option
+from hcnml.report.terminal import aligned
+from hcnml.study.fit.result import FitResult, Residual
+
+Given = TypeVar("Given")
+
+
+@click.command("fit")
+@click.argument("path")
+@click.option("--free", multiple=True, metavar="NAME=LOW..HIGH", help='A parameter to fit: "leak.erev=-90..-50 mV".')
+@click.option("--target", "targets", multiple=True, metavar="MEASURE=VALUE", help='"control.rest=-58 +- 1 mV".')
+@click.option("--trace", "traces", multiple=True, metavar="[RUN=]FILE", help="A recorded potential to fit a run to.")
+@click.option("--seed", type=int, metavar="N", help="Default: 0.")
+@click.option("--generations", type=int, metavar="N", help="At most. Default: 100.")
+@click.option("--population", type=int, metavar="N", help="Default: 8 for each parameter, and at least 32.")
+@backend_option
+@threads_option
+@output_option("fit", "The folder for the fitted files and the report. Default: fit.")
+@click.option("--json", "as_json", is_flag=True, help="Print the report as one JSON object.")
+@loads_studies
+def command(
+    path: str,
+    free: tuple[str, ...],
+    targets: tuple[str, ...],
+    traces: tuple[str, ...],
+    backend: str | None,
+    threads: int | None,
+    output: Path,
+    as_json: bool,
+    loader: Loader,
+    **numbers: int | None,
+) -> None:
+    """Fit parameters to target measures or recorded traces. Flags replace what a study's [fit] says."""
+    from hcnml.study.fit.running import requested, run_fit
+
+    recorded = [
+        (run, Path(file)) for run, _, file in (("", "", t) if Path(t).exists() else t.rpartition("=") for t in traces)
+    ]
+    study = loader.one(path)
+    request = requested(study, _once(assignments(free)), _once(assignments(targets)), _once(recorded), **numbers)
+    with shown_progress() as progress:
+        result = run_fit(study, request, chosen_backend(backend), output, threads, progress)
+    click.echo(json.dumps(result.as_json(), indent=1) if as_json else _text(result, output))
+    raise SystemExit(0 if result.met else 1)
+
+
+def _once(pairs: list[tuple[str, Given]]) -> dict[str, Given]:
+    names = [name for name, _ in pairs]
+    for name in names:
+        if names.count(name) > 1:
+            raise click.UsageError(f"{name or 'a trace without a run'} is given twice")
+    return dict(pairs)
+
+
+def _row(found: Residual) -> list[str]:
+    numbers = [
+        "-" if number is None else f"{number:.{digits}g}" for number, digits in ((found.value, 6), (found.residual, 3))
+    ]
+    return [found.name, found.unit, found.target, *numbers, f"{found.tolerance:.3g}", "met" if found.met else "MISSED"]
+
+
+def _text(result: FitResult, output: Path) -> str:
+    remarks = {"at a bound": result.at_bounds, "in no NeuroML file: give it with --set": result.unwritten}
+    values = [
+        [name, value, "; ".join(remark for remark, names in remarks.items() if name in names)]
+        for name, value in result.values.items()
+    ]
+    heading = ["measure", "unit", "target", "value", "residual", "tolerance", ""]
+    met = sum(residual.met for residual in result.residuals)
+    return "\n".join(
+        [
+            *aligned([["parameter", "fitted", ""], *values], 3),
+            "",
+            *aligned([heading, *map(_row, result.residuals)], 2),
+            *(f"{found.name} is undefined: {found.note}" for found in result.residuals if found.residual is None),
+            "",
+            f"{met} of {len(result.residuals)} targets are met.",
+            f"The fitted model is {output / result.provenance['model']}",
+        ]
+    )

@@ -1,0 +1,51 @@
+"""What a fit finds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Residual:
+    """How one target is met. `residual`, in `unit`, is the value less the target or, for a trace, its RMS."""
+
+    name: str
+    target: str
+    unit: str
+    value: float | None
+    residual: float | None
+    tolerance: float
+    note: str = ""
+
+    @property
+    def met(self) -> bool:
+        return self.residual is not None and abs(self.residual) <= self.tolerance
+
+
+@dataclass(frozen=True)
+class FitResult:
+    values: Mapping[str, str]
+    """By parameter, as `--set` takes them."""
+    residuals: tuple[Residual, ...]
+    at_bounds: tuple[str, ...]
+    """The parameters that ended within 0.1 % of a bound."""
+    unwritten: tuple[str, ...]
+    """The parameters that are in no NeuroML file, and so must be set when the written model is run."""
+    provenance: Mapping[str, Any]
+
+    @property
+    def met(self) -> bool:
+        return all(residual.met for residual in self.residuals)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "met": self.met,
+            "values": dict(self.values),
+            "at_bounds": list(self.at_bounds),
+            "unwritten": list(self.unwritten),
+            "residuals": [{**vars(residual), "met": residual.met} for residual in self.residuals],
+            **self.provenance,
+        }

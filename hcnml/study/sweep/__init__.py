@@ -1,0 +1,1 @@
+"""Running a study for many values of its parameters. docs/sweeps.md describes it."""

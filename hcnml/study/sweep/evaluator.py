@@ -1,0 +1,88 @@
+"""A study's measures for batches of variants. Sweeps and fits both stand on this."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from hcnml.backends.base import Backend
+from hcnml.diagnostics import RunError, UsageError
+from hcnml.lems.units import Quantity
+from hcnml.study.changes import unknown_parameter
+from hcnml.study.running import Outcome, take_measures
+from hcnml.study.signals import Recorded
+from hcnml.study.study import Study
+from hcnml.study.sweep.design import Variant
+from hcnml.study.sweep.parameters import Axis
+from hcnml.study.sweep.selection import run_key
+from hcnml.study.sweep.varied_run import VariedRun
+
+LANES = 8
+"""The most variants that the C backend steps in one vector."""
+_BATCH_BYTES = 16e6
+_BATCH_WORK = 3e7
+"""Compartment-steps: some tenths of a second in C."""
+_LARGEST_BATCH = 256
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One variant: its runs by `run_key`, and its measures by (cell, measure)."""
+
+    runs: Mapping[str, Recorded | RunError]
+    outcomes: Mapping[tuple[str, str], Outcome]
+
+
+class Evaluator:
+    """May be called from several threads at once."""
+
+    def __init__(
+        self, study: Study, axes: Sequence[Axis], backend: Backend, beneath: Mapping[str, Mapping[str, Quantity]] = {}
+    ) -> None:
+        self.study, self.axes, self.backend = study, axes, backend
+        self.runs = {run_key(run): VariedRun(run, axes, beneath.get(run.name, {})) for run in study.runs.values()}
+        self._require_effect()
+        for run in self.runs.values():
+            run.vouch_for([tuple(axis.ends[end] for axis in axes) for end in (0, 1)])
+
+    def _require_effect(self) -> None:
+        patterns = [axis.parameter.pattern for axis in self.axes]
+        for position, axis in enumerate(self.axes):
+            change = axis.parameter.change(axis.ends[1])
+            if patterns.count(change.pattern) > 1:
+                raise UsageError(f"{change.pattern} is varied twice")
+            slots = [slot for run in self.runs.values() for slot in run.slots.values() if position in slot.steps]
+            if not slots and any(run.changed([change])[1] for run in self.study.runs.values()):
+                raise UsageError(f"{change.pattern} would have no effect: a later parameter sets the same values")
+            if not slots:
+                raise unknown_parameter(change, {run.document for run in self.study.runs.values()})
+            if axis.parameter.operator == "x" and all(
+                slot.steps == (position,) and not slot.start.si for slot in slots
+            ):
+                raise UsageError(f"{change.pattern} is 0, so a factor would have no effect; give values with a unit")
+
+    @property
+    def shaping(self) -> list[str]:
+        """The parameters for which the model is lowered again."""
+        positions = {step for run in self.runs.values() for address in run.shaping for step in run.slots[address].steps}
+        return [self.axes[position].parameter.pattern for position in sorted(positions)]
+
+    def batch_size(self, variants: int, workers: int) -> int:
+        """Long enough to keep Python's share small; short enough for little memory, and for all to have work."""
+        if self.backend.name != "c":
+            return 1 if variants < LANES * workers else 2
+        models = [run.model for run in self.runs.values()]
+        memory = sum(8 * (model.phases[-1].steps + 1) * (len(model.probes) + 1) for model in models)
+        work = sum(
+            sum(cell.type.morphology.compartment_count for cell in model.cells) * phase.steps
+            for model in models
+            for phase in model.phases
+        )
+        largest = 4 * LANES if self.shaping else _LARGEST_BATCH
+        size = min(_BATCH_BYTES / memory, _BATCH_WORK / max(work, 1), largest, variants / workers + LANES - 1)
+        if memory * LANES > 8 * _BATCH_BYTES:
+            return max(int(8 * _BATCH_BYTES / memory), 1)
+        return max(int(size) // LANES, 1) * LANES
+
+    def __call__(self, variants: Sequence[Variant]) -> list[Evaluation]:
+        by_run = [run.simulate(self.backend, variants) for run in self.runs.values()]
+        by_variant = (dict(zip(self.runs, found, strict=True)) for found in zip(*by_run, strict=True))
+        return [Evaluation(runs, take_measures(self.study, runs)) for runs in by_variant]
