@@ -43,7 +43,9 @@ def coreneuron_solver() -> float:
     """CoreNEURON's own figure, which leaves out copying the model over."""
     times: list[float] = []
     for _ in range(REPEATS):
-        output = subprocess.run([sys.executable, __file__, "coreneuron-once"], capture_output=True, text=True, check=True)
+        output = subprocess.run(
+            [sys.executable, __file__, "coreneuron-once"], capture_output=True, text=True, check=True
+        )
         times += map(float, re.findall(r"Solver Time\s*:\s*(\S+)", output.stdout))
     return min(times)
 

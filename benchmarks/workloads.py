@@ -1,15 +1,18 @@
 """The models that the benchmarks run, and how they take and print times."""
 
 import resource
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import hcnml
+from hcnml.backends.processes import run_program
 from hcnml.lems.dimensions import VOLTAGE
 from hcnml.model.circuit import Model, Phase
 
 REPEATS = 3
+_ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "NEURON_MODULE_OPTIONS": "-nogui"}
 
 
 def for_timing(model: Model, steps: int) -> Model:
@@ -40,6 +43,12 @@ def cpu_seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
         work()
         times.append(used() - before)
     return min(times)
+
+
+def timed_in(folder: Path, *arguments: str) -> float:
+    """The stepping time of the export in `folder`; see time_export.py for the arguments."""
+    command = [sys.executable, str(Path(__file__).with_name("time_export.py")), *arguments]
+    return float(run_program(command, folder, "the timed run", _ONE_CORE).split()[-1])
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:

@@ -14,6 +14,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "shared" in item.fixturenames:
+            item.add_marker("corpus")
+
+
 @pytest.fixture(params=["numpy", "neuron", "c"])
 def backend(request):
     """The name of each backend that follows NEURON's scheme."""

@@ -41,9 +41,10 @@ class Problem:
             if not kernels[signature].is_point
             for index, node in enumerate(nodes)
         }
-        self._children = [node for node, parent in enumerate(layout.parent) if parent >= 0]
+        self._edges, self._middles = elimination_order(layout.parent)
+        children = [max(edge) for edge in self._edges]
         self.structure = np.fromiter(self._structure(), dtype=float)
-        self._resistance = [layout.column(part[node] for node in self._children) for part in layout.resistance]
+        self._resistance = [layout.column(part[node] for node in children) for part in layout.resistance]
         self._rest = layout.column(self._values())
 
     def values(self, variants: Sequence[Mapping[str, float]]) -> Samples:
@@ -77,10 +78,7 @@ class Problem:
             yield from (kernel_number[signature], len(nodes), *nodes)
             if self._kernels[signature].is_point:
                 yield from layout.groups[signature[0]].peers
-        order, edge_count = elimination_order(layout.parent)
-        yield from (len(self._children), edge_count)
-        yield from (end for node in self._children for end in (node, layout.parent[node]))
-        yield from (number for step in order for number in step)
+        yield from (len(self._edges), *(node for edge in self._edges for node in edge), *self._middles)
         yield from self._events(model)
         yield len(model.probes)
         for probe in model.probes:

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+STUDIES := $(notdir $(patsubst %/study.toml,%,$(wildcard specs/*/study.toml)))
+
+.PHONY: demo test lint exports benchmarks install
+
+demo: install
+	$(BIN)/hcnml check specs/byczkowicz2019
+
+test: install
+	$(BIN)/pytest -q -n auto
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+exports: install
+	for study in $(STUDIES); do for target in neuron numpy; do \
+		$(BIN)/hcnml export specs/$$study --to $$target -o exports/$$study/$$target > /dev/null || exit 1; \
+	done; done
+
+# HAY is the LEMS file of Hay et al.'s layer 5 pyramidal cell; docs/performance.md says where to get it.
+benchmarks: install
+	$(BIN)/python -m benchmarks.stepping $(HAY)
+	$(BIN)/python -m benchmarks.whole_commands $(HAY)
+	$(BIN)/python -m benchmarks.sweep_scaling
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[all]'
+	touch $@

@@ -1,0 +1,74 @@
+"""Time a step on each simulator, one core each.
+
+python -m benchmarks.stepping [LEMS file of hay-l5pc]
+"""
+
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.workloads import control_cell, cpu_seconds, for_timing, print_table, simulation, timed_in
+from hcnml.backends import get_backend
+from hcnml.backends.cache import write_files
+from hcnml.backends.processes import find_program, run_program
+from hcnml.model.circuit import Model
+
+VARIANTS = 1024
+_SWEPT = "control.biophysics.membraneProperties.nav.condDensity"
+
+
+def _build(folder: Path, program: str, *arguments: str) -> None:
+    run_program([find_program(program) or program, *arguments], folder, program)
+
+
+def peers(model: Model) -> dict[str, float]:
+    """Seconds for the model's steps, in each export built as its user would build it."""
+    times = {}
+    with TemporaryDirectory() as scratch:
+        folders = {name: Path(scratch, name) for name in ("numpy", "neuron", "coreneuron", "arbor")}
+        for name, folder in folders.items():
+            write_files(get_backend(name.removeprefix("core")).render({"timed": model}), folder)
+        times["NumPy"] = timed_in(folders["numpy"], "own", "solver.py")
+        _build(folders["neuron"], "nrnivmodl", "mod")
+        times["NEURON"] = timed_in(folders["neuron"], "own", "run.py")
+        _build(folders["coreneuron"], "nrnivmodl", "-coreneuron", "mod")
+        times["CoreNEURON"] = timed_in(folders["coreneuron"], "coreneuron")
+        _build(folders["arbor"], "arbor-build-catalogue", "hcnml", "mod")
+        times["Arbor"] = timed_in(folders["arbor"], "arbor", "run.py")
+    return times
+
+
+def native(model: Model) -> float:
+    program = get_backend("c").build({"timed": model})
+    return cpu_seconds(lambda: program.run("timed"), repeats=7)
+
+
+def native_batch(model: Model) -> float:
+    """Seconds a variant."""
+    variants = [{_SWEPT: model.values[_SWEPT] * (0.5 + index / VARIANTS)} for index in range(VARIANTS)]
+    get_backend("c").run_variants(model, variants[:1])
+    return cpu_seconds(lambda: get_backend("c").run_variants(model, variants)) / VARIANTS
+
+
+def row(work: str, model: Model, others: dict[str, float], ours: float) -> list[str]:
+    steps = model.phases[-1].steps
+    microseconds = [f"{seconds / steps * 1e6:.3g}" for seconds in (*others.values(), ours)]
+    return [work, *microseconds, f"{others['NEURON'] / ours:.1f}×", f"{min(others.values()) / ours:.1f}×"]
+
+
+def main() -> None:
+    mossy = for_timing(control_cell("byczkowicz2019"), 10_000)
+    others = peers(mossy)
+    rows = [
+        ["µs a step", *others, "C", "against NEURON", "against the fastest peer"],
+        row("Mossy fibre, one run", mossy, others, native(mossy)),
+        row(f"Mossy fibre, each of {VARIANTS:,} variants", mossy, others, native_batch(mossy)),
+    ]
+    large = {"Kamiya's axon, one run": for_timing(control_cell("kamiya2019"), 5000)}
+    large |= {"hay-l5pc, one run": for_timing(simulation(Path(path)), 5000) for path in sys.argv[1:2]}
+    print_table([*rows, *(row(work, model, peers(model), native(model)) for work, model in large.items())])
+    print(f"On the mossy fibre, NumPy takes {others['NumPy'] / others['NEURON']:.1f} times as long as NEURON.")
+
+
+if __name__ == "__main__":
+    main()
