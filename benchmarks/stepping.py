@@ -65,7 +65,8 @@ def main() -> None:
         row(f"Mossy fibre, each of {VARIANTS:,} variants", mossy, others, native_batch(mossy)),
     ]
     large = {"Kamiya's axon, one run": for_timing(control_cell("kamiya2019"), 5000)}
-    large |= {"hay-l5pc, one run": for_timing(simulation(Path(path)), 5000) for path in sys.argv[1:2]}
+    if sys.argv[1:]:
+        large["hay-l5pc, one run"] = for_timing(simulation(Path(sys.argv[1])), 5000)
     print_table([*rows, *(row(work, model, peers(model), native(model)) for work, model in large.items())])
     print(f"On the mossy fibre, NumPy takes {others['NumPy'] / others['NEURON']:.1f} times as long as NEURON.")
 

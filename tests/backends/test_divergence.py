@@ -6,7 +6,8 @@ import hcnml
 from tests.support import LEAK, PASSIVE, cell, invoke, write_simulation
 
 TWO_SEGMENTS = """
-<segment id="0" name="soma"><proximal x="0" y="0" z="0" diameter="10"/><distal x="10" y="0" z="0" diameter="10"/></segment>
+<segment id="0" name="soma"><proximal x="0" y="0" z="0" diameter="10"/>
+<distal x="10" y="0" z="0" diameter="10"/></segment>
 <segment id="1" name="dend"><parent segment="0"/><distal x="110" y="0" z="0" diameter="1"/></segment>
 <segmentGroup id="far"><member segment="1"/></segmentGroup>"""
 FAILS_AT_2_MS = """<ComponentType name="failing" extends="baseVoltageDepVariable">
@@ -15,7 +16,8 @@ FAILS_AT_2_MS = """<ComponentType name="failing" extends="baseVoltageDepVariable
 </ComponentType>
 <ionChannelHH id="culprit" conductance="1pS"><gateHHtauInf id="m" instances="1">
 <timeCourse type="fixedTimeCourse" tau="1ms"/><steadyState type="failing"/></gateHHtauInf></ionChannelHH>"""
-DENSITY = '<channelDensity id="d" ionChannel="culprit" condDensity="1 S_per_m2" erev="0mV" segmentGroup="far" ion="non_specific"/>'
+DENSITY = """<channelDensity id="d" ionChannel="culprit" condDensity="1 S_per_m2" erev="0mV"
+segmentGroup="far" ion="non_specific"/>"""
 
 
 @pytest.fixture

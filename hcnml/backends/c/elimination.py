@@ -1,7 +1,7 @@
 """The order in which the C solver eliminates the nodes of a tree.
 
 Along one path each division waits for the one before. So all leaves are taken in turn, round after round, until they
-meet in the tree's middle, and the processor overlaps the steps of a round. Even a plain chain has two ends to work from.
+meet in the tree's middle, and the processor overlaps the steps of a round. Even a chain has two ends to work from.
 """
 
 from collections.abc import Sequence
