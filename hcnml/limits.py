@@ -8,8 +8,10 @@ from hcnml.diagnostics import Location, refusal
 @dataclass(frozen=True)
 class Limits:
     file_bytes: int = 200_000_000
+    elements: int = 2_000_000
     nesting: int = 100
     compartments: int = 1_000_000
+    runs: int = 10_000
     steps: int = 1_000_000_000
     samples: int = 500_000_000
 

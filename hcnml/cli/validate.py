@@ -1,38 +1,40 @@
 """hcnml validate"""
 
-import json
-
 import click
 
 from hcnml.cli.options import limit_option
 from hcnml.diagnostics import Diagnostic, ModelError
 from hcnml.limits import Limits
-from hcnml.study.loading import find_files, load_study
+from hcnml.report import findings
+from hcnml.study.loading import distinct, find_files, load_study
 
 
 @click.command("validate")
 @click.argument("paths", nargs=-1, required=True, metavar="PATH...")
-@click.option("--json", "as_json", is_flag=True, help="Print the findings as one JSON object.")
+@click.option("--strict", is_flag=True, help="Fail on warnings too.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json", "github"]),
+    help="Default: text. github writes annotations for GitHub Actions.",
+)
+@click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
 @limit_option
-def command(paths: tuple[str, ...], as_json: bool, limits: Limits) -> None:
+def command(paths: tuple[str, ...], strict: bool, form: str | None, as_json: bool, limits: Limits) -> None:
     """Report every mistake in models or studies, with file and line."""
+    if as_json and form not in (None, "json"):
+        raise click.UsageError(f"--json and --format {form} exclude each other")
     found: list[Diagnostic] = []
     for path in [path for name in paths for path in find_files(name)]:
         try:
             found += load_study(path, limits=limits).warnings
         except ModelError as problem:
             found += problem.diagnostics
-    found = list(dict.fromkeys(found))
-    errors = sum(diagnostic.severity == "error" for diagnostic in found)
-    if as_json:
-        keys = ("severity", "code", "file", "line", "message", "hint")
-        click.echo(
-            json.dumps(
-                {"diagnostics": [{key: getattr(diagnostic, key) for key in keys} for diagnostic in found]}, indent=1
-            )
-        )
+    found = distinct(found)
+    if as_json or form == "json":
+        click.echo(findings.as_json(found))
     else:
         for diagnostic in found:
-            click.echo(f"{diagnostic}\n", err=True)
-        click.echo(f"{errors} errors, {len(found) - errors} warnings")
-    raise SystemExit(1 if errors else 0)
+            click.echo(findings.annotation(diagnostic) if form == "github" else f"{diagnostic}\n", err=form != "github")
+        click.echo(findings.summary(found))
+    raise SystemExit(1 if any(strict or diagnostic.severity == "error" for diagnostic in found) else 0)

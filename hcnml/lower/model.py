@@ -2,14 +2,14 @@
 
 from pathlib import PurePath
 
-from hcnml.diagnostics import Diagnostic, refusal
+from hcnml.diagnostics import Diagnostic, ModelError, refusal
 from hcnml.lems import dimensions as dim
 from hcnml.lems.expression import symbols
 from hcnml.lower.context import Context
 from hcnml.lower.experiment import Experiment, Recording
 from hcnml.lower.network import Network
 from hcnml.lower.probes import ProbeBuilder, locate
-from hcnml.model.circuit import Model, Value
+from hcnml.model.circuit import Model, Probe, Value
 
 DEFAULT_CELSIUS = 6.3
 """NEURON's, which is what a network without a temperature gets through jNeuroML."""
@@ -25,7 +25,7 @@ def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
     network = Network(context, experiment)
     if not network.cells:
         raise refusal("missing-element", f"{element.title} has no cells", element.at())
-    probes = tuple(ProbeBuilder(network, recording).build() for recording in experiment.recordings)
+    probes = _probes(network, experiment)
     spikes = {recording.name: _spike_source(network, recording) for recording in experiment.spike_recordings}
     celsius = Value(DEFAULT_CELSIUS)
     if "temperature" in element.attributes:
@@ -52,6 +52,20 @@ def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
     if celsius.address is None:
         _warn_of_missing_temperature(context, experiment, model)
     return model, list(context.warnings)
+
+
+def _probes(network: Network, experiment: Experiment) -> tuple[Probe, ...]:
+    """Paths do not depend on each other, so all wrong ones are reported together."""
+    probes = []
+    problems: list[Diagnostic] = []
+    for recording in experiment.recordings:
+        try:
+            probes.append(ProbeBuilder(network, recording).build())
+        except ModelError as problem:
+            problems += problem.diagnostics
+    if problems:
+        raise ModelError(problems)
+    return tuple(probes)
 
 
 def _spike_source(network: Network, recording: Recording) -> int:

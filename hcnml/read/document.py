@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
+from unicodedata import normalize
+from urllib.parse import unquote
 
-from hcnml.diagnostics import Diagnostic, Location, ModelError, did_you_mean, error, nearest, refusal
+from hcnml.diagnostics import Diagnostic, Location, ModelError, error, nearest, refusal
 from hcnml.lems.types import TypeTable
 from hcnml.lems.units import UnitTable
 from hcnml.limits import Limits
 from hcnml.read.core_types import core_definitions, core_files
 from hcnml.read.element import Element
+from hcnml.read.formats import refuse_other_text, refuse_other_xml
 from hcnml.read.text import read_text
 from hcnml.read.xml import parse_xml
 
 _INCLUDES = ("include", "Include")
+_MOST_HINTS = 50
 _NOT_COMPONENTS = {"ComponentType", "Dimension", "Unit", "Constant", "Target", "notes", "annotation", "property"}
 
 
@@ -94,39 +99,53 @@ class Document:
         return replace(self, top_level=tuple(top_level), live=self.live | set(values))
 
 
-def read_document(path: Path, limits: Limits | None = None) -> Document:
-    limits = limits or Limits()
-    return document_from_text(read_text(path, limits), path, limits)
+def read_document(path: Path, limits: Limits | None = None, parsed: dict[Path, Element] | None = None) -> Document:
+    """Documents that are given one `parsed` share the files that they all include."""
+    reader = _Reader(limits or Limits(), path.parent, {} if parsed is None else parsed)
+    return reader.document(reader.root_of(path), path)
 
 
 def document_from_text(text: str, path: Path, limits: Limits | None = None) -> Document:
     """Read `text` as if it were the content of `path`, which need not exist."""
-    reader = _Reader(limits or Limits(), path.parent)
-    reader.take(text, path, ())
-    return Document(tuple(reader.roots), tuple(reader.top_level), tuple(reader.problems), reader.limits)
+    reader = _Reader(limits or Limits(), path.parent, {})
+    return reader.document(reader.parse(text, path), path)
 
 
 class _Reader:
-    def __init__(self, limits: Limits, main_folder: Path) -> None:
+    def __init__(self, limits: Limits, main_folder: Path, parsed: dict[Path, Element]) -> None:
         self.limits = limits
         self.main_folder = main_folder
+        self.parsed = parsed
         self.seen: set[Path] = set()
         self.roots: list[Element] = []
         self.top_level: list[Element] = []
         self.problems: list[Diagnostic] = []
 
-    def take(self, text: str, path: Path, including: tuple[Path, ...]) -> None:
-        self.seen.add(path.resolve())
+    def document(self, root: Element, path: Path) -> Document:
+        self._take(root, path, ())
+        return Document(tuple(self.roots), tuple(self.top_level), tuple(self.problems), self.limits)
+
+    def root_of(self, path: Path) -> Element:
+        if path not in self.parsed:
+            self.parsed[path] = self.parse(read_text(path, self.limits), path)
+        return self.parsed[path]
+
+    def parse(self, text: str, path: Path) -> Element:
+        refuse_other_text(text, str(path))
         root = parse_xml(text, str(path), self.limits)
-        if root.tag not in ("neuroml", "Lems"):
-            raise refusal("wrong-format", f"the root element is <{root.tag}>, not <neuroml> or <Lems>", root.at())
+        refuse_other_xml(root)
+        return root
+
+    def _take(self, root: Element, path: Path, including: tuple[Path, ...]) -> None:
         self.roots.append(root)
+        self.seen.add(path.resolve())
+        including = (*including, path.resolve())
         for element in root.children:
             if element.tag not in _INCLUDES:
                 self.top_level.append(element)
                 continue
             try:
-                self._include(element, path.parent, (*including, path.resolve()))
+                self._include(element, path.parent, including)
             except ModelError as problem:
                 self.problems += problem.diagnostics
 
@@ -134,22 +153,37 @@ class _Reader:
         attribute = "file" if "file" in element.attributes else "href"
         name = element.require(attribute).replace("\\", "/")
         place = element.at(attribute)
-        # jLEMS also looks beside the main file, and published models rely on it.
-        candidates = [Path(os.path.normpath(base / name)) for base in (folder, self.main_folder)]
-        path = next((candidate for candidate in candidates if os.path.isfile(candidate)), None)
+        path = self._find(name, folder)
         if path is None:
             if PurePosixPath(name).name not in core_files():
-                self.problems.append(_missing_include(name, candidates[0], place))
+                self.problems.append(self._missing(name, folder, place))
         elif path.resolve() in including:
             self.problems.append(error("include-cycle", f'"{name}" includes itself through this line', place))
         elif path.resolve() not in self.seen:
             self.limits.require("nesting", len(including), "levels of nested includes", place)
-            self.take(read_text(path, self.limits), path, including)
+            self._take(self.root_of(path), path, including)
+
+    def _find(self, name: str, folder: Path) -> Path | None:
+        """An href may be %-encoded, and macOS spells accented file names in another form than editors do."""
+        if _is_remote(name):
+            return None
+        spellings = [name, *(normalize(form, unquote(name)) for form in ("NFC", "NFD"))]
+        # jLEMS also looks beside the main file, and published models rely on it.
+        paths = (os.path.normpath(base / spelling) for base in (folder, self.main_folder) for spelling in spellings)
+        return next((Path(path) for path in paths if os.path.isfile(path)), None)
+
+    def _missing(self, name: str, folder: Path, place: Location) -> Diagnostic:
+        hint = ""
+        if _is_remote(name):
+            hint = "hcnml fetches nothing: download the file and include it by its path"
+        elif len(self.problems) < _MOST_HINTS:
+            with suppress(OSError, ValueError):
+                path = folder / name
+                meant = nearest(path.name, [*os.listdir(path.parent), *core_files()], 0.75)
+                hint = f'did you mean "{meant}"?' if meant else ""
+        return error("missing-include", f'the included file "{name}" does not exist', place, hint)
 
 
-def _missing_include(name: str, path: Path, place: Location) -> Diagnostic:
-    if "://" in name:
-        hint = "hcnml fetches nothing: download the file and include it by its path"
-    else:
-        hint = did_you_mean(path.name, os.listdir(path.parent) if os.path.isdir(path.parent) else [])
-    return error("missing-include", f'the included file "{name}" does not exist', place, hint)
+def _is_remote(name: str) -> bool:
+    """Windows would open //host/share over the network."""
+    return "://" in name or unquote(name).replace("\\", "/").startswith("//")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hcnml.diagnostics import Location, refusal
 from hcnml.limits import Limits
+from hcnml.read.formats import refuse_binary
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,7 +25,8 @@ def decode(data: bytes) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         text = data.decode(encoding or "cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    # A second mark is left where a tool took the first for text.
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: Path, limits: Limits) -> str:
@@ -33,6 +35,8 @@ def read_text(path: Path, limits: Limits) -> str:
         if path.exists() and not path.is_file():
             raise refusal("unreadable-file", f"{path} is not a regular file", location)
         limits.require("file_bytes", path.stat().st_size, "bytes in one file", location)
-        return decode(path.read_bytes())
+        data = path.read_bytes()
     except OSError as problem:
         raise refusal("unreadable-file", f"cannot read {path}: {problem.strerror}", location) from None
+    refuse_binary(data, str(path))
+    return decode(data)

@@ -3,55 +3,104 @@
 Expat is used directly because it reports the line and column where a tag starts, and lets entities be refused outright.
 """
 
+import re
 from xml.parsers import expat
 
-from hcnml.diagnostics import Location, refusal
+from hcnml.diagnostics import Location, ModelError, refusal
 from hcnml.limits import Limits
 from hcnml.read.element import Element, SourceFile
 
+_LATE_DECLARATION = re.compile(r"\s+<\?xml\s[^>]*>")
+_ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)([A-Za-z_][\w.-]*);")
+_ENDED_EARLY = ("no element found", "unclosed token", "partial character", "unclosed CDATA section")
+_CAUSES = {
+    r"^(<{7}|={7}|>{7})": "the file holds an unresolved merge conflict",
+    r"=\s*[“”‘’„]|=\s*\"[^\"]*[“”]": 'use straight quotes, ", around a value',
+    r"=\s*\"[^\"]*<": 'write "<" in a value as &lt; or, in a condition, as .lt.',
+    r"&(?![#\w]+;)": 'write "&" as &amp;',
+    r"\w=[^\s\"']": "put quotes around each value",
+}
+
 
 def parse_xml(text: str, name: str, limits: Limits) -> Element:
-    source = SourceFile(name, tuple(text.split("\n")))
-    parser = expat.ParserCreate("utf-8")
-    parser.buffer_text = True
-    top = Element("", {}, source)
-    open_elements = [top]
+    return _Builder(text, name, limits).parse()
 
-    def here(line: int, column: int) -> Location:
-        return Location(name, line, source.lines[min(line, len(source.lines)) - 1], column, 1)
 
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        parent = open_elements[-1]
+class _Builder:
+    def __init__(self, text: str, name: str, limits: Limits) -> None:
+        self.text = text
+        self.source = SourceFile(name, tuple(text.split("\n")))
+        self.limits = limits
+        self.count = 0
+        self.open = [Element("", {}, self.source)]
+        self.words: dict[Element, list[str]] = {}
+        self.parser = parser = expat.ParserCreate("utf-8")
+        parser.buffer_text = True
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = lambda tag: self.open.pop()
+        parser.CharacterDataHandler = self._characters
+        parser.EntityDeclHandler = self._entity
+        parser.StartDoctypeDeclHandler = self._doctype
+
+    def parse(self) -> Element:
+        text = self.text
+        if late := _LATE_DECLARATION.match(text):
+            # Pasting often leaves a blank line above the declaration, which says nothing that is needed.
+            text = re.sub(r"\S", " ", late[0]) + text[late.end() :]
+        try:
+            self.parser.Parse(text.encode("utf-8", "replace"), True)
+        except expat.ExpatError as problem:
+            raise self._syntax_error(problem) from None
+        for element, words in self.words.items():
+            element.text = "".join(words)
+        root = self.open[0].children[0]
+        root.parent = None
+        return root
+
+    def _at(self, line: int, column: int) -> Location:
+        return Location(self.source.name, line, self.source.lines[min(line, len(self.source.lines)) - 1], column, 1)
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        parent = self.open[-1]
         element = Element(
             tag.rpartition(":")[2],
             {key: value.strip() for key, value in attributes.items()},
-            source,
-            parser.CurrentLineNumber,
-            parser.CurrentColumnNumber,
+            self.source,
+            self.parser.CurrentLineNumber,
+            self.parser.CurrentColumnNumber,
             parent=parent,
         )
-        if len(open_elements) > limits.nesting:
-            limits.require("nesting", len(open_elements), "levels of nested elements", element.at())
+        self.count += 1
+        if len(self.open) > self.limits.nesting or self.count > self.limits.elements:
+            self.limits.require("nesting", len(self.open), "levels of nested elements", element.at())
+            self.limits.require("elements", self.count, "elements in one file", element.at())
         parent.children.append(element)
-        open_elements.append(element)
+        self.open.append(element)
 
-    def characters(data: str) -> None:
+    def _characters(self, data: str) -> None:
         if not data.isspace():
-            open_elements[-1].text += data
+            self.words.setdefault(self.open[-1], []).append(data)
 
-    def entity(entity_name: str, *_: object) -> None:
-        message = f'the file declares the entity "{entity_name}"; hcnml expands no entities'
-        raise refusal("xml-entity", message, here(parser.CurrentLineNumber, 0))
+    def _entity(self, name: str, *_: object) -> None:
+        message = f'the file declares the entity "{name}"; hcnml expands no entities'
+        raise refusal("xml-entity", message, self._at(self.parser.CurrentLineNumber, 0))
 
-    parser.StartElementHandler = start
-    parser.EndElementHandler = lambda tag: open_elements.pop()
-    parser.CharacterDataHandler = characters
-    parser.EntityDeclHandler = entity
-    try:
-        parser.Parse(text.encode("utf-8", "replace"), True)
-    except expat.ExpatError as problem:
-        message = f"not well-formed XML: {expat.ErrorString(problem.code)}"
-        raise refusal("xml-syntax", message, here(problem.lineno, problem.offset)) from None
-    root = top.children[0]
-    root.parent = None
-    return root
+    def _doctype(self, *_: object) -> None:
+        """A DTD is never fetched, and Expat would quietly drop the entities that it might define."""
+        if used := _ENTITY.search(self.text):
+            line, column = self.text.count("\n", 0, used.start()), self.text.rfind("\n", 0, used.start())
+            message = f'the file uses the entity "{used[1]}"; hcnml expands no entities'
+            raise refusal("xml-entity", message, self._at(line + 1, used.start() - column - 1))
+
+    def _syntax_error(self, problem: expat.ExpatError) -> ModelError:
+        reason, place, inner = expat.ErrorString(problem.code), self._at(problem.lineno, problem.offset), self.open[-1]
+        unclosed = f"<{inner.tag}> from line {inner.line} is still open" if inner.tag else ""
+        if reason in _ENDED_EARLY:
+            return refusal(
+                "xml-syntax", "the file ends too early: it is cut off, or something is not closed", place, unclosed
+            )
+        nearby = place.text[max(problem.offset - 200, 0) : problem.offset + 200]
+        cause = next((hint for pattern, hint in _CAUSES.items() if re.search(pattern, nearby)), "")
+        return refusal(
+            "xml-syntax", f"not well-formed XML: {reason}", place, unclosed if "mismatched" in reason else cause
+        )

@@ -83,7 +83,7 @@ def report_missing(found: Findings, element: Element, required: Iterable[str]) -
 
 
 def check_text(found: Findings, element: Element) -> None:
-    if element.text:
+    if any(map(str.isalnum, element.text)):
         words = " ".join(element.text.split())[:40]
         hint = "put remarks in <notes> or a comment"
         found.warn("stray-text", f'the text "{words}" in {element.title} is ignored', element.at(), hint)

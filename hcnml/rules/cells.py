@@ -16,6 +16,7 @@ from hcnml.rules.components import Part
 from hcnml.rules.equations import check_powers
 from hcnml.rules.findings import Findings
 from hcnml.rules.morphology import Shape
+from hcnml.rules.previews import check_overlaps
 
 _BIOPHYSICS = ("biophysicalProperties", "biophysicalProperties2CaPools")
 _IONS = ("na", "k", "ca", "cl")
@@ -44,6 +45,11 @@ def check_cell(
             _check_coverage(found, shape.tree, cell.element, biophysics.element, properties)
         if shape.tree:
             _check_placements(found, shape.tree, [part for part in properties if part.kind.is_a(*CHANNEL_PLACEMENTS)])
+        if shape.tree and found.errors:
+            densities = [part for part in properties if part.kind.is_a("baseChannelDensity")]
+            check_overlaps(
+                found, [(p.element, region) for p in densities for _, region in _regions(found, shape.tree, p)]
+            )
     for part in properties:
         with suppress(ModelError):
             _check_ion(found, document, part)

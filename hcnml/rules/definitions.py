@@ -4,9 +4,9 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from hcnml.diagnostics import did_you_mean
-from hcnml.lems.dimensions import BASES
+from hcnml.lems.dimensions import BASES, NONE, TIME, VOLTAGE, Dimension
 from hcnml.lems.types import METADATA, VALUE_TAGS, VARIABLE_TAGS
-from hcnml.lems.units import plain_number
+from hcnml.lems.units import UnitTable, plain_number
 from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.attributes import check_text, report_missing, report_unknown
@@ -77,7 +77,7 @@ def check_definition(found: Findings, document: Document, definition: Element) -
         shape = _GRAMMAR[element.tag]
         _check_attributes(found, element, shape)
         with found.collecting(element, "dimension"):
-            _check_values(document, element)
+            _check_values(found, document, element)
         allowed = shape.children.split()
         for child in reversed(element.children):
             if child.tag in allowed and child.tag in _GRAMMAR:
@@ -105,17 +105,30 @@ def _check_attributes(found: Findings, element: Element, shape: _Shape) -> None:
     check_text(found, element)
 
 
-def _check_values(document: Document, element: Element) -> None:
+def _check_values(found: Findings, document: Document, element: Element) -> None:
     units = document.units
     dimension = units.declared(element)
     if element.tag == "Unit":
         for name in ("power", "scale", "offset"):
             plain_number(element, name, 0)
+        if plain_number(element, "scale", 1) <= 0 or abs(plain_number(element, "power", 0)) > 100:
+            found.error("impossible-value", "a unit needs a scale above 0 and a power within ±100", element.at())
     elif element.tag == "Constant":
-        # Published types declare "none" and give a unit, which jLEMS accepts.
-        units.read(element, "value", None if element.get("dimension") == "none" else dimension)
+        _check_constant(found, units, element, dimension)
     elif "defaultValue" in element.attributes:
         units.read(element, "defaultValue", dimension)
+
+
+def _check_constant(found: Findings, units: UnitTable, constant: Element, dimension: Dimension | None) -> None:
+    """jLEMS takes a unit on a "none", and a bare number as SI. A whole second or volt is a forgotten ms or mV."""
+    quantity = units.read(constant, "value")
+    if dimension is None or dimension in (NONE, quantity.dimension) or quantity.si == 0:
+        return
+    if quantity.dimension == NONE and not (dimension in (TIME, VOLTAGE) and abs(quantity.si) >= 1):
+        message = f"{constant.title} has no unit, so it is read as {units.describe(dimension)} in SI units"
+        found.warn("missing-unit", message, constant.at("value"))
+    else:
+        units.read(constant, "value", dimension)
 
 
 def _report_child(found: Findings, parent: Element, child: Element, allowed: Collection[str]) -> None:

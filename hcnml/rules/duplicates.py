@@ -39,7 +39,7 @@ def check_children(found: Findings, part: Part) -> None:
         element = child.element
         if child.slot in single and child.slot in filled and child.slot not in REPEATABLE:
             found.error("duplicate-element", f"{part.element.title} has more than one {child.slot}", element.at())
-        elif element.id and child.kind.name != "segment":
+        elif element.id and child.kind.name not in ("segment", "species"):
             first = by_id.setdefault((child.slot, element.id), element)
             if first is not element:
                 is_repeated_group = element.tag == "segmentGroup" and _content(first) == _content(element)

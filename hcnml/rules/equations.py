@@ -130,7 +130,7 @@ class Equations:
                 reads[cycle[0]] = []
 
     def _check_dimensions(self, order: list[str]) -> None:
-        """A wrong `dimension` on a variable changes no number, if all fits once it is corrected."""
+        """As in jLEMS, a wrong `dimension` on a derived variable changes no number if all fits once it is corrected."""
         as_declared = self._dimensions(order, trust_labels=True)
         as_computed = self._dimensions(order, trust_labels=False) if as_declared.errors else as_declared
         for found in (as_computed if as_computed.errors == 0 else as_declared).mismatches:
@@ -139,6 +139,9 @@ class Equations:
     def _dimensions(self, order: list[str], trust_labels: bool) -> DimensionCheck:
         names: Dimensions = {**self.surroundings, "t": TIME}
         names |= {name: declared_dimension(self.document, element) for name, element in self.declarations.items()}
+        for name, element in () if trust_labels else self.declarations.items():
+            if element.tag == "Constant" and element.get("dimension") == "none":
+                names[name] = NONE if names[name] == NONE else None
         check = DimensionCheck(self.document.units, names)
         for requirement in self.kind.element.tagged("Requirement"):
             name = requirement.get("name")
@@ -148,8 +151,7 @@ class Equations:
             declaration = self.declarations[name]
             before = len(check.mismatches)
             computed, labels = self._derived(check, declaration, names[name])
-            is_free = not self._is_exposed(declaration) or names[name] == NONE
-            if not trust_labels and computed and is_free:
+            if not trust_labels and computed:
                 check.mismatches[before:] = [
                     replace(found, severity="warning") if index in labels else found
                     for index, found in enumerate(check.mismatches[before:], before)

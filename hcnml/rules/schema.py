@@ -1,5 +1,6 @@
 """What a component may hold. The core types say most of it; this adds what only the XML schema allows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -78,7 +79,7 @@ class Form:
     quantities: tuple[str, ...]
 
 
-def for_type(table: dict[str, tuple[str, ...]], kind: ComponentType) -> list[str]:
+def for_type(table: Mapping[str, tuple[str, ...]], kind: ComponentType) -> list[str]:
     return [name for base in kind.lineage for name in table.get(base, ())]
 
 

@@ -62,7 +62,8 @@ class Validation:
         duplicates.check_definitions(self.found, self.document)
         self._check_types(kinds)
         self._check_channels()
-        self._check_networks(self._check_cells())
+        shapes = self._check_cells()
+        self._check_networks(shapes)
 
     def _note_lost_names(self) -> None:
         """Any name may be defined in a file that could not be included, except a near miss of one that is here."""
@@ -192,7 +193,7 @@ class Validation:
                 self.found.warn("unused-channel", f"{channel.title} is placed in no cell", channel.at("id"))
 
     def _check_cells(self) -> dict[Element, Shape]:
-        shapes = {}
+        shapes: dict[Element, Shape] = {}
         for cell in self.components:
             if cell.kind.is_a("cell"):
                 with self.found.as_warnings(self._is_idle(cell)):

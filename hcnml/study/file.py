@@ -1,5 +1,6 @@
 """Reading study.toml. docs/studies.md describes the format."""
 
+import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from pathlib import Path
 from hcnml.diagnostics import ModelError, did_you_mean, error
 from hcnml.limits import Limits
 from hcnml.read.document import Document, read_document
+from hcnml.read.element import Element
 from hcnml.report.figures.reading import read_figures
 from hcnml.study.changes import Change, apply, unknown_parameter
 from hcnml.study.measure import Measure, sources_of
@@ -46,6 +48,7 @@ class StudyReader:
         self.limits = limits
         self.root = self.file.root
         self.documents: dict[Path, Document] = {}
+        self.parsed: dict[Path, Element] = {}
         self.cells: dict[str, _Cell] = {}
         self.sites: dict[str, SiteName] = {}
         self.series: dict[str, list[Protocol]] = {}
@@ -103,11 +106,11 @@ class StudyReader:
         is_short = isinstance(cells.data[name], str)
         table, key = (cells, name) if is_short else (cells.table(name), "file")
         path = self.file.path.parent / table.get(key, str).replace("\\", "/")
-        if not path.is_file():
-            hint = did_you_mean(path.name, [other.name for other in path.parent.glob("*")])
+        if not os.path.isfile(path):
+            hint = did_you_mean(path.name, os.listdir(path.parent) if os.path.isdir(path.parent) else [])
             raise table.mistake(key, f'the file "{table.get(key, str)}" does not exist', "missing-file", hint)
         if path not in self.documents:
-            self.documents[path] = read_document(path, self.limits)
+            self.documents[path] = read_document(path, self.limits, self.parsed)
         document = self.documents[path]
         ids = [element.id for element in document.of_type("baseCell", "network")]
         own = [element.id for element in document.of_type("baseCell") if element.source is document.roots[0].source]

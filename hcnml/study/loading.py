@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from hcnml.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean
 from hcnml.limits import Limits
 from hcnml.read.document import Document, read_document
+from hcnml.read.element import Element
 from hcnml.resources import shipped
 from hcnml.rules import validate_changes, validate_document, validate_documents
+from hcnml.rules.previews import check_temperature
 from hcnml.study.changes import Change
 from hcnml.study.file import STUDY_FILE, StudyReader
 from hcnml.study.plain_files import plain_study
@@ -20,6 +23,17 @@ def _studies_in(folder: Path) -> list[Path]:
     return [folder / STUDY_FILE] if (folder / STUDY_FILE).exists() else sorted(folder.glob(f"*/{STUDY_FILE}"))
 
 
+def _outermost(paths: list[Path]) -> list[Path]:
+    """A file that another includes is read with that one: by itself it may lack what its siblings define."""
+    parsed: dict[Path, Element] = {}
+    included: set[str] = set()
+    for path in paths:
+        if os.path.abspath(path) not in included:
+            with suppress(ModelError):
+                included |= {os.path.abspath(root.source.name) for root in read_document(path, None, parsed).roots[1:]}
+    return [path for path in paths if os.path.abspath(path) not in included]
+
+
 def shipped_studies() -> dict[str, Path]:
     return {path.parent.name: path for path in _studies_in(shipped("specs"))}
 
@@ -27,19 +41,19 @@ def shipped_studies() -> dict[str, Path]:
 def find_files(name: str | os.PathLike[str]) -> list[Path]:
     """A file; a study folder; a folder of studies or of model files; or the name of a shipped study."""
     path = Path(name)
-    if path.is_dir():
-        found = _studies_in(path) or sorted([*path.glob("*.nml"), *path.glob("LEMS*.xml")])
+    if os.path.isdir(path):
+        found = _studies_in(path) or _outermost(sorted([*path.glob("*.nml"), *path.glob("LEMS*.xml")]))
         if not found:
             raise UsageError(f"{path} holds no {STUDY_FILE}, no folder with one, and no NeuroML or LEMS file")
         return found
-    if path.exists():
+    if os.path.exists(path):
         return [path]
     known = shipped_studies()
     if str(path) == "specs":
         return list(known.values())
     if str(path) in known:
         return [known[str(path)]]
-    beside = [str(other) for other in path.parent.glob("*")] if path.parent.is_dir() else []
+    beside = [str(other) for other in path.parent.glob("*")] if os.path.isdir(path.parent) else []
     hint = did_you_mean(str(path), [*known, *beside]) or f"the shipped studies are {', '.join(known)}"
     raise UsageError(f"{path} does not exist; {hint}")
 
@@ -51,10 +65,18 @@ def find_file(name: str | os.PathLike[str]) -> Path:
     return paths[0]
 
 
+def distinct(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Models that share files share their findings too, so each is kept once, at its most severe."""
+    kept: dict[tuple[str, int, int, str, str], Diagnostic] = {}
+    for found in diagnostics:
+        key = (os.path.abspath(found.file), found.line, found.location.column, found.code, found.message)
+        if key not in kept or found.severity == "error":
+            kept[key] = found
+    return list(kept.values())
+
+
 def _stop_at_errors(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
-    """Cells that share files share their findings too, so each is kept once."""
-    distinct = {(os.path.abspath(found.file), found.line, found.code, found.message): found for found in diagnostics}
-    ordered = tuple(sorted(distinct.values(), key=lambda found: (found.file, found.line)))
+    ordered = tuple(sorted(distinct(diagnostics), key=lambda found: (found.file, found.line, found.location.column)))
     if any(found.severity == "error" for found in ordered):
         raise ModelError(ordered)
     return ordered
@@ -78,8 +100,15 @@ def load_study(path: Path, changes: Sequence[Change] = (), limits: Limits | None
 
 
 def load_document(document: Document, path: Path, changes: Sequence[Change] = ()) -> Study:
-    warnings = _stop_at_errors(validate_document(document))
-    return _lowered(plain_study(document, path), changes, warnings)
+    found = validate_document(document)
+    if any(diagnostic.severity == "error" for diagnostic in found):
+        found += check_temperature(document)
+    warnings = _stop_at_errors(found)
+    study = _lowered(plain_study(document, path), changes, warnings)
+    if document.of_type("baseCell"):
+        return study
+    # Channels by themselves are lowered in a made-up cell, whose lack of a pool is no fault of theirs.
+    return replace(study, warnings=tuple(found for found in study.warnings if found.code != "no-pool"))
 
 
 def _lowered(study: Study, changes: Sequence[Change], warnings: Sequence[Diagnostic]) -> Study:

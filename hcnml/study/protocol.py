@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
+from math import prod
 
 from hcnml.diagnostics import Location
 from hcnml.lems import dimensions as dim
@@ -114,6 +115,7 @@ def read_series(protocol: Protocol, table: Table) -> list[Protocol]:
         if len({len(column) for column in columns}) != 1 or not columns[0]:
             raise axis.mistake(None, "the lists of one `vary` table must be equally long, and not empty")
         axes.append(list(zip(*columns, strict=True)))
+    table.file.limits.require("runs", prod(map(len, axes)), "runs in a series", table.at("vary"))
     series = [
         replace(protocol, label=", ".join(step[0].value for step in point), changes=protocol.changes + sum(point, ()))
         for point in product(*axes)

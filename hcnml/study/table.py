@@ -10,7 +10,7 @@ from math import isfinite
 from pathlib import Path
 from typing import Any, TypeVar
 
-from hcnml.diagnostics import Diagnostic, Location, ModelError, did_you_mean, error, refusal
+from hcnml.diagnostics import Diagnostic, Location, ModelError, did_you_mean, error, nearest, refusal
 from hcnml.lems.dimensions import Dimension
 from hcnml.limits import Limits
 from hcnml.read.text import read_text
@@ -26,21 +26,35 @@ _TYPE_NAMES = {
     list: "a list",
     dict: "a table",
 }
+_CAUSES = {
+    r"^(<{7}|={7}|>{7})": "the file holds an unresolved merge conflict",
+    r"^\s*<": "this looks like XML; a model file's name must not end in .toml",
+    r"=\s*[“”‘’„]": 'use straight quotes, ", around text',
+    r"=\s*[-+−]?[0-9.]+ ?[A-Za-zµμ°%]": 'put a quantity in quotes: "10 ms"',
+    r"=\s*[-+]?[0-9]+,[0-9]": "write decimals with a point",
+    r'"[^"]*\\[^"]*"': "write a path with / in place of \\",
+    r"=\s*−": "write a minus sign as -",
+    r"\xa0": "the line holds a no-break space; use an ordinary one",
+}
 
 
 class TomlFile:
     def __init__(self, path: Path, limits: Limits) -> None:
         text = read_text(path, limits)
         self.path = path
+        self.limits = limits
+        if not text.strip():
+            raise refusal("empty-file", "the file is empty", Location(str(path), 1))
         self.lines = text.split("\n")
         self.problems: list[Diagnostic] = []
         try:
             self.root = Table(self, (), tomllib.loads(text))
-        except (tomllib.TOMLDecodeError, RecursionError) as problem:
+        except (ValueError, RecursionError) as problem:
             found = re.search(r"line (\d+)", str(problem))
             line = int(found[1]) if found else len(self.lines)
             message = f"not valid TOML: {re.sub(r' [(]at .*', '', str(problem))}"
-            raise refusal("toml-syntax", message, Location(str(path), line, self.lines[line - 1])) from None
+            hint = next((hint for pattern, hint in _CAUSES.items() if re.search(pattern, self.lines[line - 1])), "")
+            raise refusal("toml-syntax", message, Location(str(path), line, self.lines[line - 1]), hint) from None
         self.key_lines = key_lines(text)
 
     @contextmanager
@@ -80,15 +94,15 @@ class Table:
         """Without a default the key is required."""
         if key not in self:
             if default is None:
-                if hint := did_you_mean(key, set(self.data) - self._asked):
-                    typed = hint.split('"')[1]
+                alike = [other for other in self.rest() if isinstance(self.data[other], dict) == (kind is dict)]
+                if typed := nearest(key, alike):
                     raise self.mistake(typed, f'unknown key "{typed}"', "unknown-key", f'did you mean "{key}"?')
                 raise self.mistake(
                     None, f'[{".".join(map(str, self.path))}] needs "{key}"'.replace("[]", "the study"), "missing-key"
                 )
             return default
         value = self.data[key]
-        if kind is float and type(value) is int:
+        if kind is float and type(value) is int and abs(value) < 1e300:
             value = float(value)
         if type(value) is not kind or (isinstance(value, float) and not isfinite(value)):
             raise self.mistake(key, f'"{key}" must be {_TYPE_NAMES[kind]}')
