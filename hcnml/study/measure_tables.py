@@ -1,7 +1,9 @@
 """Reading the [measures] of a study file."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -9,12 +11,14 @@ import hcnml.study.kinds  # noqa: F401  (it fills KINDS)
 from hcnml.lems.dimensions import NONE, Dimension
 from hcnml.lems.expression import COMPARISONS, Expr, evaluate, walk
 from hcnml.lems.parser import ExpressionSyntaxError, parse
-from hcnml.lems.units import Unit
+from hcnml.lems.units import Quantity, Unit
 from hcnml.study.measure import KINDS, Arguments, Formula, Measure, Tolerance
 from hcnml.study.protocol import Protocol
 from hcnml.study.quantities import core_units, parse_quantity, parse_unit, split_quantity
 from hcnml.study.signals import SiteName
 from hcnml.study.table import Table
+
+_Inputs = Mapping[str, tuple[str | None, str]]
 
 
 class MeasureReader:
@@ -73,44 +77,49 @@ class MeasureReader:
             arguments = Arguments(own_table, protocol, self.sites)
             compute = KINDS[kind].read(arguments)
             own_table.finish()
-            label = ", ".join(filter(None, (protocol.label, own_label)))
-            name = f"{base.id}[{label}]" if label else base.id
+            name = _labelled(base.id, protocol.label, own_label)
             yield replace(base, id=name, protocol=protocol.full_name, signals=tuple(arguments.signals), compute=compute)
 
     def _formulas(self, base: Measure, table: Table) -> Iterator[Measure]:
-        """`of` names earlier measures as "measure" or "cell.measure". A series among them makes this one too."""
+        """`of` names earlier measures as "measure" or "cell.measure". A series among them makes this one too.
+
+        `of` and `each` may also give quantities a name.
+        """
         try:
             expression = parse(table.get("value", str))
         except ExpressionSyntaxError as problem:
             raise table.mistake("value", str(problem), "expression-syntax", problem.hint) from None
-        named = table.table("of")
-        references = {name: self._reference(named, name) for name in named}
-        series = [measure for _, measure in references.values() if measure not in self.measures]
-        labels = (
-            [known[len(series[0]) :] for known in self.measures if known.startswith(f"{series[0]}[")]
-            if series
-            else [""]
-        )
-        for label in labels:
-            inputs = {
-                name: (
-                    cell,
-                    named.known(
-                        name, measure if measure in self.measures else measure + label, self.measures, "measure"
-                    ),
-                )
-                for name, (cell, measure) in references.items()
-            }
+        named, each = table.table("of"), table.table("each")
+        constants = {name: _constant(named, name) for name in named if self._is_constant(named.text(name))}
+        references = {name: self._reference(named, name) for name in named if name not in constants}
+        series = [f"{measure}[" for _, measure in references.values() if measure not in self.measures]
+        labels = [known[len(series[0]) : -1] for known in self.measures if series and known.startswith(series[0])]
+        for name in set(named) & set(each):
+            raise each.mistake(name, f'"{name}" is given both in `each` and in `of`')
+        for label, (own_label, own_table) in product(labels or [""], _each(table)):
+            inputs = self._inputs(base, named, references, label)
+            known = constants | {name: _constant(own_table, name) for name in each}
             dimensions = {name: self.measures[measure].unit.dimension for name, (_, measure) in inputs.items()}
-            found = _dimension(expression, dimensions, table)
+            found = _dimension(expression, dimensions | {name: known[name].dimension for name in known}, table)
             if found != base.unit.dimension:
                 message = f'the formula gives {core_units().describe(found)}, which cannot be in "{base.unit_name}"'
                 raise table.mistake("value", message, "dimension-mismatch")
-            for name, (cell, measure) in inputs.items():
-                for missing in {*([cell] if cell else base.cells)} - set(self.measures[measure].cells):
-                    raise named.mistake(name, f'"{measure}" is not taken from the cell "{missing}"', "unknown-cell")
-            formula = Formula(inputs, lambda values: float(evaluate(expression, values)))
-            yield replace(base, id=base.id + label, formula=formula)
+            formula = Formula(inputs, partial(_evaluated, expression, known))
+            yield replace(base, id=_labelled(base.id, label, own_label), formula=formula)
+
+    def _is_constant(self, text: str) -> bool:
+        """A name may begin with a digit too."""
+        names = [*self.cells, *(known.partition("[")[0] for known in self.measures)]
+        return re.match(r"[-+−.0-9]", text) is not None and re.split(r"[.[]", text)[0] not in names
+
+    def _inputs(self, base: Measure, named: Table, references: _Inputs, label: str) -> _Inputs:
+        inputs = {}
+        for name, (cell, measure) in references.items():
+            member = measure if measure in self.measures else _labelled(measure, label)
+            inputs[name] = cell, named.known(name, member, self.measures, "measure")
+            for missing in {*([cell] if cell else base.cells)} - set(self.measures[member].cells):
+                raise named.mistake(name, f'"{member}" is not taken from the cell "{missing}"', "unknown-cell")
+        return inputs
 
     def _reference(self, named: Table, name: str) -> tuple[str | None, str]:
         text = named.get(name, str)
@@ -119,6 +128,21 @@ class MeasureReader:
         )
         known = [*self.measures, *(measure.partition("[")[0] for measure in self.measures)]
         return cell or None, named.known(name, measure, dict.fromkeys(known), "measure above this one")
+
+
+def _labelled(name: str, *labels: str) -> str:
+    return f"{name}[{', '.join(filter(None, labels))}]" if any(labels) else name
+
+
+def _constant(table: Table, name: str) -> Quantity:
+    try:
+        return parse_quantity(table.text(name))
+    except ValueError as problem:
+        raise table.mistake(name, f"{name}: {problem}", "wrong-unit") from None
+
+
+def _evaluated(expression: Expr, constants: Mapping[str, Quantity], values: Mapping[str, float]) -> float:
+    return float(evaluate(expression, {**values, **{name: constant.si for name, constant in constants.items()}}))
 
 
 def _each(table: Table) -> list[tuple[str, Table]]:

@@ -19,15 +19,15 @@ def rest(arguments: Arguments) -> Compute:
 
 def _of_variable(arguments: Arguments, reduce: Callable[[Recorded, Samples], float]) -> Compute:
     """`variable` may list several, which are added up."""
+    from_rest = arguments.table.get("from_rest", bool, False)
     group = arguments.table.get("over", str, "") or None
     signals = [arguments.signal(name, group=group) for name in arguments.table.texts("variable") or ["v"]]
 
     def compute(run: Recorded) -> Quantity:
         if len({run.dimension(signal) for signal in signals}) > 1:
             raise arguments.table.mistake("variable", "variables of different dimensions cannot be added", "wrong-unit")
-        return Quantity(
-            reduce(run, sum((run[signal] for signal in signals[1:]), run[signals[0]])), run.dimension(signals[0])
-        )
+        values = sum((run[signal] for signal in signals[1:]), run[signals[0]])
+        return Quantity(reduce(run, values - values[0] * from_rest), run.dimension(signals[0]))
 
     return compute
 
