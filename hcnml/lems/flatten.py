@@ -1,12 +1,12 @@
 """From a component's LEMS definition, core or custom, to a Mechanism."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import PurePath
 
-from hcnml.diagnostics import ModelError, did_you_mean, refusal
+from hcnml.diagnostics import Diagnostic, ModelError, did_you_mean, refusal
 from hcnml.lems.algebra import first_match, remove_singularities
-from hcnml.lems.dimensions import TIME, VOLTAGE
+from hcnml.lems.dimensions import TIME
 from hcnml.lems.expression import ONE, ZERO, Expr, build, substitute, symbol, symbols, walk
 from hcnml.lems.handlers import Handlers, Update
 from hcnml.lems.instances import Instance
@@ -20,6 +20,9 @@ from hcnml.read.element import Element
 class Flattened:
     mechanism: Mechanism
     bindings: dict[str, Binding]
+    warnings: tuple[Diagnostic, ...] = ()
+    input_shares: dict[str, float] = field(default_factory=dict)
+    """For a point cell: how much of the attached current, which its mechanism cannot see, each exposure holds."""
 
 
 def flatten(
@@ -36,6 +39,8 @@ def flatten(
     exposures = dict(_exposures(scope, root, ""))
     current = next((scope.own(root, own).expr for name in outputs if (own := root.own_name(name))), ZERO)
     derivatives = _derivatives(handlers)
+    if setting.owns_voltage:
+        derivatives = _without_overshoot(handlers, derivatives)
     schemes = tuple(scheme for instance in handlers.instances for scheme in _schemes(scope, instance))
     after_step, held = _after_step(handlers)
     on_event = handlers.on_event()
@@ -64,7 +69,8 @@ def flatten(
         mechanism = mechanism.mapped(lambda expr: substitute(expr, timed), handlers=False)
     mechanism = mechanism.mapped(remove_singularities)
     _refuse_non_finite_constants(mechanism, named_after if len(parts) > 1 else parts[0])
-    return Flattened(mechanism, {variable.name: binding for variable, binding in scope.parameters.items()})
+    bindings = {variable.name: binding for variable, binding in scope.parameters.items()}
+    return Flattened(mechanism, bindings, tuple(scope.warnings))
 
 
 def _exposures(scope: Scope, instance: Instance, prefix: str) -> Iterator[tuple[str, Exposure]]:
@@ -99,16 +105,38 @@ def _derivatives(handlers: Handlers) -> dict[str, Expr]:
     return {name: rate for name, rate in rates.items() if rate != ZERO}
 
 
+def _without_overshoot(handlers: Handlers, derivatives: dict[str, Expr]) -> dict[str, Expr]:
+    """Where passing a threshold resets the potential, the other states see it no higher than that.
+
+    They advance at the solved potential, before the reset, and in an exponential cell that can be volts too high.
+    """
+    scope, root, v = handlers.scope, handlers.scope.root, symbol("v")
+
+    def resets(block: Element) -> bool:
+        entered = {transition.get("regime") for transition in block.tagged("Transition")}
+        regimes = [regime for regime in root.type.in_dynamics("Regime") if regime.get("name") in entered]
+        blocks = [block, *(entry for regime in regimes for entry in regime.tagged("OnEntry"))]
+        return any(handlers.state(root, line).expr == v for one in blocks for line in one.tagged("StateAssignment"))
+
+    seen = v
+    for active, block in handlers.blocks(root, "OnCondition"):
+        test = scope.test(root, block, "test")
+        if test.op in (">", ">=") and test.args[0] == v and "v" not in symbols(test.args[1]) and resets(block):
+            seen = build("choice", build("and", active, test), test.args[1], seen).called("v_capped")
+    return {name: rate if name == "v" else substitute(rate, {"v": seen}) for name, rate in derivatives.items()}
+
+
 def _after_step(handlers: Handlers) -> tuple[Update, str | None]:
     """Also the state that holds a point cell's potential still in a regime that gives it no derivative."""
     scope, root = handlers.scope, handlers.scope.root
     moving = ZERO
     for active, element in handlers.blocks(root, "TimeDerivative"):
-        if element.get("variable") == "v":
+        if handlers.state(root, element).expr == symbol("v"):
             moving = build("or", moving, active)
     if not scope.setting.owns_voltage or moving == ONE:
         return handlers.after_step({}), None
-    held = scope.new_state("v_held", VOLTAGE)
+    assert root.type.potential is not None
+    held = scope.new_state("v_held", scope.own(root, root.type.potential.require("name")).dimension)
     update = handlers.after_step({"v": build("choice", moving, symbol("v"), held)})
     return update | {held.name: update["v"]}, held.name
 

@@ -1,10 +1,11 @@
 """OnStart, OnCondition, OnEvent and regimes, run symbolically into one new value for each state."""
 
 from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
 
 from hcnml.diagnostics import did_you_mean, refusal
 from hcnml.lems.dimensions import NONE
-from hcnml.lems.expression import ONE, Expr, build, number, substitute, symbol
+from hcnml.lems.expression import ONE, Expr, build, number, substitute, symbol, symbols
 from hcnml.lems.instances import Instance
 from hcnml.lems.scope import Binding, Reader, Scope, Term
 from hcnml.model.mechanism import RANDOM_STREAMS, SPIKE_COUNT, Variable
@@ -51,11 +52,29 @@ class Handlers:
     def on_start(self, known: Update) -> Update:
         """`known` holds the states whose start is already settled. Unassigned ones start at 0."""
         update = dict(known)
-        for instance in self.instances:
-            for block in instance.type.in_dynamics("OnStart"):
-                self._run(instance, block, ONE, update, fresh=True)
+        for instance in self._starting_order():
+            self._start(instance, update)
         zeros = {name: self.random_start.get(name, number(0)) for name in self.scope.states if name not in known}
         return zeros | {name: substitute(value, zeros) for name, value in update.items()}
+
+    def _start(self, instance: Instance, update: Update) -> Update:
+        for block in instance.type.in_dynamics("OnStart"):
+            self._run(instance, block, ONE, update, fresh=True)
+        return update
+
+    def _starting_order(self) -> list[Instance]:
+        """A pool starts before the gate that reads it, wherever they stand. In a cycle, the order is the file's."""
+        alone = {instance: self._start(instance, {}) for instance in self.instances}
+        drawn = {state.name for state in self._random_states}
+        setter = {name: instance for instance, update in alone.items() for name in update.keys() - drawn}
+        needs = {
+            instance: [setter[name] for name in sorted(symbols(*update.values()) & (setter.keys() - update.keys()))]
+            for instance, update in alone.items()
+        }
+        try:
+            return list(TopologicalSorter(needs).static_order()) if any(needs.values()) else self.instances
+        except CycleError:
+            return self.instances
 
     def after_step(self, update: Update) -> Update:
         """Conditions in the order written, each seeing the assignments before it but the regime of the step."""

@@ -44,9 +44,8 @@ class Instance:
 
     def own_name(self, name: str) -> str | None:
         """The variable or value that `name` means from outside: exposures first."""
-        for own, element in self.variables.items():
-            if element.get("exposure") == name:
-                return own
+        if exposing := [own for own, element in self.variables.items() if element.get("exposure") == name]:
+            return name if name in exposing else exposing[0]
         return name if name in self.variables or name in self.type.values else None
 
     def descendants(self) -> Iterator[Instance]:
@@ -87,6 +86,8 @@ def instantiate(document: Document, element: Element, kind: ComponentType | None
         count += 1
         if depth > document.limits.nesting or count > _MOST_INSTANCES:
             raise refusal("reference-cycle", f"{element.title} contains itself, or far too much", element.at())
+        if "extends" in instance.element.attributes:
+            raise refusal("unsupported", "a component cannot extend another", instance.element.at("extends"))
         _refuse_unknown_constructs(instance.type)
         instance.children = [*_nested(document, instance), *_referenced(document, instance)]
         pending += [(child, depth + 1) for child in instance.children]

@@ -1,10 +1,13 @@
-"""LEMS expression text to a graph, with jLEMS's precedence: -x^2 is -(x^2), and a^b^c is (a^b)^c."""
+"""LEMS expression text to a graph, with jLEMS's precedence.
+
+-x^2 is -(x^2), but a*-x^2 is a*((-x)^2); a^b^c is (a^b)^c; .and. and .or. bind alike, from the left.
+"""
 
 import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from hcnml.diagnostics import did_you_mean, refusal
+from hcnml.diagnostics import Diagnostic, did_you_mean, refusal, warning
 from hcnml.lems.expression import LOGICAL, Expr
 from hcnml.read.element import Element
 
@@ -14,9 +17,14 @@ FUNCTIONS = (
 )
 _WORDS = {"gt": ">", "lt": "<", "geq": ">=", "ge": ">=", "leq": "<=", "le": "<=", "eq": "==", "neq": "!=", "ne": "!="}
 _WORDS |= {"and": "and", "or": "or"}
-_BINDING = {"or": 1, "and": 2, **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), 3), "+": 4, "-": 4, "*": 5, "/": 5}
+_BINDING = {"or": 2, "and": 2, **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), 3), "+": 4, "-": 4, "*": 5, "/": 5}
 _BINDING["^"] = 7
 _SIGN_BINDING = 6
+_SURPRISES = {
+    ("-", "^"): "after an operator, -x^y is (-x)^y",
+    ("^", "^"): "x^y^z is (x^y)^z",
+    ("or", "and"): "a .or. b .and. c is (a .or. b) .and. c",
+}
 _DEEPEST = 150
 _WORD = rf"(?i:{'|'.join(_WORDS)})\."
 _TOKEN = re.compile(
@@ -57,6 +65,22 @@ def parse_attribute(element: Element, attribute: str, condition: bool = False) -
     return expr
 
 
+def surprises(element: Element, attribute: str) -> list[Diagnostic]:
+    """Warnings for what jLEMS groups one way, and NEURON's and most other languages another."""
+    message = "{}, as in jLEMS; jNeuroML's NEURON export reads it otherwise"
+    return [
+        warning("ambiguous-expression", message.format(reading), element.at(attribute, span), "add brackets")
+        for span, reading in _surprises(element.require(attribute))
+    ]
+
+
+@lru_cache(maxsize=8192)
+def _surprises(text: str) -> list[tuple[tuple[int, int], str]]:
+    parser = _Parser(text)
+    parser.whole()
+    return parser.surprises
+
+
 def _require_kind(expr: Expr, condition: bool) -> None:
     if (expr.op in LOGICAL) != condition:
         message = "expected a comparison, found a value" if condition else "expected a value, found a comparison"
@@ -73,6 +97,7 @@ class _Parser:
         self.tokens.append(_Token("end", "", (max(len(text) - 1, 0), len(text))))
         self.position = 0
         self.depth = 0
+        self.surprises: list[tuple[tuple[int, int], str]] = []
 
     def whole(self) -> Expr:
         expr = self._expression(0)
@@ -95,9 +120,13 @@ class _Parser:
         if self.depth > _DEEPEST:
             raise ExpressionSyntaxError(f"the expression is nested more than {_DEEPEST} deep", self._next.span)
         start = self._next.span[0]
+        before = self._next.text
         left = self._operand(binding)
         while self._next.kind == "mark" and _BINDING.get(self._next.text, 0) > binding:
             op = self._next.text
+            if (before, op) in _SURPRISES:
+                self.surprises.append((self._next.span, _SURPRISES[before, op]))
+            before = op
             self.position += 1
             right = self._expression(_BINDING[op])
             for operand in (left, right):
@@ -123,7 +152,8 @@ class _Parser:
         if token.kind == "name" and token.text not in FUNCTIONS:
             hint = did_you_mean(token.text, FUNCTIONS)
             raise ExpressionSyntaxError(f'there is no function "{token.text}"', token.span, hint)
-        operand = self._bracketed() if token.kind == "name" else self._expression(max(binding, _SIGN_BINDING))
+        tightness = _BINDING["^"] if binding else _SIGN_BINDING
+        operand = self._bracketed() if token.kind == "name" else self._expression(tightness)
         _require_kind(operand, False)
         op = {"-": "neg", "ln": "log"}.get(token.text, token.text)
         return operand if op == "+" else Expr(op, (operand,), span=self._span_from(token.span[0]))

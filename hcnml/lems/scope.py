@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hcnml.diagnostics import Location, did_you_mean, refusal
+from hcnml.diagnostics import Diagnostic, Location, did_you_mean, refusal, warning
 from hcnml.lems.algebra import first_match
 from hcnml.lems.dimensions import NONE, TIME, Dimension, UnitSystem, tidy
 from hcnml.lems.expression import COMPARISONS, ONE, ZERO, Expr, build, number, symbol, walk
 from hcnml.lems.instances import Instance
-from hcnml.lems.parser import parse_attribute
+from hcnml.lems.parser import parse_attribute, surprises
 from hcnml.model import mechanism as flat
 from hcnml.names import Namer
 from hcnml.read.document import Document
@@ -49,7 +49,7 @@ class Setting:
     runtime_depth: int
     """Parameters this near the root stay parameters of the generated code; the others are folded in."""
     owns_voltage: bool = False
-    """The root's state `v` is the membrane potential, and `attached` is the sum of its attachments' currents."""
+    """The root's `potential` is the symbol `v`, and `attached` is the sum of its attachments' currents."""
 
 
 Reader = Callable[[Instance, str, Term], Term]
@@ -64,6 +64,7 @@ class Scope:
         self.namer = Namer([*flat.ENVIRONMENT, "attached", flat.SPIKE_COUNT])
         self.parameters: dict[flat.Variable, Binding] = {}
         self.states: dict[str, flat.Variable] = {}
+        self.warnings: dict[Diagnostic, None] = {}
         self._terms: dict[tuple[Instance, str], Term] = {}
         self._resolving: list[tuple[Instance, str]] = []
         self._live: dict[str, Expr] = {}
@@ -115,6 +116,8 @@ class Scope:
 
     def _define(self, instance: Instance, name: str, declaration: Element) -> Term:
         dimension = self.document.units.declared(declaration)
+        if dimension is None and (exposure := instance.type.declared("Exposure").get(declaration.get("exposure"))):
+            dimension = self.document.units.declared(exposure)
         if declaration.tag == "StateVariable":
             return self._state(instance, name, dimension or NONE)
         if declaration.tag in ("Parameter", "Property", "Constant"):
@@ -129,7 +132,7 @@ class Scope:
         return Term(self.convert(term, dimension).called(self.label(instance, name)), dimension)
 
     def _state(self, instance: Instance, name: str, dimension: Dimension) -> Term:
-        if self.setting.owns_voltage and instance is self.root and name == "v":
+        if self.setting.owns_voltage and instance is self.root and instance.variables[name] is instance.type.potential:
             return Term(symbol("v"), dimension)
         # A gate's q and a kinetic state's occupancy are known by their owner's id: m, h, c1.
         goes_by_id = name in ("q", "occupancy") and instance.element.id and self.namer.is_free(instance.name)
@@ -171,13 +174,17 @@ class Scope:
 
     def _cases(self, instance: Instance, declaration: Element, dimension: Dimension | None) -> Term:
         cases, otherwise = [], ZERO
-        for case in declaration.tagged("Case"):
+        for case in (listed := declaration.tagged("Case")):
             term = self.expression(instance, case, "value")
             dimension = dimension or term.dimension
             if case.get("condition"):
                 cases.append((self.test(instance, case, "condition"), self.convert(term, dimension)))
             else:
                 otherwise = self.convert(term, dimension)
+                if case is not listed[-1]:
+                    message = "a <Case> without a condition always holds, so those after it never apply"
+                    self.warnings[warning("unreachable-case", message, case.at(), "put it last")] = None
+                break
         return Term(first_match(cases, otherwise), dimension or NONE)
 
     def _selection(self, instance: Instance, declaration: Element, dimension: Dimension) -> Term:
@@ -185,7 +192,7 @@ class Scope:
         *steps, wanted = path.split("/")
         head = steps[0].partition("[")[0] if steps else ""
         if head in instance.type.declared("Attachments"):
-            return Term(symbol("attached") if self.setting.owns_voltage and wanted in ("i", "I") else ZERO, dimension)
+            return Term(self._attached(instance, declaration), dimension)
         if head in instance.type.declared("InstanceRequirement"):
             if steps != [head] or wanted != "v" or "vpeer" not in self.setting.environment:
                 raise refusal("unsupported", f'of a peer only "v" can be read, not "{path}"', declaration.at("select"))
@@ -207,6 +214,18 @@ class Scope:
             message = f'{instance.element.title} needs exactly one "{"/".join(steps)}", and has {len(terms)}'
             raise refusal("missing-element", message, instance.element.at())
         return terms[0]
+
+    def _attached(self, instance: Instance, declaration: Element) -> Expr:
+        """Nothing can be attached to what has no potential, so there the sum is empty."""
+        if not self.setting.owns_voltage:
+            return ONE if declaration.get("reduce") == "multiply" else ZERO
+        lists = list(instance.type.declared("Attachments"))
+        totals = [f"{name}[*]/{current}" for name in lists for current in "iI"]
+        is_total = declaration.get("select") in totals and declaration.get("reduce") == "add"
+        if not is_total or len(lists) > 1 or instance is not self.root:
+            message = "of what is attached to a cell, only the sum of the currents in its one list can be read"
+            raise refusal("unsupported", message, declaration.at("select"))
+        return symbol("attached")
 
     def lookup(self, instance: Instance, name: str, place: Location, read: Reader | None = None) -> Term:
         """The nearest declaration of `name`: the instance's, an enclosing one's, or the environment's."""
@@ -242,6 +261,7 @@ class Scope:
     ) -> Term:
         """An attribute's expression with every name resolved. `draw` gives a new uniform random number."""
         root = parse_attribute(element, attribute, condition)
+        self.warnings |= dict.fromkeys(surprises(element, attribute))
         if draw and any(node.op == "random" for node in walk([root])):
             root = _with_distinct_draws(root)
         terms: dict[Expr, Term] = {}

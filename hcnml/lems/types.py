@@ -36,6 +36,16 @@ class ComponentType:
     def is_a(self, *bases: str) -> bool:
         return any(base in self.lineage for base in bases)
 
+    @property
+    def potential(self) -> Element | None:
+        """A point cell's state that stands for the membrane potential: v or, if it takes inputs, a unitless V."""
+        states = self.in_dynamics("StateVariable")
+        for name in ("v", "V") if self.declared("Attachments") else ("v",):
+            for attribute in ("name", "exposure"):
+                if found := [state for state in states if state.get(attribute) == name]:
+                    return found[0]
+        return None
+
     def ports(self, direction: str) -> list[str]:
         return [name for name, port in self.declared("EventPort").items() if port.get("direction") == direction]
 

@@ -13,14 +13,19 @@ from hcnml.lems.flatten import Flattened
 from hcnml.lower.context import Context
 from hcnml.lower.mechanisms import flatten_point, flatten_point_cell, has_potential
 from hcnml.lower.membrane import CHANNEL_PLACEMENTS, Membrane
-from hcnml.lower.sections import build_morphology, sections_of
-from hcnml.lower.segments import SegmentTree
+from hcnml.lower.sections import build_morphology, divisions_note, sections_of
+from hcnml.lower.segments import CABLE, SegmentTree
 from hcnml.model.cable import Morphology, Point, Section, Segment
 from hcnml.model.circuit import CellType, Value
 from hcnml.read.element import Element
 
 _BIOPHYSICS = ("biophysicalProperties", "biophysicalProperties2CaPools")
 _PASSIVE = ("specificCapacitance", "initMembPotential", "spikeThresh")
+_NEURON_DEFAULTS = {
+    "specificCapacitance": (1.0, "uF_per_cm2"),
+    "resistivity": (35.4, "ohm_cm"),
+    "initMembPotential": (-65.0, "mV"),
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,8 @@ class LoweredCell:
 
 def lower_cell(context: Context, element: Element, start_potential: Value | None = None) -> LoweredCell:
     kind = context.types.of(element)
+    if nested := context.types.children(element, "network", "basePopulation"):
+        raise refusal("unsupported", f"{nested[0].title} inside {element.title} is not supported", nested[0].at())
     if not kind.is_a("cell"):
         return _point_cell(context, element, start_potential)
     if kind.dynamics not in (context.types.named(name, element).dynamics for name in ("cell", "cell2CaPools")):
@@ -72,6 +79,16 @@ class _CableCell:
         self.properties = self._properties()
         regional = [part for element in self.properties for part in element.tagged("variableParameter") or [element]]
         self.morphology = build_morphology(self.tree, map(self.tree.region, regional), context.document.limits)
+        self._warn_of_groups()
+
+    def _warn_of_groups(self) -> None:
+        for name, group in self.tree.groups.items():
+            if group.get("neuroLexId") != CABLE and (note := divisions_note(group)):
+                message = f'numberInternalDivisions has no effect: "{name}" is not marked as a cable'
+                self.context.warn("no-effect", message, note.at(), f'give the group neuroLexId="{CABLE}"')
+        if missing := self.tree.segments.keys() - self.tree.listed("all"):
+            message = f'the group "all" leaves out segment {min(missing)}; as in jNeuroML, it means every segment'
+            self.context.warn("partial-all", message, self.tree.groups["all"].at())
 
     def _properties(self) -> list[Element]:
         context, found = self.context, []
@@ -104,11 +121,16 @@ class _CableCell:
         return values
 
     def _everywhere(self, kind: str, scale: float, positive: bool = True) -> tuple[Value, ...]:
+        """A cell that gives the property for some regions only gets NEURON's default in the rest, as with jNeuroML."""
         values = self._by_section(kind, scale, positive)
+        default, unit = _NEURON_DEFAULTS[kind]
         if None in values:
-            name = self.morphology.sections[values.index(None)].name
-            raise refusal("missing-property", f'{self.element.title} has no {kind} in "{name}"', self.biophysics.at())
-        return tuple(value for value in values if value is not None)
+            message = f'{self.element.title} has no {kind} in "{self.morphology.sections[values.index(None)].name}"'
+            if not self._of_type(kind):
+                raise refusal("missing-property", message, self.biophysics.at())
+            hint = f"NEURON's default applies there: {default:g} {unit}"
+            self.context.warn("default-property", message, self.biophysics.at(), hint)
+        return tuple(value or Value(default) for value in values)
 
     def lower(self, start_potential: Value | None) -> LoweredCell:
         count = len(self.morphology.sections)
@@ -149,7 +171,7 @@ def _point_cell(context: Context, element: Element, start_potential: Value | Non
         if not 0 < capacitance < np.inf:
             raise refusal("impossible-value", f"the capacitance of {element.title} must be above 0", element.at())
     else:
-        flat = flatten_point(context.document, element)
+        flat = flatten_point(context.document, element, attached=False)
     per_area = capacitance / (_POINT.sections[0].areas[0] * 1e-5)
     start = start_potential or Value(dim.tidy(first))
     cell = CellType(element.id, _source(element), _POINT, (Value(per_area),), (Value(100.0),), (start,))

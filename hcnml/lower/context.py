@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from hcnml.diagnostics import Diagnostic, Location, refusal, warning
+from hcnml.diagnostics import Diagnostic, Location, ModelError, refusal, warning
 from hcnml.lems.dimensions import Dimension
 from hcnml.lems.flatten import Flattened
 from hcnml.model.circuit import Value
@@ -47,6 +47,7 @@ class Context:
 
     def parameters(self, flat: Flattened, root: Element, given: Mapping[str, Value] | None = None) -> dict[str, Value]:
         """A mechanism's runtime parameters for one use of it. `given` replaces attributes of the root."""
+        self.warnings |= dict.fromkeys(flat.warnings)
         values = {}
         for name, binding in flat.bindings.items():
             holder, attribute = binding.element or root, binding.attribute
@@ -65,6 +66,14 @@ class Context:
             if child.tag not in (*known, "notes", "annotation", "property") and not self.types.is_a(child, *known):
                 name = self.types.name_of(child)
                 raise refusal("unsupported", f"<{name}> in {parent.title} is not supported", child.at())
+
+
+def preferring(document: Document, holder: Element, attribute: str, *bases: str, kind: str = "component") -> Element:
+    """Any component that the attribute names; but where a cell shares its id with a network, say, one of `bases`."""
+    try:
+        return document.referenced(holder, attribute, *bases)
+    except ModelError:
+        return document.referenced(holder, attribute, kind=kind)
 
 
 def _single(value: Value) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hcnml.diagnostics import Location
+from hcnml.diagnostics import Diagnostic, Location
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.read.document import Document
 from hcnml.read.element import Element
@@ -50,3 +50,4 @@ class Experiment:
     files: tuple[OutputFile, ...] = ()
     waveforms: tuple[Waveform, ...] = ()
     seed: int = 0
+    warnings: tuple[Diagnostic, ...] = ()

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from hcnml.diagnostics import refusal
+from hcnml.diagnostics import refusal, warning
 from hcnml.lems import dimensions as dim
 from hcnml.lems.algebra import linear_slope
 from hcnml.lems.expression import ZERO, Expr, build, substitute, symbol, symbols
 from hcnml.lems.flatten import Flattened, flatten
-from hcnml.lems.instances import instantiate
+from hcnml.lems.instances import Instance, instantiate
 from hcnml.lems.scope import Setting, Term
 from hcnml.lems.types import ComponentType
-from hcnml.model.mechanism import Exposure
+from hcnml.model.mechanism import POOL_IONS, Exposure
 from hcnml.read.document import Document
 from hcnml.read.element import Element
 
@@ -35,25 +35,60 @@ _IN_POOL = {
     "iCa": Term((-symbol("ica") * _SURFACE).called("iCa"), dim.CURRENT),
     "iCa2": Term((-symbol("ica2") * _SURFACE).called("iCa2"), dim.CURRENT),
 }
-_AT_POINT = {**_EVERYWHERE, "vpeer": Term(symbol("vpeer"), dim.VOLTAGE)}
+_AT_POINT = {
+    **_ON_MEMBRANE,
+    "surfaceArea": Term(symbol("area"), dim.AREA),
+    "vpeer": Term(symbol("vpeer"), dim.VOLTAGE),
+    "V": Term(symbol("v"), dim.NONE),
+}
 SURROUNDINGS = {name: term.dimension for name, term in (_ON_MEMBRANE | _IN_POOL | _AT_POINT).items()}
 """Every name that some kind of component is given from outside."""
+_STEEPEST_STEP = 1000.0
+"""mV. An exponential cell may pass any number in the step that ends in its reset, which must not count as diverging."""
 
 
 def flatten_density(document: Document, density: Element, kind: ComponentType, ion: str | None) -> Flattened:
     """A channel as its density or population uses it. A population's `number` becomes channels per cm²."""
     root = instantiate(document, density, kind)
-    channel = next((child.element for child in root.children if child.is_reference), density)
-    flat = flatten(document, root, Setting(dim.DENSITY_UNITS, _ON_MEMBRANE, 1), "channel", channel, ("iDensity", "i"))
+    channel = next((child for child in root.children if child.is_reference), root)
+    shifted = "vShift" in kind.declared("Parameter") and channel is not root
+    if shifted and "vShift" in channel.type.values:
+        # As in jNeuroML's NEURON export, a region's shift replaces the channel's own.
+        others = {name: value for name, value in channel.type.values.items() if name != "vShift"}
+        channel.type = replace(channel.type, values=others)
+    setting = Setting(dim.DENSITY_UNITS, _ON_MEMBRANE, 1)
+    flat = flatten(document, root, setting, "channel", channel.element, ("iDensity", "i"))
+    if shifted and "vShift" not in symbols(*flat.mechanism.expressions()):
+        message = f"vShift has no effect: nothing in {channel.element.title} reads it"
+        flat = replace(flat, warnings=(*flat.warnings, warning("no-effect", message, density.at("vShift"))))
     exposures = {**flat.mechanism.exposures, "iDensity": Exposure(flat.mechanism.current, dim.CURRENT_DENSITY)}
     return replace(flat, mechanism=replace(flat.mechanism, ion=ion, exposures=exposures))
 
 
 def flatten_pool(document: Document, species: Element, ion: str) -> Flattened:
     root = instantiate(document, species, document.types.named("species", species))
-    model = root.children[0].element
-    flat = flatten(document, root, Setting(dim.DENSITY_UNITS, _IN_POOL, 2), "pool", model)
+    model = root.children[0]
+    if not _sets(model, "extConcentration"):
+        _define(root, "extConcentration", "initialExtConcentration")
+    for name, own in CONCENTRATIONS.items():
+        if ion in POOL_IONS and own[:-1] == ion:
+            _define(root, name, "concentration" if own.endswith("i") else "extConcentration")
+    flat = flatten(document, root, Setting(dim.DENSITY_UNITS, _IN_POOL, 2), "pool", model.element)
     return replace(flat, mechanism=replace(flat.mechanism, ion=ion))
+
+
+def _sets(instance: Instance, exposure: str) -> bool:
+    """Whether the instance gives the exposure a value, rather than declaring a state that stays 0."""
+    name = instance.own_name(exposure)
+    if name not in instance.variables or instance.variables[name].tag != "StateVariable":
+        return name is not None
+    assert instance.type.dynamics is not None
+    return any(element.get("variable") == name for element in instance.type.dynamics.descendants())
+
+
+def _define(instance: Instance, name: str, value: str) -> None:
+    element = instance.element
+    instance.variables[name] = Element("DerivedVariable", {"name": name, "value": value}, element.source, element.line)
 
 
 def scheduled_spikes(document: Document, component: Element) -> list[Element]:
@@ -62,12 +97,14 @@ def scheduled_spikes(document: Document, component: Element) -> list[Element]:
     return spikes if document.types.of(component).ports("in") else []
 
 
-def flatten_point(document: Document, component: Element) -> Flattened:
-    """A synapse, an input or a spike source."""
+def flatten_point(document: Document, component: Element, attached: bool = True) -> Flattened:
+    """A synapse or an input; or, if not `attached` to a cell, a spike source or a cell without a potential."""
     root = instantiate(document, component)
     listed = set(scheduled_spikes(document, component))
     root.children = [child for child in root.children if child.element not in listed]
-    flat = flatten(document, root, Setting(dim.POINT_UNITS, _AT_POINT, 1), "point", component, ("i", "I"))
+    environment = _AT_POINT if attached else {name: term for name, term in _EVERYWHERE.items() if name != "v"}
+    outputs = ("I" if root.type.is_a("basePointCurrentDL") else "i",) if attached else ()
+    flat = flatten(document, root, Setting(dim.POINT_UNITS, environment, 1), "point", component, outputs)
     if root.children or document.live & {constant.address("value") for constant in root.type.values.values()}:
         return flat
     # All components of this type share these equations, so they share one mechanism.
@@ -75,7 +112,7 @@ def flatten_point(document: Document, component: Element) -> Flattened:
 
 
 def has_potential(kind: ComponentType) -> bool:
-    return any(state.get("name") == "v" for state in kind.in_dynamics("StateVariable"))
+    return kind.potential is not None
 
 
 def flatten_point_cell(document: Document, component: Element) -> tuple[Flattened, Expr, Expr]:
@@ -99,9 +136,19 @@ def flatten_point_cell(document: Document, component: Element) -> tuple[Flattene
     if "v" in mechanism.on_event:
         raise refusal("unsupported", f"{component.title} sets v in an OnEvent, which is not supported", component.at())
     capacitance = build("/", 1, slope if slope != ZERO else 1)
-    exposures: dict[str, Exposure] = {
-        path: exposure for path, exposure in mechanism.exposures.items() if "attached" not in symbols(exposure.value)
-    }
-    current = capacitance * substitute(rate, {"attached": ZERO})
-    mechanism = replace(mechanism, current=current, exposures=exposures)
-    return Flattened(mechanism, flat.bindings), capacitance, first
+    rate = substitute(rate, {"attached": ZERO})
+    if "v" in mechanism.after_step and linear_slope(rate, "v") is None:
+        fastest = build("/", _STEEPEST_STEP, symbol("dt"))
+        rate = build("choice", build(">", rate, fastest), fastest, rate)
+    return _without_input(replace(flat, mechanism=replace(mechanism, current=capacitance * rate))), capacitance, first
+
+
+def _without_input(flat: Flattened) -> Flattened:
+    """An exposure such as iMemb is recorded as its own part plus a share of the attached currents."""
+    exposures, shares = {}, {}
+    for path, exposure in flat.mechanism.exposures.items():
+        share = linear_slope(exposure.value, "attached")
+        if share is not None and share.is_number:
+            exposures[path] = replace(exposure, value=substitute(exposure.value, {"attached": ZERO}))
+            shares[path] = share.value
+    return replace(flat, mechanism=replace(flat.mechanism, exposures=exposures), input_shares=shares)

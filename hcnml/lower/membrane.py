@@ -44,7 +44,7 @@ class Membrane:
         self._flattened: dict[tuple[str, str, str | None], Flattened] = {}
 
     def placements(self, densities: list[Element], species: list[Element]) -> tuple[Placement, ...]:
-        pools = [self._pool(element) for element in species]
+        pools = self._later_replaces_earlier([self._pool(element) for element in species])
         channels = self._later_replaces_earlier([placed for element in densities for placed in self._channel(element)])
         self._refuse_shared_pools(pools)
         self._warn_of_missing_pools(channels, pools)
@@ -57,15 +57,25 @@ class Membrane:
         ion = species.get("ion") or species.id
         flat = flatten_pool(self.context.document, species, ion)
         parameters = self.context.parameters(flat, species)
-        return _Placed(species, ("", ion), Placement(species.id, flat.mechanism, self._sections(species), parameters))
+        return _Placed(
+            species,
+            (species.get("concentrationModel"), ion),
+            Placement(species.id, flat.mechanism, self._sections(species), parameters),
+        )
 
     def _ion(self, density: Element, kind: str) -> str | None:
         channel = self.context.document.referenced(density, "ionChannel", "baseIonChannel", kind="ion channel")
-        ion = density.get("ion") or channel.get("species")
+        ion, species = density.get("ion") or channel.get("species"), channel.get("species")
         if kind == "channelDensityNernstCa2":
             # Published cells write ion="ca" here, and mean the second pool, as the type's name says.
             return "ca2"
-        if kind in _CALCIUM_ONLY and ion in ("na", "k", "cl", "h", "ca2"):
+        if ion != species and species not in ("", "non_specific") and (ion in POOL_IONS or species in POOL_IONS):
+            message = f'{density.title} has ion="{ion}", but its current counts as its channel\'s species, "{species}"'
+            self.context.warn("pool-ion", message, density.at("ion"), "jNeuroML's NEURON export does the same")
+            ion = species
+        if kind == "channelDensityNernst" and ion == "ca2":
+            return ion
+        if kind in _CALCIUM_ONLY and ion.lower() in ("na", "k", "cl", "h", "ca2"):
             message = f'the standard defines {kind} from the "ca" pool only, so it cannot carry "{ion}"'
             raise refusal("unsupported", message, density.at("ion"))
         return None if ion in ("", "non_specific") else ion
@@ -75,6 +85,8 @@ class Membrane:
         name = context.types.of(density).name
         kind = context.types.named(_UNIFORM_TWIN.get(name, name), density)
         ion = self._ion(density, kind.name)
+        if (kind.name, ion) == ("channelDensityNernst", "ca2"):
+            kind = context.types.named("channelDensityNernstCa2", density)
         # Only a custom type can nest anything that would set two of its uses apart.
         key = (
             kind.name,
@@ -139,12 +151,12 @@ class Membrane:
 
     @staticmethod
     def _refuse_shared_pools(pools: list[_Placed]) -> None:
-        taken: dict[object, set[int]] = {}
+        taken: dict[str | None, set[int]] = {}
         for pool in pools:
-            if taken.setdefault(pool.rivals, set()).intersection(pool.placement.sections):
+            if taken.setdefault(pool.rivals[1], set()).intersection(pool.placement.sections):
                 message = f'two species set the concentration of "{pool.rivals[1]}" on one segment'
                 raise refusal("overlapping-species", message, pool.element.at())
-            taken[pool.rivals].update(pool.placement.sections)
+            taken[pool.rivals[1]].update(pool.placement.sections)
 
     def _warn_of_missing_pools(self, channels: list[_Placed], pools: list[_Placed]) -> None:
         for ion in POOL_IONS:

@@ -51,7 +51,7 @@ def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
     )
     if celsius.address is None:
         _warn_of_missing_temperature(context, experiment, model)
-    return model, list(context.warnings)
+    return model, [*experiment.warnings, *context.warnings]
 
 
 def _probes(network: Network, experiment: Experiment) -> tuple[Probe, ...]:

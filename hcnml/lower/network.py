@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 from hcnml.diagnostics import Location, did_you_mean, refusal
 from hcnml.lems import dimensions as dim
-from hcnml.lems.expression import symbols
+from hcnml.lems.expression import ZERO, symbols
 from hcnml.lems.flatten import Flattened
 from hcnml.lems.units import whole_number
 from hcnml.lower.cells import LoweredCell, lower_cell
-from hcnml.lower.context import Context
+from hcnml.lower.context import Context, preferring
 from hcnml.lower.experiment import Experiment
 from hcnml.lower.mechanisms import flatten_point, scheduled_spikes
 from hcnml.lower.segments import fraction_of
 from hcnml.model.cable import Site
 from hcnml.model.circuit import Cell, Connection, Place, PointProcess, SpikeSource, Value
-from hcnml.model.mechanism import RANDOM_STREAMS, SPIKE_COUNT
+from hcnml.model.mechanism import RANDOM_STREAMS, RESTING_CONCENTRATIONS, SPIKE_COUNT
 from hcnml.read.element import Element
 
 CELL_PATH = re.compile(r"(?:\.\.?/)*([^/\[\]]+)(?:\[([0-9]+)\]|/([0-9]+))(?:/(.*))?")
@@ -27,6 +27,7 @@ _COUPLINGS = {
     "continuousProjection": ("continuousConnection", "continuousConnectionInstance"),
 }
 _INPUTS = ("basePointCurrent", "basePointCurrentDL")
+_OF_MEMBRANE = {"area", *RESTING_CONCENTRATIONS}
 
 
 @dataclass
@@ -75,6 +76,7 @@ class Network:
         self.populations: dict[str, dict[int, Member]] = {}
         self._lowered: dict[Element, LoweredCell] = {}
         self._flattened: dict[Element, Flattened] = {}
+        self._reads: dict[Element, set[str]] = {}
         self._compartments = 0
         element = experiment.network
         given = "startPotential" in element.attributes
@@ -111,7 +113,7 @@ class Network:
 
     def _population(self, population: Element) -> None:
         self.context.only(population, "instance", "layout")
-        component = self.context.document.referenced(population, "component", kind="component")
+        component = preferring(self.context.document, population, "component", "baseCell", "baseSpikeSource")
         if self.context.types.is_a(component, "network", "baseIonChannel", "morphology", "baseSynapse"):
             raise refusal("unsupported", f"{component.title} cannot be a population's cell", population.at("component"))
         instances = population.tagged("instance")
@@ -221,9 +223,12 @@ class Network:
         component = context.document.referenced(holder, attribute, *_INPUTS, kind=kind)
         if component not in self._flattened:
             self._flattened[component] = flatten_point(context.document, component)
+            self._reads[component] = symbols(*self._flattened[component].mechanism.expressions()) & _OF_MEMBRANE
         flat = self._flattened[component]
-        if not member.lowered.takes_input and symbols(flat.mechanism.current):
+        if not member.lowered.takes_input and flat.mechanism.current != ZERO:
             raise refusal("unsupported", f"{member.lowered.element.title} takes no synapses or inputs", item.at())
+        if self._reads[component]:
+            end = self._on_membrane(component, end)
         wanted = context.types.of(member.lowered.element).declared("Attachments")
         slots = {slot.get("type").endswith("DL") for slot in wanted.values()}
         if slots and context.types.is_a(component, "basePointCurrentDL") not in slots:
@@ -232,12 +237,33 @@ class Network:
         given = {}
         if "weight" in item.attributes and "weight" in context.types.of(component).values:
             given["weight"] = context.bind(item, "weight", dim.NONE, 1)
-        elif "weight" in item.attributes and context.fixed(item, "weight", dim.NONE) != 1:
+        elif (
+            "weight" in item.attributes
+            and flat.mechanism.current != ZERO
+            and context.fixed(item, "weight", dim.NONE) != 1
+        ):
             raise refusal("unsupported", f'{component.title} has no Property "weight" to set', item.at("weight"))
         point = self._add(component, flat, end, given, peer)
         member.segment_of[point] = end.segment
         member.attached.setdefault(component.id, []).append(point)
         return point
+
+    def _on_membrane(self, component: Element, end: End) -> End:
+        """A section's end has no area and no pool, so what reads them sits in the compartment beside it."""
+        lowered = end.member.lowered
+        if lowered.own_dynamics:
+            message = f"{component.title} reads a concentration or an area, which only a cell with a morphology gives"
+            raise refusal("unmet-requirement", message, component.at())
+        site = lowered.type.morphology.centre(end.site)
+        pooled = {
+            p.mechanism.ion
+            for p in lowered.type.placements
+            if p.mechanism.role == "pool" and site.section in p.section_set
+        }
+        for ion in sorted({name[:-1] for name in self._reads[component] - {"area"}} - pooled):
+            message = f'{component.title} reads the concentration of "{ion}" where no species sets it'
+            self.context.warn("no-pool", message, component.at(), "NEURON's defaults apply there")
+        return end._replace(site=site)
 
     def _input(self, item: Element, holder: Element, attribute: str) -> None:
         end = self._end(item, "target", "segmentId", "fractionAlong", holder.get("population"))
@@ -272,6 +298,8 @@ class Network:
         else:
             threshold = member.lowered.thresholds[end.site.section]
             if threshold is None:
-                raise refusal("missing-property", f"{member.lowered.element.title} needs a spikeThresh here", where)
-            source = SpikeSource(end.place, None, threshold)
+                cell = member.lowered.element
+                message = f"{cell.title} has no spikeThresh where its spikes are detected; 0 mV is used"
+                self.context.warn("default-property", message, cell.at())
+            source = SpikeSource(end.place, None, threshold or Value(0.0))
         return self.sources.setdefault(source, len(self.sources))

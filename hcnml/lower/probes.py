@@ -5,16 +5,24 @@ from functools import cached_property
 
 from hcnml.diagnostics import ModelError, did_you_mean, refusal
 from hcnml.lems import dimensions as dim
-from hcnml.lems.expression import ZERO
+from hcnml.lems.expression import ZERO, build, symbol, symbols
 from hcnml.lower.experiment import Recording
 from hcnml.lower.mechanisms import CONCENTRATIONS
 from hcnml.lower.network import End, Network
 from hcnml.model.cable import Site
-from hcnml.model.circuit import Place, Placement, Probe, Tap
-from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
+from hcnml.model.circuit import Place, Placement, PointProcess, Probe, Tap, Value
+from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Exposure, Mechanism, Variable
 
 _CELL_CURRENTS = {"iChannels": "all", "iCa": "ca", "iCa2": "ca2"}
-_CELL_VARIABLES = ("v", "iSyn", "surfaceArea", *CONCENTRATIONS, *_CELL_CURRENTS)
+_CELL_VARIABLES = ("v", "iSyn", "spiking", "surfaceArea", *CONCENTRATIONS, *_CELL_CURRENTS)
+_HOLDERS = ("membraneProperties", "intracellularProperties")
+_ABOVE_THRESHOLD = Mechanism(
+    "above_threshold",
+    "point",
+    "Cells.xml:0",
+    parameters=(Variable("thresh", dim.VOLTAGE),),
+    exposures={"spiking": Exposure(build("choice", build(">", symbol("v"), symbol("thresh")), 1, 0), dim.NONE)},
+)
 _SQUARE_METRES = 1e-12
 
 
@@ -47,14 +55,18 @@ class ProbeBuilder:
     def build(self) -> Probe:
         path = "/".join(self.steps)
         own = self.member.own_point
-        if own is not None and path in self.network.points[own].mechanism.exposures and path != "v":
-            return self._of_point(own, path)
+        if own is not None and path in self.network.points[own].mechanism.exposures:
+            return self._of_point_cell(own, path)
         if path == "iSyn":
-            return self._attached_current()
+            return self._probe(dim.CURRENT, self._attached_currents(1e-9))
         if point := self._attached_point():
             return self._of_point(*point)
-        if own is not None and not (path == "v" and self.network.points[own].mechanism.is_point_cell):
+        if own is not None:
             return self._of_point(own, path)
+        if len(self.steps) == 3 and self.steps[1].startswith(_HOLDERS):
+            path = "iChannels" if self.steps[2] == "totChanCurrent" else self.steps[2]
+        if path == "spiking":
+            return self._spiking()
         if path == "v":
             return self._probe(dim.VOLTAGE, [Tap(1e-3, self.end.place)])
         if path == "surfaceArea":
@@ -67,6 +79,22 @@ class ProbeBuilder:
             dimension = dim.CURRENT if self.recording.group else dim.CURRENT_DENSITY
             return self._probe(dimension, self._currents(path.removeprefix("current:"), self._patches()))
         return self._of_placement()
+
+    def _of_point_cell(self, own: int, path: str) -> Probe:
+        flat = self.member.lowered.own_dynamics
+        assert flat is not None
+        exposure = flat.mechanism.exposures[path]
+        to_si = 1 / flat.mechanism.units.per_si(exposure.dimension)
+        if exposure.value == symbol("v"):
+            return self._probe(exposure.dimension, [Tap(to_si, self.end.place)])
+        share = flat.input_shares.get(path, 0)
+        taps = [] if share and exposure.value == ZERO else [_tap(1, self.end.place, flat.mechanism, path, own)]
+        return self._probe(exposure.dimension, [*taps, *(self._attached_currents(share * to_si) if share else ())])
+
+    def _spiking(self) -> Probe:
+        threshold = self.member.lowered.thresholds[self.end.site.section] or Value(0.0)
+        self.network.points.append(PointProcess("spiking", _ABOVE_THRESHOLD, self.end.place, {"thresh": threshold}))
+        return self._of_point(len(self.network.points) - 1, "spiking")
 
     @cached_property
     def _centre(self) -> Site:
@@ -104,7 +132,7 @@ class ProbeBuilder:
     def _of_placement(self) -> Probe:
         """`biophysics/membraneProperties/density/…`, of which the first two steps may be left out."""
         steps = self.steps
-        if len(steps) > 3 and steps[1].startswith(("membraneProperties", "intracellularProperties")):
+        if len(steps) > 3 and steps[1].startswith(_HOLDERS):
             steps = steps[2:]
         named = [placement for placement in self.cell.placements if steps[:1] == [placement.id]]
         if not named:
@@ -115,7 +143,8 @@ class ProbeBuilder:
         if path not in mechanism.exposures:
             raise self._unknown(path, list(mechanism.exposures))
         dimension = mechanism.exposures[path].dimension
-        if path == "i" and self.recording.group is None:
+        is_population = "i" in mechanism.exposures and mechanism.role == "channel"
+        if is_population and "number" in symbols(mechanism.exposures[path].value) and self.recording.group is None:
             # A population's current is that of all its channels; its mechanism holds it per cm².
             patches = [(site, area * 1e-8) for site, area in self.cell.morphology.compartments(named[0].sections)]
             return self._probe(dimension, self._over(named[0], path, patches))
@@ -134,9 +163,10 @@ class ProbeBuilder:
         elif name not in self.member.attached or any(name == placement.id for placement in self.cell.placements):
             return None
         points = self.member.attached.get(name, [])
-        if self.segment is not None and self.member.own_point is None:
-            # With a segment in the path, attachments are counted on that segment.
-            points = [point for point in points if self.member.segment_of[point] == self.segment]
+        # As in jNeuroML, attachments are counted on the path's segment, by default the first.
+        here = [point for point in points if self.member.segment_of[point] == self.end.segment]
+        if here or self.segment is not None:
+            points = here
         if not (index.isascii() and index.isdigit() and int(index) < len(points)):
             raise self._unknown(head, [f"synapses:{known}:0" for known in self.member.attached])
         return points[int(index)], "/".join(self.steps[1:])
@@ -149,11 +179,9 @@ class ProbeBuilder:
             point.mechanism.exposures[path].dimension, [_tap(1, point.place, point.mechanism, path, index)]
         )
 
-    def _attached_current(self) -> Probe:
-        points = [(index, self.network.points[index]) for found in self.member.attached.values() for index in found]
-        taps = [
-            _tap(1, point.place, point.mechanism, "i", index)
-            for index, point in points
-            if point.mechanism.current != ZERO and "i" in point.mechanism.exposures
-        ]
-        return self._probe(dim.CURRENT, taps)
+    def _attached_currents(self, per_nanoamp: float) -> Iterator[Tap]:
+        for index in (index for found in self.member.attached.values() for index in found):
+            point = self.network.points[index]
+            if (current := point.mechanism.current) != ZERO:
+                path = next(path for path, exposure in point.mechanism.exposures.items() if exposure.value == current)
+                yield Tap(per_nanoamp, point.place, point.mechanism, path, index)

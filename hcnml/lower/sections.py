@@ -22,15 +22,19 @@ def _length(segment: TreeSegment) -> float:
     return dist(segment.proximal[:3], segment.distal[:3])
 
 
+def divisions_note(group: Element) -> Element | None:
+    """Older files keep it inside an <annotation>."""
+    notes = (note for holder in (group, *group.tagged("annotation")) for note in holder.tagged("property"))
+    return next((note for note in notes if note.get("tag") == "numberInternalDivisions"), None)
+
+
 def _divisions(cable: Element | None) -> int:
-    for note in cable.tagged("property") if cable else ():
-        if note.get("tag") == "numberInternalDivisions":
-            count = whole_number(note, "value")
-            if not 1 <= count <= _MOST_DIVISIONS:
-                message = f"numberInternalDivisions must be from 1 to {_MOST_DIVISIONS}"
-                raise refusal("impossible-value", message, note.at("value"))
-            return count
-    return 1
+    note = divisions_note(cable) if cable else None
+    count = whole_number(note, "value") if note else 1
+    if note and not 1 <= count <= _MOST_DIVISIONS:
+        message = f"numberInternalDivisions must be from 1 to {_MOST_DIVISIONS}"
+        raise refusal("impossible-value", message, note.at("value"))
+    return count
 
 
 def _chains(tree: SegmentTree, regions: Iterable[frozenset[int]]) -> list[tuple[Element | None, list[TreeSegment]]]:
@@ -38,7 +42,8 @@ def _chains(tree: SegmentTree, regions: Iterable[frozenset[int]]) -> list[tuple[
     cable_of: dict[int, Element] = {}
     for name, group in tree.groups.items():
         if group.get("neuroLexId") == CABLE:
-            cable_of |= dict.fromkeys(tree.members(name) - cable_of.keys(), group)
+            for number in tree.members(name):
+                cable_of.setdefault(number, group)
     boundaries = set(regions)
     chains: list[tuple[Element | None, list[TreeSegment]]] = []
     open_ends: dict[TreeSegment, list[TreeSegment]] = {}

@@ -12,6 +12,8 @@ from hcnml.read.element import Element
 
 CABLE = "sao864921383"
 """The NeuroLex id that marks a segment group as one unbranched cable."""
+_NEARLY_ONE = 1e-4
+"""A fractionAlong this near 1 is the parent's end, as in jNeuroML: exporters write 0.99999994."""
 
 
 @dataclass(eq=False)
@@ -47,6 +49,7 @@ class SegmentTree:
         self.groups = {group.require("id"): group for group in morphology.tagged("segmentGroup")}
         self._members: dict[str, frozenset[int]] = {}
         self._grow()
+        self._everything = frozenset(self.segments)
 
     def _grow(self) -> None:
         elements: dict[int, Element] = {}
@@ -77,7 +80,8 @@ class SegmentTree:
     @staticmethod
     def _segment(number: int, element: Element, parent: TreeSegment | None) -> TreeSegment:
         link, proximal, distal = (element.first(tag) for tag in ("parent", "proximal", "distal"))
-        fraction = fraction_of(link, "fractionAlong", 1) if link else 1
+        at_end = link is None or abs(plain_number(link, "fractionAlong", 1) - 1) < _NEARLY_ONE
+        fraction = fraction_of(link, "fractionAlong", 1) if link and not at_end else 1
         if distal is None or (proximal is None and parent is None):
             missing = "distal" if distal is None else "proximal"
             raise refusal("missing-element", f"segment {number} needs a <{missing}> point", element.at())
@@ -111,8 +115,13 @@ class SegmentTree:
         return name
 
     def members(self, name: str) -> frozenset[int]:
-        if "all" not in self.groups and "all" not in self._members:
-            self._members["all"] = frozenset(self.segments)
+        """`all` is every segment, whatever the file lists under that name."""
+        listed = self.listed(name)
+        return self._everything if name == "all" else listed
+
+    def listed(self, name: str) -> frozenset[int]:
+        if "all" not in self.groups:
+            self._members["all"] = self._everything
         pending = [(name, False)]
         entered = set()
         while pending:
@@ -123,7 +132,7 @@ class SegmentTree:
             included = {self._group_named_by(element): element for element in group.tagged("include")}
             if ready:
                 own = frozenset(self._own_members(group))
-                self._members[current] = own.union(*(self._members[other] for other in included))
+                self._members[current] = own.union(*map(self.members, included))
                 continue
             entered.add(current)
             for other, element in included.items():

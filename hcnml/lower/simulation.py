@@ -2,9 +2,10 @@
 
 from pathlib import PurePosixPath, PureWindowsPath
 
-from hcnml.diagnostics import Location, refusal
+from hcnml.diagnostics import Diagnostic, Location, refusal, warning
 from hcnml.lems.dimensions import TIME, tidy
 from hcnml.lems.units import whole_number
+from hcnml.lower.context import preferring
 from hcnml.lower.experiment import Experiment, Recording
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.read.document import Document
@@ -53,14 +54,20 @@ def lems_experiment(document: Document, simulation: Element) -> Experiment:
     return Experiment(
         name=simulation.id or "simulation",
         document=document,
-        network=document.referenced(simulation, "target", kind="network"),
+        network=preferring(document, simulation, "target", "network", kind="network"),
         phases=(phase(length, step, simulation.at("step")),),
         where=simulation.at(),
         recordings=tuple(recordings.values()),
         spike_recordings=tuple(spikes.values()),
         files=tuple(files.values()),
         seed=whole_number(simulation, "seed", 0),
+        warnings=tuple(map(_other_method, types.children(simulation, "Meta"))),
     )
+
+
+def _other_method(meta: Element) -> Diagnostic:
+    message = f'the method "{meta.get("method")}" is not used: hcnml takes fixed steps of the simulation\'s step'
+    return warning("no-effect", message, meta.at("method"))
 
 
 def _record(elements: list[Element], attribute: str, known: dict[str, Recording]) -> tuple[str, ...]:

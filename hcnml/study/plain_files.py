@@ -1,9 +1,11 @@
 """A LEMS or NeuroML file without a study file, as a Study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from hcnml.diagnostics import warning
 from hcnml.lems.units import whole_number
+from hcnml.lower.context import preferring
 from hcnml.lower.experiment import Experiment, Recording
 from hcnml.lower.simulation import lems_experiment, simulation_of
 from hcnml.model.circuit import OutputFile, Phase
@@ -21,7 +23,13 @@ _MOST_RECORDED_CELLS = 100
 def _simulation(document: Document) -> Experiment:
     simulation = simulation_of(document)
     assert simulation is not None
-    return lems_experiment(document, simulation)
+    experiment = lems_experiment(document, simulation)
+    if experiment.files:
+        return experiment
+    # There is nothing to write, but `check` and `simulate` still need something to look at.
+    notice = warning("no-output", f"{simulation.title} has no <OutputFile>, so no file is written", simulation.at())
+    recordings = _potentials(document, experiment.network)
+    return replace(experiment, recordings=recordings, warnings=(*experiment.warnings, notice))
 
 
 @dataclass(frozen=True)
@@ -32,31 +40,28 @@ class _AsItStands:
 
     def __call__(self, document: Document) -> Experiment:
         target = document.top_level[self.position]
-        paths = list(self._potentials(document, target))[:_MOST_RECORDED_CELLS]
-        recordings = tuple(Recording(path, path, target.at()) for path in paths)
-        files = (OutputFile(f"{identifier(target.id)}.dat", tuple(paths)),)
+        recordings = _potentials(document, target)
+        files = (OutputFile(f"{identifier(target.id)}.dat", tuple(recording.name for recording in recordings)),)
         return Experiment(target.id, document, target, (DEFAULT_PHASE,), target.at(), recordings, files=files)
 
-    @staticmethod
-    def _potentials(document: Document, target: Element) -> list[str]:
-        if not document.types.is_a(target, "network"):
-            return ["v"] if _has_potential(document, target) else []
-        paths = []
-        for population in document.types.children(target, "basePopulation"):
-            if _has_potential(document, document.referenced(population, "component")):
-                numbers = [
-                    instance.get("id", str(index)) for index, instance in enumerate(population.tagged("instance"))
-                ]
-                size = 0 if numbers else min(whole_number(population, "size", 0), _MOST_RECORDED_CELLS)
-                paths += [f"{population.id}[{number}]/v" for number in numbers or range(size)]
-        return paths
+
+def _potentials(document: Document, target: Element) -> tuple[Recording, ...]:
+    paths = []
+    if not document.types.is_a(target, "network"):
+        paths = _potential_names(document, target)
+    for population in document.types.children(target, "basePopulation"):
+        numbers = [instance.get("id", str(index)) for index, instance in enumerate(population.tagged("instance"))]
+        size = 0 if numbers else min(whole_number(population, "size", 0), _MOST_RECORDED_CELLS)
+        for name in _potential_names(document, preferring(document, population, "component", "baseCell")):
+            paths += [f"{population.id}[{number}]/{name}" for number in numbers or range(size)]
+    return tuple(Recording(path, path, target.at()) for path in paths[:_MOST_RECORDED_CELLS])
 
 
-def _has_potential(document: Document, cell: Element) -> bool:
-    return any(
-        variable.get("name") == "v"
-        for variable in document.types.of(cell).in_dynamics("StateVariable", "DerivedVariable")
-    )
+def _potential_names(document: Document, cell: Element) -> list[str]:
+    """v, or the V of a cell without units, or nothing."""
+    variables = document.types.of(cell).in_dynamics("StateVariable", "DerivedVariable")
+    names = {variable.get(attribute) for variable in variables for attribute in ("name", "exposure")}
+    return sorted(names & {"v", "V"})[-1:]
 
 
 def cell_of_channels(channels: list[Element], name: str = "channels") -> Element:
