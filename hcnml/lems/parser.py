@@ -22,7 +22,6 @@ _BINDING["^"] = 7
 _SIGN_BINDING = 6
 _SURPRISES = {
     ("-", "^"): "after an operator, -x^y is (-x)^y",
-    ("^", "^"): "x^y^z is (x^y)^z",
     ("or", "and"): "a .or. b .and. c is (a .or. b) .and. c",
 }
 _DEEPEST = 150

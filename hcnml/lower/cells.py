@@ -21,11 +21,6 @@ from hcnml.read.element import Element
 
 _BIOPHYSICS = ("biophysicalProperties", "biophysicalProperties2CaPools")
 _PASSIVE = ("specificCapacitance", "initMembPotential", "spikeThresh")
-_NEURON_DEFAULTS = {
-    "specificCapacitance": (1.0, "uF_per_cm2"),
-    "resistivity": (35.4, "ohm_cm"),
-    "initMembPotential": (-65.0, "mV"),
-}
 
 
 @dataclass(frozen=True)
@@ -121,16 +116,11 @@ class _CableCell:
         return values
 
     def _everywhere(self, kind: str, scale: float, positive: bool = True) -> tuple[Value, ...]:
-        """A cell that gives the property for some regions only gets NEURON's default in the rest, as with jNeuroML."""
         values = self._by_section(kind, scale, positive)
-        default, unit = _NEURON_DEFAULTS[kind]
         if None in values:
-            message = f'{self.element.title} has no {kind} in "{self.morphology.sections[values.index(None)].name}"'
-            if not self._of_type(kind):
-                raise refusal("missing-property", message, self.biophysics.at())
-            hint = f"NEURON's default applies there: {default:g} {unit}"
-            self.context.warn("default-property", message, self.biophysics.at(), hint)
-        return tuple(value or Value(default) for value in values)
+            name = self.morphology.sections[values.index(None)].name
+            raise refusal("missing-property", f'{self.element.title} has no {kind} in "{name}"', self.biophysics.at())
+        return tuple(value for value in values if value is not None)
 
     def lower(self, start_potential: Value | None) -> LoweredCell:
         count = len(self.morphology.sections)

@@ -300,6 +300,6 @@ class Network:
             if threshold is None:
                 cell = member.lowered.element
                 message = f"{cell.title} has no spikeThresh where its spikes are detected; 0 mV is used"
-                self.context.warn("default-property", message, cell.at())
+                self.context.warn("no-threshold", message, cell.at())
             source = SpikeSource(end.place, None, threshold or Value(0.0))
         return self.sources.setdefault(source, len(self.sources))

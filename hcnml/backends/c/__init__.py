@@ -15,6 +15,7 @@ from hcnml.backends.plan import plan_models
 from hcnml.backends.rendering import render, sources
 from hcnml.lems.expression import EXP_LIMIT
 from hcnml.model.circuit import Model
+from hcnml.model.mechanism import RESTING_CONCENTRATIONS
 from hcnml.model.traces import Traces
 from hcnml.names import Namer, identifier
 
@@ -31,10 +32,13 @@ class CProgram(Program):
         groups = {name: regions(layout, list(plans)) for name, layout in layouts.items()}
         namer = Namer()
         self.kernels: dict[Signature, Kernel] = {}
+        by_points = {name for plan in plans.values() if plan.mechanism.role == "point" for name in plan.reads()}
         for signature in dict.fromkeys(signature for found in groups.values() for signature in found):
             is_point = any(mechanism.role == "point" for mechanism in signature)
             name = namer.fresh(f"point_{signature[0].name}" if is_point else "region")
-            self.kernels[signature] = Kernel(name, [plans[mechanism] for mechanism in signature])
+            self.kernels[signature] = Kernel(
+                name, [plans[mechanism] for mechanism in signature], by_points & set(RESTING_CONCENTRATIONS)
+            )
         self.problems = {name: Problem(layouts[name], groups[name], self.kernels) for name in models}
 
     @cached_property

@@ -1,6 +1,6 @@
 """Plans fused into kernels: all mechanisms of a compartment become one struct and one loop for each part of a step."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import ClassVar
 
 from hcnml.backends.c.optimise import optimised, twins
@@ -51,14 +51,19 @@ class VectorPrinter(Printer):
 class Kernel:
     """The code for a set of compartments with the same mechanisms, or for the instances of one point mechanism."""
 
-    def __init__(self, name: str, plans: Sequence[Plan]) -> None:
+    def __init__(self, name: str, plans: Sequence[Plan], read_by_points: Collection[str] = ()) -> None:
         self.name = name
         self.mechanisms = [plan.mechanism for plan in plans]
         self.is_point = any(mechanism.role == "point" for mechanism in self.mechanisms)
         self._namer = c_namer()
         self._field: dict[tuple[Mechanism, str], str] = {}
-        self.units: dict[str, str] = {} if self.is_point else {"area": "um2"}
-        """Every field of the struct, in order. The inputs come first: the area, then the parameters."""
+        self._read = set().union(*(plan.reads() for plan in plans))
+        self._read |= set() if self.is_point else set(read_by_points)
+        self.borrowed = [name for name in RESTING_CONCENTRATIONS if self.is_point and name in self._read]
+        """Concentrations that a point process gets as copies of its compartment's."""
+        self.units: dict[str, str] = {} if self.is_point and "area" not in self._read else {"area": "um2"}
+        """Every field of the struct, in order. The inputs come first: the area, `borrowed`, then the parameters."""
+        self.units |= dict.fromkeys(self.borrowed, "mM")
         self.parameters = [(plan.mechanism, parameter.name) for plan in plans for parameter in plan.parameters]
         for plan in plans:
             for parameter in plan.parameters:
@@ -67,6 +72,7 @@ class Kernel:
         fixed = {"celsius", *self.units} - {
             self._field[plan.mechanism, name] for plan in plans for name in plan.varying
         }
+        fixed -= set(self.borrowed)
         states = [
             self._add(plan.mechanism, s.name, plan.mechanism.units.unit(s.dimension))
             for plan in plans
@@ -101,9 +107,9 @@ class Kernel:
         tables: dict[str, dict[str, Expr]] = {
             part: {} for part in ("start", "currents", "advance", "receive", "observe")
         }
-        pooled = {name for plan in plans for name in plan.concentrations}
+        pooled = {name for plan in plans for name in plan.concentrations} | set(self.borrowed)
         resting = {name: number(value) for name, value in RESTING_CONCENTRATIONS.items() if name not in pooled}
-        read = set().union(*(plan.reads() for plan in plans))
+        read = self._read
         self.units |= {name: "mM" for name in RESTING_CONCENTRATIONS if name in pooled & read}
         totals = {f"i{ion}": ZERO for ion in POOL_IONS if f"i{ion}" in read}
         self.units |= dict.fromkeys(totals, "mA/cm2")

@@ -8,7 +8,7 @@ from hcnml.backends.c.elimination import elimination_order
 from hcnml.backends.c.kernels import Kernel
 from hcnml.backends.layout import Layout
 from hcnml.model.circuit import Model, Value
-from hcnml.model.mechanism import Mechanism
+from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
 from hcnml.model.traces import Samples
 
 Signature = tuple[Mechanism, ...]
@@ -59,8 +59,9 @@ class Problem:
         yield from (model.celsius, model.gate_potential or Value(0.0), *layout.capacitance, *layout.start_potential)
         for signature, nodes in self._groups.items():
             kernel = self._kernels[signature]
-            if not kernel.is_point:
+            if "area" in kernel.units:
                 yield from (Value(layout.area[node]) for node in nodes)
+            yield from (Value(RESTING_CONCENTRATIONS[name]) for name in kernel.borrowed for _ in nodes)
             for mechanism, name in kernel.parameters:
                 values = layout.groups[mechanism].parameters[name]
                 yield from values if kernel.is_point else (values[layout.instance[mechanism, node]] for node in nodes)
@@ -78,6 +79,8 @@ class Problem:
             yield from (kernel_number[signature], len(nodes), *nodes)
             if self._kernels[signature].is_point:
                 yield from layout.groups[signature[0]].peers
+                copies = list(self._copies(self._kernels[signature], nodes))
+                yield from (len(copies), *(number for copy in copies for number in copy))
         yield from (len(self._edges), *(node for edge in self._edges for node in edge), *self._middles)
         yield from self._events(model)
         yield len(model.probes)
@@ -85,6 +88,14 @@ class Problem:
             yield from (probe.offset, len(probe.taps))
             for mechanism, exposure, instance, weight in layout.taps(probe):
                 yield from (*self._tap(mechanism, exposure, instance), weight)
+
+    def _copies(self, kernel: Kernel, nodes: list[int]) -> Iterator[tuple[int, ...]]:
+        """(instance, field), then the (group, instance, field) of the pool that it reads."""
+        for name in kernel.borrowed:
+            for instance, node in enumerate(nodes):
+                home, index = self._home[node]
+                if name in (fields := list(self._kernels[home].units)):
+                    yield instance, list(kernel.units).index(name), self._group_number[home], index, fields.index(name)
 
     def _events(self, model: Model) -> Iterator[float]:
         targets: list[list[float]] = [[] for _ in model.sources]
