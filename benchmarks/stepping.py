@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.workloads import control_cell, cpu_seconds, for_timing, print_table, simulation, timed_in
 from hcnml.backends import get_backend
+from hcnml.backends.arbor import CATALOGUE
 from hcnml.backends.cache import write_files
 from hcnml.backends.processes import find_program, run_program
 from hcnml.model.circuit import Model
@@ -33,8 +34,8 @@ def peers(model: Model) -> dict[str, float]:
         times["NEURON"] = timed_in(folders["neuron"], "own", "run.py")
         _build(folders["coreneuron"], "nrnivmodl", "-coreneuron", "mod")
         times["CoreNEURON"] = timed_in(folders["coreneuron"], "coreneuron")
-        _build(folders["arbor"], "arbor-build-catalogue", "hcnml", "mod")
-        times["Arbor"] = timed_in(folders["arbor"], "arbor", "run.py")
+        _build(folders["arbor"], "arbor-build-catalogue", CATALOGUE, "mod")
+        times["Arbor"] = timed_in(folders["arbor"], "own", "run.py")
     return times
 
 
