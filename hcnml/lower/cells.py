@@ -74,6 +74,8 @@ class _CableCell:
         self.properties = self._properties()
         regional = [part for element in self.properties for part in element.tagged("variableParameter") or [element]]
         self.morphology = build_morphology(self.tree, map(self.tree.region, regional), context.document.limits)
+        if context.refinement > 1 and self.morphology.compartment_count > 1:
+            self.morphology = self.morphology.refined(context.refinement)
         self._warn_of_groups()
 
     def _warn_of_groups(self) -> None:

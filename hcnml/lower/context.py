@@ -11,8 +11,9 @@ from hcnml.read.element import Element
 
 
 class Context:
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, refinement: int = 1) -> None:
         self.document = document
+        self.refinement = refinement
         self.types = document.types
         self.values: dict[str, float] = {}
         self.warnings: dict[Diagnostic, None] = {}

@@ -51,3 +51,5 @@ class Experiment:
     waveforms: tuple[Waveform, ...] = ()
     seed: int = 0
     warnings: tuple[Diagnostic, ...] = ()
+    refinement: int = 1
+    """Each compartment becomes this many, except in a cell that is only one. If odd, centres stay centres."""

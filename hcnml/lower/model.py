@@ -17,7 +17,7 @@ DEFAULT_CELSIUS = 6.3
 
 def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
     """The model, and the warnings met on the way. Raises ModelError at the first thing that cannot be done right."""
-    context = Context(experiment.document)
+    context = Context(experiment.document, experiment.refinement)
     element, limits = experiment.network, experiment.document.limits
     limits.require("steps", sum(phase.steps for phase in experiment.phases), "time steps", experiment.where)
     samples = (experiment.phases[-1].steps + 1) * (len(experiment.recordings) + 1)

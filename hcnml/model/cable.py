@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from math import hypot, pi
@@ -119,6 +119,9 @@ class Morphology:
     @property
     def compartment_count(self) -> int:
         return sum(section.divisions for section in self.sections)
+
+    def refined(self, factor: int) -> Morphology:
+        return replace(self, sections=tuple(replace(old, divisions=old.divisions * factor) for old in self.sections))
 
     def compartments(self, sections: tuple[int, ...] | None = None) -> Iterator[tuple[Site, float]]:
         """The centre and area of each compartment."""
