@@ -14,6 +14,7 @@ from hcnml.diagnostics import Diagnostic, ModelError, UsageError
 from hcnml.model.traces import Traces
 from hcnml.read.document import document_from_text
 from hcnml.report.output_folder import write_export
+from hcnml.study.baseline import Baseline
 from hcnml.study.changes import Change
 from hcnml.study.check import check_studies, choose_backends
 from hcnml.study.loading import find_file, find_files, load_document, load_study
@@ -97,10 +98,19 @@ def simulate(
     return traces
 
 
-def check(source: Source, backends: Sequence[str] | None = None, *, set: Changes | None = None) -> CheckReport:
-    """Run on each backend, and hold them to each other and to the study's expected values."""
+def check(
+    source: Source,
+    backends: Sequence[str] | None = None,
+    *,
+    set: Changes | None = None,
+    baseline: str | os.PathLike[str] | None = None,
+    converge: bool = False,
+) -> CheckReport:
+    """Run on each backend, and hold them to each other, to the study's expected values and to a baseline."""
+    held = Baseline.read(Path(baseline)) if baseline else None
     chosen, missing = choose_backends(backends)
-    return replace(check_studies([load(one, set=set) for one in _each(source)], chosen), missing=missing)
+    studies = [load(one, set=set) for one in _each(source)]
+    return replace(check_studies(studies, chosen, baseline=held, converge=converge), missing=missing)
 
 
 def morphology_graph(source: Source, cell: str | None = None) -> networkx.DiGraph:

@@ -18,6 +18,7 @@ _COMMANDS = {
     "export": "export",
     "run": "run",
     "check": "check",
+    "measure": "measure",
     "report": "report",
     "channels": "channels",
     "sweep": "sweep",

@@ -1,28 +1,55 @@
 """hcnml check"""
 
-import json
 from dataclasses import replace
+from pathlib import Path
 
 import click
 
 from hcnml.cli.options import Loader, loads_studies
 from hcnml.cli.progress import shown_progress
-from hcnml.report.terminal import check_text
-from hcnml.study.check import DEFAULT_BACKENDS, check_studies, choose_backends
+from hcnml.cli.reports import FILE, Reporter, reports, write_file
+from hcnml.diagnostics import UsageError
+from hcnml.study.baseline import Baseline
+from hcnml.study.check import check_studies
 
 
 @click.command("check")
 @click.argument("paths", nargs=-1, required=True, metavar="PATH...")
-@click.option("--backends", metavar="NAME,NAME", help=f"Default: {','.join(DEFAULT_BACKENDS)}.")
-@click.option("--json", "as_json", is_flag=True, help="Print the results as one JSON object.")
+@reports
+@click.option("--baseline", type=FILE, metavar="FILE", help="Fail if a value has drifted from this file's.")
+@click.option("--record-baseline", "record", type=FILE, metavar="FILE", help="If the check passes, record its values.")
 @loads_studies
-def command(paths: tuple[str, ...], backends: str | None, as_json: bool, loader: Loader) -> None:
+def command(
+    paths: tuple[str, ...],
+    converge: bool,
+    baseline: Path | None,
+    record: Path | None,
+    reporter: Reporter,
+    loader: Loader,
+) -> None:
     """Run on several backends, and hold them to each other and to the expected values."""
-    chosen, missing = choose_backends(backends.replace(",", " ").split() if backends else None)
-    for name, why in missing.items():
-        click.echo(f"note: going on without {name}: {why}", err=True)
-    studies = loader.all(paths)
-    with shown_progress() as progress:
-        report = replace(check_studies(studies, chosen, progress), missing=missing)
-    click.echo(json.dumps(report.as_json(), indent=1) if as_json else check_text(report))
+    with reporter.recording_errors():
+        if baseline and record:
+            raise UsageError("give --baseline or --record-baseline, not both")
+        held = Baseline.read(baseline) if baseline else None
+        earlier = Baseline.read(record) if record and record.exists() else Baseline({})
+        backends, missing = reporter.backends()
+        studies = loader.all(paths)
+        if record:
+            Baseline.require_usable(studies, backends)
+        for study in studies:
+            if converge and not study.measures:
+                click.echo(f"note: {study.name} has no measures for --converge to refine; see hcnml measure", err=True)
+        with shown_progress() as progress:
+            report = check_studies(
+                studies, backends, progress, baseline=held, converge=converge, must_compare=not record
+            )
+    if record and not any(result.failures for result in report.results):
+        recorded = earlier.updated(report, backends)
+        write_file(record, recorded.text(), lambda path: True)
+        click.echo(f"recorded {record}, which has {len(recorded.entries)} values", err=True)
+        report = report if report.results else recorded.holding(report, backends)
+    elif record:
+        click.echo(f"note: the check fails, so {record} was not written", err=True)
+    reporter.show(replace(report, missing=missing))
     raise SystemExit(0 if report.passed else 1)

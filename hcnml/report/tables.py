@@ -18,6 +18,8 @@ def verdict(report: CheckReport) -> str:
     parts = [
         f"{'PASS' if report.passed else 'FAIL'}: {counts['pass']} of {counts['pass'] + counts['fail']} checks hold"
     ]
+    if report.passed and not counts["pass"]:
+        parts = ["DONE"]
     if uncompared := sum(len(result.uncompared) for result in report.results if result.passed):
         parts.append(f"{uncompared} {'value' if uncompared == 1 else 'values'} not compared")
     if report.not_run:
@@ -35,12 +37,19 @@ def _value(result: Result, backend: str) -> str:
     return f"({value:.6g})" if result.compared and backend not in result.compared else f"{value:.6g}"
 
 
+def values_text(result: Result) -> str:
+    parts = [f"{backend} {_value(result, backend)}" for backend in result.values]
+    parts += [] if result.expected is None else [f"expected {_expected(result)}"]
+    parts += [] if result.baseline is None else [f"baseline {result.baseline:.6g}"]
+    return ", ".join(parts) + (f" ({result.unit})" if result.unit else "")
+
+
 def _expected(result: Result) -> str:
     return "" if result.expected is None else f"{result.expected:g} ± {result.tolerance}"
 
 
 def _order(part: Refinement | None) -> str:
-    return "?" if part is None or part.error is None else "-" if part.order is None else f"{part.order:.1f}"
+    return "?" if part is None or not part.steady else "-" if part.order is None else f"{part.order:.1f}"
 
 
 def _error(found: Convergence, error: float | None) -> str:
@@ -48,7 +57,7 @@ def _error(found: Convergence, error: float | None) -> str:
     if not error:
         return "?" if error is None else "0"
     limit = found.value - error if found.extrapolated is None else found.extrapolated
-    return f"{error / abs(limit) * 100:+.2g} %" if abs(error) < abs(limit) / 2 else f"{error:+.2g}"
+    return f"{error / abs(limit) * 100:+.2f} %" if abs(error) < abs(limit) / 2 else f"{error:+.2g}"
 
 
 @dataclass(frozen=True)
@@ -129,7 +138,7 @@ class StudyTables:
                     for part in (found.step, found.compartments)
                     for text in (_order(part), _error(found, part.error if part else None))
                 ),
-                "?" if found.extrapolated is None else f"{found.extrapolated:.5g}",
+                "?" if found.extrapolated is None else f"{'' if found.steady else '~'}{found.extrapolated:.5g}",
                 _error(found, found.error),
             ]
             for found in self._estimates()

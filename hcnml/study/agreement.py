@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from hcnml.study.measure import Measure, Tolerance
 from hcnml.study.results import Result
 from hcnml.study.running import Outcome
+from hcnml.study.study import Run, Study
 
 RELATIVE_AGREEMENT = 1e-5
 _ROUNDING = 1e-8
@@ -19,6 +20,16 @@ def differ(first: float, second: float) -> bool:
     return abs(first - second) > RELATIVE_AGREEMENT * max(abs(first), abs(second)) + _ROUNDING
 
 
+def is_measured(study: Study, run: Run) -> bool:
+    return any(measure.protocol == run.protocol and run.cell in measure.cells for measure in study.measures.values())
+
+
+def is_of_run(result: Result, study: Study, run: Run) -> bool:
+    if measure := study.measures.get(result.measure):
+        return (result.cell, measure.protocol) == (run.cell, run.protocol)
+    return result.cell == run.cell and (not run.protocol or result.measure.startswith(f"{run.protocol}: "))
+
+
 def independent_tolerance(measure: Measure) -> Tolerance | None:
     return measure.independent_tolerance or measure.tolerance
 
@@ -31,7 +42,10 @@ def judge(
     alike = {backend: value for backend, value in values.items() if backend not in independent}
     others = {backend: value for backend, value in values.items() if backend in independent}
     expected, loose = measure.expected.get(cell), independent_tolerance(measure)
-    findings = [*_hold_alike(measure, alike, expected), *_hold_independent(measure, others, alike, expected)]
+    of_others = list(_hold_independent(measure, others, alike, expected))
+    findings = [*_hold_alike(measure, alike, expected), *of_others]
+    departing = {name for names, failure in of_others if failure for name in names}
+    departing |= set(outcomes) - set(values) if alike else set()
     undefined = [f"undefined on {backend}: {why}" for backend, why in outcomes.items() if isinstance(why, str)]
     return Result(
         study,
@@ -46,6 +60,7 @@ def judge(
         paper=measure.paper.get(cell, ""),
         compared=tuple(backend for backend in values if any(backend in names for names, _ in findings)),
         independent_tolerance=loose.text if loose and others else "",
+        departing=tuple(backend for backend in outcomes if backend in departing and backend in independent),
     )
 
 

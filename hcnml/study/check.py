@@ -7,7 +7,10 @@ from hcnml.backends import get_backend
 from hcnml.backends.base import Backend
 from hcnml.diagnostics import MissingToolError, RunError
 from hcnml.model.traces import Traces
-from hcnml.study.agreement import judge
+from hcnml.study.agreement import is_measured, judge
+from hcnml.study.baseline import Baseline
+from hcnml.study.convergence import estimate_errors
+from hcnml.study.disagreement import locate
 from hcnml.study.results import CheckReport, Evidence, NotRun, Result
 from hcnml.study.running import Progress, no_progress, run_all, take_measures
 from hcnml.study.signals import Recorded
@@ -38,12 +41,25 @@ def choose_backends(names: Sequence[str] | None) -> tuple[list[Backend], dict[st
 
 
 def check_studies(
-    studies: Sequence[Study], backends: Sequence[Backend], progress: Progress = no_progress
+    studies: Sequence[Study],
+    backends: Sequence[Backend],
+    progress: Progress = no_progress,
+    *,
+    baseline: Baseline | None = None,
+    converge: bool = False,
+    must_compare: bool = True,
 ) -> CheckReport:
+    """Without `must_compare`, a backend passes if it only gives values."""
+    if baseline:
+        baseline.require_usable(studies, backends)
     report = CheckReport((), {backend.name: backend.version() for backend in backends})
     for study in studies:
         report = _with_study(report, study, backends, progress)
-    return replace(report, results=(*report.results, *_idle_backends(report)))
+    disagreements = [found for evidence in report.evidence for found in locate(evidence, report.results, backends)]
+    estimates = [found for study in studies if converge for found in estimate_errors(study, backends, progress)]
+    report = replace(report, disagreements=tuple(disagreements), convergence=tuple(estimates))
+    report = baseline.holding(report, backends) if baseline else report
+    return replace(report, results=(*report.results, *_idle_backends(report, must_compare)))
 
 
 def _obstacle(run: Run, backend: Backend) -> str:
@@ -99,18 +115,19 @@ def _trace_results(
     alike = {backend: found for backend, found in traces.items() if backend not in independent}
     if len(alike) > 1:
         yield from TraceComparison(study.name, run, alike).to_rounding()
-    is_measured = any(m.protocol == run.protocol and run.cell in m.cells for m in study.measures.values())
     unlike = dict(list(alike.items())[:1]) | {name: found for name, found in traces.items() if name in independent}
-    if len(unlike) > 1 and not is_measured:
+    if len(unlike) > 1 and not is_measured(study, run):
         yield from TraceComparison(study.name, run, unlike).independently()
 
 
-def _idle_backends(report: CheckReport) -> Iterator[Result]:
+def _idle_backends(report: CheckReport, must_compare: bool) -> Iterator[Result]:
     """A pass must say something of every backend that was asked for."""
     for backend in report.versions:
         if any(backend in r.compared or (backend in r.values and r.failures) for r in report.results):
             continue
         ran = any(backend in found for evidence in report.evidence for found in evidence.traces.values())
+        if ran and not must_compare:
+            continue
         why = "ran, but none of its values was compared with anything" if ran else "ran nothing"
         name = report.evidence[-1].study.name if report.evidence else ""
         yield Result(name, "all", f"{backend} backend", "", {}, (f"{backend} {why}",), "run")

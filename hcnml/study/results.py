@@ -35,6 +35,8 @@ class Result:
     """The backends whose value was held to another's, to the expected one or to a baseline."""
     independent_tolerance: str = ""
     """What the backends with a discretisation of their own were held to."""
+    departing: tuple[str, ...] = ()
+    """Those of them that missed it."""
     baseline: float | None = None
 
     @property
@@ -50,7 +52,7 @@ class Result:
         return [name for name, value in self.values.items() if value is not None and name not in self.compared]
 
     def as_json(self) -> dict[str, Any]:
-        lists = {"failures": list(self.failures), "compared": list(self.compared)}
+        lists = {name: list(value) for name, value in vars(self).items() if isinstance(value, tuple)}
         return {**vars(self), "values": dict(self.values), **lists, "passed": self.passed, "status": self.status}
 
 
@@ -66,12 +68,13 @@ class NotRun:
 
 @dataclass(frozen=True)
 class Disagreement:
-    """Where two backends that should agree to rounding first part, and why."""
+    """Where two backends first part, and why."""
 
     study: str
     run: str
     backends: tuple[str, str]
-    time_ms: float
+    time_ms: float | None
+    """None, with no site or variable, if only measures differ."""
     site: str
     variable: str
     mechanisms: tuple[str, ...]
@@ -86,9 +89,10 @@ class Refinement:
     values: tuple[float, ...]
     """From the study's own setting to the finest."""
     order: float | None
-    """None if the measure does not change, or does not converge steadily."""
-    error: float | None
-    """The first value less the limit; None if it does not converge steadily."""
+    """None if the measure changes by no more than rounding, or does not converge steadily."""
+    error: float
+    """The first value less the limit or, with no order, less the finest value."""
+    steady: bool = True
 
 
 @dataclass(frozen=True)
@@ -101,13 +105,17 @@ class Convergence:
     value: float
     step: Refinement | None
     compartments: Refinement | None
+    """Either is None if the measure is undefined at a finer setting."""
     notes: tuple[str, ...] = ()
 
     @property
     def error(self) -> float | None:
         """To leading order, the two errors add."""
-        parts = [part.error if part else None for part in (self.step, self.compartments)]
-        return None if None in parts else sum(part or 0.0 for part in parts)
+        return self.step.error + self.compartments.error if self.step and self.compartments else None
+
+    @property
+    def steady(self) -> bool:
+        return all(part and part.steady for part in (self.step, self.compartments))
 
     @property
     def extrapolated(self) -> float | None:
@@ -115,7 +123,7 @@ class Convergence:
 
     def as_json(self) -> dict[str, Any]:
         parts = {"step": self.step and vars(self.step), "compartments": self.compartments and vars(self.compartments)}
-        return {**vars(self), **parts, "extrapolated": self.extrapolated, "error": self.error}
+        return {**vars(self), **parts, "extrapolated": self.extrapolated, "error": self.error, "steady": self.steady}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,39 @@
+"""hcnml measure"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from hcnml.cli.options import Loader, loads_studies
+from hcnml.cli.progress import shown_progress
+from hcnml.cli.reports import Reporter, reports
+from hcnml.diagnostics import UsageError
+from hcnml.study.automatic import propose
+from hcnml.study.check import check_studies
+
+
+@click.command("measure")
+@click.argument("path", type=click.Path(exists=True, dir_okay=False, path_type=Path), metavar="CELL.nml")
+@click.option("--temperature", metavar="VALUE", help='Such as "34 degC". Default: that of a network in the file.')
+@reports
+@loads_studies
+def command(path: Path, temperature: str | None, converge: bool, reporter: Reporter, loader: Loader) -> None:
+    """Measure a cell that has no study: velocity, sag and entry ratio on each backend."""
+    with reporter.recording_errors():
+        if path.suffix == ".toml":
+            raise UsageError(f"{path} is a study, which has its own measures: hcnml check {path}")
+        if len(loader.cells) > 1:
+            raise UsageError("measure takes one --cell")
+        backends, missing = reporter.backends()
+        click.echo("trying stimuli", err=True)
+        cell = next(iter(loader.cells), None)
+        proposal = propose(path, cell, temperature, changes=loader.changes, limits=loader.limits)
+        study = proposal.load(loader.changes, loader.limits).only(protocols=loader.protocols)
+        for found in study.warnings:
+            click.echo(f"{found}\n", err=True)
+        click.echo("\n".join([*proposal.choices, ""]), err=reporter.as_json)
+        with shown_progress() as progress:
+            report = check_studies([study], backends, progress, converge=converge, must_compare=len(backends) > 1)
+    reporter.show(replace(report, missing=missing), choices=proposal.choices)
+    raise SystemExit(0 if report.passed else 1)

@@ -1,0 +1,99 @@
+"""The options and output that `check` and `measure` share."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import wraps
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hcnml.backends.base import Backend
+from hcnml.cli.options import Command
+from hcnml.diagnostics import HcnmlError, UsageError
+from hcnml.report.output_folder import write_whole
+from hcnml.report.terminal import check_text
+from hcnml.study.check import DEFAULT_BACKENDS, choose_backends
+from hcnml.study.results import CheckReport, Result
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+_FORMATS = {
+    "junit": "Also write the results as JUnit XML.",
+    "markdown": "Also write a summary in Markdown.",
+    "html": "Also write one page with the table, the traces and the morphology.",
+}
+_SIGNATURE = b"hcnml check"
+"""Near the start of every report."""
+
+
+def _is_report(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            start = file.read(200)
+    except OSError:
+        return False
+    return not path.is_symlink() and (not start or _SIGNATURE in start)
+
+
+def write_file(path: Path, text: str, may_replace: Callable[[Path], bool] = _is_report) -> None:
+    write_whole(path.parent, {path.name: [text.encode(errors="replace")]}, lambda name: may_replace(path))
+
+
+@dataclass(frozen=True)
+class Reporter:
+    backend_names: str | None
+    as_json: bool
+    files: Mapping[str, Path]
+
+    def backends(self) -> tuple[list[Backend], dict[str, str]]:
+        chosen, missing = choose_backends((self.backend_names or "").replace(",", " ").split())
+        for name, why in missing.items():
+            click.echo(f"note: going on without {name}: {why}", err=True)
+        return chosen, missing
+
+    def _write(self, report: CheckReport) -> None:
+        for kind, path in self.files.items():
+            write_file(path, getattr(import_module(f"hcnml.report.{kind}"), f"{kind}_text")(report))
+
+    @contextmanager
+    def recording_errors(self) -> Iterator[None]:
+        """An error that stops the check goes into the files too, or an earlier pass would stay in them."""
+        if len({path.resolve() for path in self.files.values()}) < len(self.files):
+            raise UsageError("each report needs a file of its own")
+        for path in self.files.values():
+            if os.path.lexists(path) and not (path.is_file() and _is_report(path)):
+                raise UsageError(f"{path} exists, and is no report of hcnml's. Move it, or choose another name")
+        try:
+            yield
+        except HcnmlError as problem:
+            self._write(CheckReport((Result("hcnml", "all", "check", "", {}, (str(problem),), "run"),)))
+            raise
+
+    def show(self, report: CheckReport, **more: object) -> None:
+        """`more` goes into the JSON."""
+        click.echo(json.dumps(report.as_json() | more, indent=1) if self.as_json else check_text(report))
+        self._write(report)
+
+
+def reports(command: Command) -> Command:
+    """Adds --backends, --json and the report files, which it passes on as `reporter`, and --converge."""
+
+    @wraps(command)
+    def with_reporter(backends: str | None, as_json: bool, **rest: Any) -> None:
+        files = {kind: path for kind in _FORMATS if (path := rest.pop(kind))}
+        command(reporter=Reporter(backends, as_json, files), **rest)
+
+    options = [
+        click.option("--backends", metavar="NAME,NAME", help=f"Default: {','.join(DEFAULT_BACKENDS)}."),
+        click.option("--converge", is_flag=True, help="Also estimate each measure's error from step and compartments."),
+        click.option("--json", "as_json", is_flag=True, help="Print the results as one JSON object."),
+        *(click.option(f"--{kind}", type=FILE, metavar="FILE", help=text) for kind, text in _FORMATS.items()),
+    ]
+    decorated: Command = with_reporter
+    for option in reversed(options):
+        decorated = option(decorated)
+    return decorated
