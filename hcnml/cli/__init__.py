@@ -23,6 +23,7 @@ _COMMANDS = {
     "channels": "channels",
     "sweep": "sweep",
     "fit": "fit",
+    "import": "import_",
 }
 """Each command's module here, imported only when it is called."""
 
