@@ -1,8 +1,10 @@
 """A simulation still in NeuroML's terms. A LEMS file and a study's protocol both become one before they are lowered."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from hcnml.diagnostics import Diagnostic, Location
+from hcnml.lems.dimensions import tidy
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.read.document import Document
 from hcnml.read.element import Element
@@ -30,7 +32,25 @@ class Waveform:
 
     component: str
     parameter: str
-    values: tuple[float, ...]
+    values: Sequence[float]
+    """They may come from another run, so lowering does not read them."""
+
+
+class ScaledWaveforms(Mapping[str, tuple[float, ...]]):
+    """A point process's waveforms by parameter, each read and scaled to the mechanism's units when asked for."""
+
+    def __init__(self, waveforms: Mapping[str, tuple[Waveform, float]]) -> None:
+        self._waveforms = waveforms
+
+    def __getitem__(self, name: str) -> tuple[float, ...]:
+        waveform, scale = self._waveforms[name]
+        return tuple(tidy(value * scale) for value in waveform.values)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._waveforms)
+
+    def __len__(self) -> int:
+        return len(self._waveforms)
 
 
 @dataclass(frozen=True, eq=False)

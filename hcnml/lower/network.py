@@ -13,7 +13,7 @@ from hcnml.lems.flatten import Flattened
 from hcnml.lems.units import whole_number
 from hcnml.lower.cells import LoweredCell, lower_cell
 from hcnml.lower.context import Context, preferring
-from hcnml.lower.experiment import Experiment
+from hcnml.lower.experiment import Experiment, ScaledWaveforms
 from hcnml.lower.mechanisms import flatten_point, scheduled_spikes
 from hcnml.lower.segments import fraction_of
 from hcnml.model.cable import Site
@@ -206,12 +206,13 @@ class Network:
         }
         spikes = scheduled_spikes(context.document, component)
         times = sorted(self._on_step(max(context.fixed(spike, "time", dim.TIME), 0)) for spike in spikes)
-        waveforms = {
-            name: tuple(value * mechanism.units.per_si(binding.dimension) for value in waveform.values)
+        played = {
+            name: (waveform, mechanism.units.per_si(binding.dimension))
             for waveform in self.experiment.waveforms
             for name, binding in flat.bindings.items()
             if (waveform.component, waveform.parameter, None) == (component.id, binding.attribute, binding.element)
         }
+        waveforms = ScaledWaveforms(played) if played else {}
         parameters = context.parameters(flat, component, seeds | (given or {}))
         self.points.append(PointProcess(component.id, mechanism, end.place, parameters, peer, tuple(times), waveforms))
         return len(self.points) - 1

@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import isfinite
+from pathlib import Path
 
 from hcnml.diagnostics import HcnmlError, Location, UsageError, did_you_mean, refusal
 from hcnml.lems.dimensions import NONE, TIME, VOLTAGE
 from hcnml.lems.units import QUANTITY, Quantity
 from hcnml.read.document import Document
 from hcnml.read.element import Element
+from hcnml.study.morphology import with_morphology
 from hcnml.study.quantities import parse_quantity, parse_unit, split_quantity
 
 _NOT_PARAMETERS = ("id", "segment", "segmentId", "name")
@@ -133,6 +135,10 @@ def apply(document: Document, changes: Iterable[Change], scopes: Sequence[str] =
     """The changed document, and the changes that matched anything in it."""
     used = set()
     for change in changes:
+        if cell := _reshaped_cell(document, change, scopes):
+            folder = Path(change.where.file).parent if change.where else Path()
+            document = with_morphology(document, cell, folder / change.value)
+            used.add(change)
         texts = {}
         for element, attribute in matches(document, change.pattern, scopes):
             old = document.units.read(element, attribute)
@@ -144,6 +150,13 @@ def apply(document: Document, changes: Iterable[Change], scopes: Sequence[str] =
             document = document.edited(texts)
             used.add(change)
     return document, used
+
+
+def _reshaped_cell(document: Document, change: Change, scopes: Sequence[str]) -> Element | None:
+    """The cell that `NAME.morphology=FILE.swc` is for. NAME is its id, or the study's name for it."""
+    owner, _, last = change.pattern.rpartition(".")
+    cells = document.of_type("cell") if last == "morphology" else []
+    return next((cell for cell in cells if owner == cell.id or (owner in scopes[:1] and len(cells) == 1)), None)
 
 
 def unknown_parameter(change: Change, documents: Iterable[Document]) -> HcnmlError:

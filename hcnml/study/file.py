@@ -1,13 +1,12 @@
 """Reading study.toml. docs/studies.md describes the format."""
 
-import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
-from hcnml.diagnostics import ModelError, did_you_mean, error
+from hcnml.diagnostics import ModelError, error
 from hcnml.limits import Limits
 from hcnml.read.document import Document, read_document
 from hcnml.read.element import Element
@@ -15,11 +14,13 @@ from hcnml.report.figures.reading import read_figures
 from hcnml.study.changes import Change, apply, unknown_parameter
 from hcnml.study.measure import Measure, sources_of
 from hcnml.study.measure_tables import MeasureReader
+from hcnml.study.morphology import read_morphology
 from hcnml.study.protocol import Protocol, read_changes, read_protocol, read_series, read_settings
 from hcnml.study.setup import Setup, file_stem, with_protocol
 from hcnml.study.signals import Signal, SiteName
 from hcnml.study.study import Run, Study
 from hcnml.study.table import Table, TomlFile
+from hcnml.study.waveforms import bind_sources
 
 FORMAT = 1
 STUDY_FILE = "study.toml"
@@ -105,10 +106,7 @@ class StudyReader:
         """A file name, or a table that also picks a component of the file and changes it."""
         is_short = isinstance(cells.data[name], str)
         table, key = (cells, name) if is_short else (cells.table(name), "file")
-        path = self.file.path.parent / table.get(key, str).replace("\\", "/")
-        if not os.path.isfile(path):
-            hint = did_you_mean(path.name, os.listdir(path.parent) if os.path.isdir(path.parent) else [])
-            raise table.mistake(key, f'the file "{table.get(key, str)}" does not exist', "missing-file", hint)
+        path = table.path_of(key)
         if path not in self.documents:
             self.documents[path] = read_document(path, self.limits, self.parsed)
         document = self.documents[path]
@@ -118,6 +116,8 @@ class StudyReader:
         if is_short:
             return _Cell(document, table.known(key, default or name, ids, "cell"), ())
         cell = _Cell(document, table.choice("component", ids, "cell", default), read_changes(table.table("set")))
+        if "morphology" in table:
+            cell = replace(cell, document=read_morphology(table, document, cell.component))
         table.finish()
         return cell
 
@@ -185,6 +185,7 @@ class StudyReader:
                         runs[run.name] = run
                         used |= matched
         self._stop_at_mistakes()
+        bind_sources(runs)
         if len({file_stem(name) for name in runs}) < len(runs):
             raise self.root.mistake(
                 "protocols", "two runs differ only in characters that file names cannot keep", "duplicate-id"

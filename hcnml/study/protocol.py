@@ -13,6 +13,7 @@ from hcnml.study.changes import Change
 from hcnml.study.quantities import core_units, parse_quantity
 from hcnml.study.signals import Signal, SiteName, read_site
 from hcnml.study.table import Table
+from hcnml.study.waveforms import Played, read_played
 
 _SETTINGS = {
     "duration": ("duration", dim.TIME),
@@ -33,6 +34,7 @@ class Stimulus:
     site: SiteName
     where: Location
     component: Element | None
+    waveforms: tuple[Played, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -141,9 +143,12 @@ def _read_stimulus(name: str, table: Table, sites: Mapping[str, SiteName]) -> St
         return stimulus
     kind = table.get("type", str, "pulseGenerator")
     attributes = {"id": name}
+    played = tuple(
+        read_played(key, table.table(key), sites) for key in table.rest() if isinstance(table.data[key], dict)
+    )
     for key in table.rest():
         try:
             attributes[key] = core_units().si_text(parse_quantity(table.text(key)))
         except ValueError:
             attributes[key] = table.text(key)
-    return Stimulus(name, site, table.at(), made_up(kind, attributes, table.at()))
+    return Stimulus(name, site, table.at(), made_up(kind, attributes, table.at()), played)

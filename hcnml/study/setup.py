@@ -1,19 +1,21 @@
 """The NeuroML network that puts a cell under a protocol."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from hcnml.diagnostics import did_you_mean, refusal
 from hcnml.lems import dimensions as dim
-from hcnml.lems.units import whole_number
+from hcnml.lems.units import Quantity, whole_number
 from hcnml.lower.cells import cell_part
 from hcnml.lower.context import Context
-from hcnml.lower.experiment import Experiment, Recording
+from hcnml.lower.experiment import Experiment, Recording, Waveform
 from hcnml.lower.simulation import phase
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.names import identifier
 from hcnml.read.document import Document
 from hcnml.read.element import Element
-from hcnml.study.protocol import Protocol, made_up
+from hcnml.study.morphology import SiteFinder
+from hcnml.study.protocol import Protocol, Stimulus, made_up
 from hcnml.study.signals import Signal
 
 POPULATION = "subject"
@@ -26,17 +28,21 @@ def with_protocol(document: Document, protocol: Protocol) -> Document:
     )
     if "temperature" not in protocol.attributes:
         del network.attributes["type"]
-    components = [stimulus.component for stimulus in protocol.stimuli if stimulus.component]
-    for component in components:
-        _check_stimulus(document, component)
-    return document.extended([*components, network])
+    for stimulus in protocol.stimuli:
+        if stimulus.component:
+            _check_stimulus(document, stimulus, stimulus.component)
+    return document.extended([*(stimulus.component for stimulus in protocol.stimuli if stimulus.component), network])
 
 
-def _check_stimulus(document: Document, component: Element) -> None:
+def _check_stimulus(document: Document, stimulus: Stimulus, component: Element) -> None:
     kind = document.types.of(component)
     if any(other.id == component.id for other in document.components):
         raise refusal("duplicate-id", f'the model already has a component "{component.id}"', component.at())
-    known = ["id", "repeat", "interval", *kind.values]
+    for played in stimulus.waveforms:
+        if played.parameter not in kind.values:
+            message = f'a {kind.name} has no parameter "{played.parameter}"'
+            raise refusal("unknown-key", message, played.where, did_you_mean(played.parameter, kind.values))
+    known = ["id", "repeat", "interval", *kind.values, *(["repolarisation"] if stimulus.waveforms else [])]
     known += [name for tag in ("ComponentReference", "Path", "Text") for name in kind.declared(tag)]
     for key in component.attributes:
         if key not in known:
@@ -59,8 +65,11 @@ class Setup:
         target, cell = self._subject(document, network)
         has_shape = document.types.is_a(cell, "cell")
         shape = cell_part(Context(document), cell, "morphology") if has_shape else None
+        phases = _phases(document, settings)
         repeats: list[Element] = []
+        waveforms: list[Waveform] = []
         for stimulus in self.protocol.stimuli:
+            document, played = _with_waveforms(document, stimulus, phases[-1])
             place = {"target": f"../{target}", "destination": "synapses", "fractionAlong": str(stimulus.site.fraction)}
             if (segment := stimulus.site.segment_id(shape)) is not None:
                 place["segmentId"] = str(segment)
@@ -70,22 +79,27 @@ class Setup:
             for name in [copy.id for copy in copies] or [stimulus.id]:
                 inputs = {"id": f"{name}_input", "component": name, "population": target.partition("/")[0]}
                 network.add("inputList", inputs).add("input", {"id": "0", **place})
-        recordings = []
-        for signal in self.signals:
-            segment = None if signal.group else signal.site.segment_id(shape)
-            path = f"{target}/{'' if segment is None else f'{segment}/'}{signal.variable}"
-            recordings.append(Recording(signal.name, path, signal.where, signal.site.fraction, signal.group))
+                waveforms += [replace(waveform, component=name) for waveform in played]
+        recordings = tuple(self._recordings(target, SiteFinder(shape)))
         columns = tuple(recording.name for recording in recordings)
         return Experiment(
             name=self.name,
             document=document.extended(repeats),
             network=network,
-            phases=_phases(document, settings),
+            phases=phases,
             where=where,
-            recordings=tuple(recordings),
+            recordings=recordings,
             files=(OutputFile(f"{file_stem(self.name)}.dat", columns),),
+            waveforms=tuple(waveforms),
             seed=self.protocol.seed,
         )
+
+    def _recordings(self, target: str, sites: SiteFinder) -> Iterator[Recording]:
+        for signal in self.signals:
+            if place := (None, 0.5) if signal.group else sites.find(signal.site):
+                segment, fraction = place
+                path = f"{target}/{'' if segment is None else f'{segment}/'}{signal.variable}"
+                yield Recording(signal.name, path, signal.where, fraction, signal.group)
 
     def _subject(self, document: Document, network: Element) -> tuple[str, Element]:
         """Fill the network, and give the path and the component of the cell that sites refer to."""
@@ -126,6 +140,25 @@ def _phases(document: Document, settings: Element) -> tuple[Phase, ...]:
         seconds("settle"), seconds("settleStep" if "settleStep" in settings.attributes else "step"), settings.at()
     )
     return settling._replace(start=dim.tidy(-settling.steps * settling.step)), recorded
+
+
+def _with_waveforms(document: Document, stimulus: Stimulus, recorded: Phase) -> tuple[Document, list[Waveform]]:
+    """A played parameter gets a stand-in value only here, so that a change which names it is refused, not ignored."""
+    if not stimulus.waveforms:
+        return document, []
+    component = next(element for element in reversed(document.components) if element.id == stimulus.id)
+    twin, fall, waveforms = component.copy(component.parent), None, []
+    if twin.attributes.pop("repolarisation", None) is not None:
+        fall = document.units.read(component, "repolarisation", dim.TIME).si
+        if fall <= 0:
+            raise refusal("impossible-value", "repolarisation must be above 0", component.at("repolarisation"))
+    for played in stimulus.waveforms:
+        dimension = document.units.declared(document.types.of(component).values[played.parameter]) or dim.NONE
+        twin.attributes[played.parameter] = document.units.si_text(Quantity(1, dimension))
+        samples = played.samples(dimension, recorded, fall, document.limits)
+        waveforms.append(Waveform(component.id, played.parameter, samples))
+    top_level = tuple(twin if element is component else element for element in document.top_level)
+    return replace(document, top_level=top_level), waveforms
 
 
 def _repeated(document: Document, component: Element) -> list[Element]:

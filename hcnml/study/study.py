@@ -46,7 +46,9 @@ class Run:
 
     @cached_property
     def lowered(self) -> tuple[Model, list[Diagnostic]]:
-        return lower(self.describe(self.document))
+        model, warnings = lower(self.describe(self.document))
+        # Those of a morphology that was put in after the document was validated.
+        return model, [*warnings, *self.document.problems]
 
     @property
     def model(self) -> Model:

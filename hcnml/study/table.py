@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import tomllib
 from collections.abc import Collection, Iterator
@@ -141,6 +142,15 @@ class Table:
 
     def optional_quantity(self, key: str, dimension: Dimension) -> float | None:
         return self.quantity(key, dimension) if key in self else None
+
+    def path_of(self, key: str) -> Path:
+        """A file that exists, named from the folder of the study file."""
+        name = self.get(key, str)
+        path = self.file.path.parent / name.replace("\\", "/")
+        if not os.path.isfile(path):
+            hint = did_you_mean(path.name, os.listdir(path.parent) if os.path.isdir(path.parent) else [])
+            raise self.mistake(key, f'the file "{name}" does not exist', "missing-file", hint)
+        return path
 
     def table(self, key: str) -> Table:
         return Table(self.file, (*self.path, key), self.get(key, dict, {}))

@@ -9,7 +9,7 @@ from hcnml.study.measure import Arguments, Compute, kind
 from hcnml.study.signals import Recorded, Signal
 
 
-class _Spike:
+class Spike:
     """The sodium current through one spike: at its site or, with `group`, over part of the cell."""
 
     def __init__(self, arguments: Arguments, group: str | None = None) -> None:
@@ -35,18 +35,18 @@ class _Spike:
 
 @kind("sodium_charge", "nC/cm²")
 def sodium_charge(arguments: Arguments) -> Compute:
-    return _Spike(arguments).charge
+    return Spike(arguments).charge
 
 
 @kind("entry_ratio", "")
 def entry_ratio(arguments: Arguments) -> Compute:
-    spike = _Spike(arguments)
+    spike = Spike(arguments)
     return lambda run: energy.entry_ratio(run.time, spike.sodium(run), spike.peak(run).time, spike.end(run))
 
 
 @kind("charge_over_minimum", "")
 def charge_over_minimum(arguments: Arguments) -> Compute:
-    spike = _Spike(arguments)
+    spike = Spike(arguments)
 
     def compute(run: Recorded) -> float:
         amplitude = spike.peak(run).value - run[spike.potential][0]
@@ -58,7 +58,7 @@ def charge_over_minimum(arguments: Arguments) -> Compute:
 
 @kind("charge_separation", "")
 def charge_separation(arguments: Arguments) -> Compute:
-    spike, potassium = _Spike(arguments), arguments.signal("current:k")
+    spike, potassium = Spike(arguments), arguments.signal("current:k")
     return lambda run: energy.charge_separation(
         run.time, spike.sodium(run), spike.above_rest(run, potassium), spike.end(run)
     )
@@ -84,5 +84,5 @@ def atp_at_rest(arguments: Arguments) -> Compute:
 @kind("atp_per_spike", None)
 def atp_per_spike(arguments: Arguments) -> Compute:
     group = _group(arguments)
-    spike = _Spike(arguments, group)
+    spike = Spike(arguments, group)
     return lambda run: _per_length(arguments, group, run, Quantity(energy.atp(spike.charge(run)), NONE))
