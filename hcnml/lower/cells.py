@@ -54,7 +54,7 @@ def cell_part(context: Context, cell: Element, *kinds: str) -> Element:
         return nested[0]
     for attribute in kinds:
         if attribute in cell.attributes:
-            return context.document.referenced(cell, attribute, *kinds, kind=kinds[0].removesuffix("alProperties"))
+            return context.document.referenced(cell, attribute, *kinds, kind=kinds[0].replace("alProperties", "s"))
     raise refusal("missing-element", f"{cell.title} needs a <{kinds[0]}>", cell.at())
 
 

@@ -74,7 +74,8 @@ def _with_swapped_letters(name: str, candidates: Iterable[str]) -> str | None:
 
 
 def report_missing(found: Findings, element: Element, required: Iterable[str]) -> None:
-    absent = [name for name in required if name not in element.attributes]
+    stated = {name for name, text in element.attributes.items() if text or name not in ("id", "name")}
+    absent = [name for name in required if name not in stated]
     if absent:
         names = ", ".join(f'"{name}"' for name in absent)
         plural = "s" if len(absent) > 1 else ""

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from hcnml.diagnostics import ModelError, did_you_mean, nearest, refusal
 from hcnml.lems.types import METADATA, VARIABLE_TAGS, ComponentType
+from hcnml.lower.segments import CABLE
 from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules import schema
@@ -51,7 +52,7 @@ def read_component(found: Findings, document: Document, element: Element) -> Par
     if element.tag in schema.UNTYPED_ELEMENTS:
         return None
     with found.collecting(element, "type"):
-        top = Part(element, _refined(document, element, _top_level_type(found, document, element)))
+        top = Part(element, _refined(document, element, _top_level_type(document, element)))
         if top.kind.is_a(*schema.NESTED_ONLY):
             raise refusal("misplaced-element", f"{element.title} does nothing at the top of a file", element.at())
         for part in top.descendants():
@@ -62,17 +63,19 @@ def read_component(found: Findings, document: Document, element: Element) -> Par
     return None
 
 
-def _top_level_type(found: Findings, document: Document, element: Element) -> ComponentType:
+def _top_level_type(document: Document, element: Element) -> ComponentType:
     if element.tag == "Component":
-        _require_type(found, element, "")
+        _require_type(element)
     elif "type" not in element.attributes and element.tag not in document.types.definitions:
         hint = did_you_mean(element.tag, [*_TOP_LEVEL_TAGS, *document.types.definitions])
         message = f'no element or component type is named "{element.tag}"'
         raise refusal("unknown-element", message, element.at(), hint)
+    if element.tag not in document.types.definitions and element.tag != "Component":
+        _refuse_near_miss(element, document.types.definitions, "a file", 0.85)
     return document.types.of(element)
 
 
-def _require_type(found: Findings, element: Element, hint: str) -> None:
+def _require_type(element: Element) -> None:
     if "type" in element.attributes:
         return
     for name in element.attributes:
@@ -81,7 +84,7 @@ def _require_type(found: Findings, element: Element, hint: str) -> None:
             raise refusal("unknown-attribute", message, element.at_name(name), 'did you mean "type"?')
     if "extends" in element.attributes:
         raise refusal("unsupported", "a component that extends another is not supported", element.at_name("extends"))
-    raise refusal("missing-attribute", f'{element.title} needs the attribute "type"', element.at(), hint)
+    raise refusal("missing-attribute", f'{element.title} needs the attribute "type"', element.at())
 
 
 def _refined(document: Document, element: Element, kind: ComponentType) -> ComponentType:
@@ -95,6 +98,10 @@ def _refined(document: Document, element: Element, kind: ComponentType) -> Compo
 
 def _read_part(found: Findings, document: Document, part: Part) -> None:
     element = part.element
+    if part.kind.name in found.unreadable_types:
+        found.misspelt.add(element)
+        found.lose(element)
+        return
     check_component_attributes(found, element, part.kind)
     check_text(found, element)
     for child in element.children:
@@ -102,7 +109,7 @@ def _read_part(found: Findings, document: Document, part: Part) -> None:
             _check_property(found, child)
         elif child.tag not in METADATA and child.tag not in schema.UNTYPED_ELEMENTS:
             try:
-                slot, kind = _slot_of(found, document, child, part.kind)
+                slot, kind = _slot_of(document, child, part.kind)
             except ModelError as problem:
                 with found.collecting(child, "type" if "type" in child.attributes else ""):
                     if child.tag not in found.lost_names:
@@ -115,32 +122,30 @@ def _read_part(found: Findings, document: Document, part: Part) -> None:
         _check_needed_children(found, part)
 
 
-def _slot_of(found: Findings, document: Document, child: Element, owner: ComponentType) -> tuple[str, ComponentType]:
+def _slot_of(document: Document, child: Element, owner: ComponentType) -> tuple[str, ComponentType]:
     types = document.types
     if child.tag in schema.for_type(schema.SCHEMA_CHILDREN, owner):
         return child.tag, types.named(child.tag, child)
-    if "type" not in child.attributes and child.tag not in types.definitions:
-        _refuse_misspelt_slot(found, child, owner)
-    slot, kind = types.slot_of(child, owner)
-    if (
-        child.tag != slot
-        and child.id != slot
-        and slot in owner.declared("Child")
+    slots = [*owner.declared("Child"), *owner.declared("Children")]
+    if child.tag == "Component":
+        _require_type(child)
+    elif (
+        "type" in child.attributes
+        and child.tag not in (*slots, *schema.TYPED_TAGS)
         and child.tag not in types.definitions
     ):
-        # A typed element would go to the first slot that fits: a misspelt reverseRate would be a forwardRate.
-        _refuse_misspelt_slot(found, child, owner)
+        # Such an element goes to the first slot that fits its type: a misspelt reverseRate would be a forwardRate.
+        _refuse_near_miss(child, owner.declared("Child"), f"a {owner.name}", 0.6)
+        _refuse_near_miss(child, [*slots, *schema.TYPED_TAGS, *types.definitions], f"a {owner.name}", 0.85)
+    slot, kind = types.slot_of(child, owner)
     if kind.name == "gate" or (kind.name.startswith("base") and kind.dynamics is None):
-        _require_type(found, child, "")
+        _require_type(child)
     return slot, kind
 
 
-def _refuse_misspelt_slot(found: Findings, child: Element, owner: ComponentType) -> None:
-    slots = [*owner.declared("Child"), *owner.declared("Children")]
-    if child.tag == "Component":
-        _require_type(found, child, "")
-    elif child.tag not in slots and "type" in child.attributes and (meant := nearest(child.tag, slots)):
-        raise refusal("unknown-element", f"a {owner.name} has no <{child.tag}>", child.at(), f'did you mean "{meant}"?')
+def _refuse_near_miss(element: Element, tags: Iterable[str], owner: str, likeness: float) -> None:
+    if meant := nearest(element.tag, tags, likeness):
+        raise refusal("unknown-element", f"{owner} has no <{element.tag}>", element.at(), f'did you mean "{meant}"?')
 
 
 def _check_needed_children(found: Findings, part: Part) -> None:
@@ -155,7 +160,7 @@ def _check_needed_children(found: Findings, part: Part) -> None:
         if not children and not is_optional and slot in part.kind.declared("Child"):
             found.missing(part.element, "missing-element", f"{part.element.title} needs a <{slot}>")
         for child in children:
-            if not _gives(child.kind, wanted) and child.kind.name not in found.lost_names:
+            if not _gives(child.kind, wanted) and child.kind.name not in found.unreadable_types:
                 message = f'a {child.kind.name} does not give the "{wanted}" that {part.element.title} needs from it'
                 declared = part.kind.declared("Child").get(slot) or part.kind.declared("Children").get(slot)
                 hint = f'use a {declared.get("type")} with exposure="{wanted}"' if declared else ""
@@ -169,7 +174,10 @@ def _gives(kind: ComponentType, name: str) -> bool:
 
 def _check_property(found: Findings, element: Element) -> None:
     """One property shapes the model, and a slip in it would leave a cable in one compartment."""
-    if nearest(element.get("tag"), [_DIVISIONS], 0.85):
+    if element.get("tag") == _DIVISIONS and element.parent and element.parent.get("neuroLexId") != CABLE:
+        hint = f'it counts only in a segmentGroup with neuroLexId="{CABLE}"'
+        found.warn("no-effect", f"{_DIVISIONS} is ignored here", element.at("tag"), hint)
+    elif nearest(element.get("tag"), [_DIVISIONS], 0.85):
         message = f'no property is named "{element.get("tag")}"'
         found.error("unknown-attribute", message, element.at("tag"), f'did you mean "{_DIVISIONS}"?')
     for name in sorted(element.attributes.keys() - {"tag", "value", "id"}):

@@ -24,6 +24,8 @@ class Findings:
         """Elements with a misspelt attribute or child. What they lack is probably just that."""
         self.lost_names: set[str] = set()
         """Names whose definitions could not be read. Referring to one is no further mistake."""
+        self.unreadable_types: set[str] = set()
+        """Types with a misspelt part. Components cannot be held to them."""
         self._warnings: Counter[str] = Counter()
         self._lenient = False
 

@@ -25,6 +25,7 @@ _ENDS = (
         for suffix in ("", "Id")
     ),
 )
+_SYNAPSES = "synapses"
 _POPULATION_ATTRIBUTES = ("population", "presynapticPopulation", "postsynapticPopulation")
 
 
@@ -120,6 +121,10 @@ class NetworkCheck:
             shape = self._cell(stated, path, item, cell)
         if shape and segment in item.attributes:
             shape.check_segment(self.found, item, segment)
+        if item.get("destination", _SYNAPSES) != _SYNAPSES and shape:
+            message = f'a cell has no attachments called "{item.get("destination")}"'
+            report = self.found.error if nearest(item.get("destination"), [_SYNAPSES]) else self.found.warn
+            report("unknown-path", message, item.at("destination"), f'write destination="{_SYNAPSES}"')
         if fraction in item.attributes:
             with self.found.collecting():
                 fraction_of(item, fraction, 0.5)

@@ -56,6 +56,8 @@ SCHEMA_CHILDREN = {
     "baseChannelDensity": ("variableParameter",),
     "baseChannelPopulation": ("variableParameter",),
 }
+TYPED_TAGS = ("blockMechanism", "plasticityMechanism")
+"""Tags of the schema that are neither a type nor the name of a place for children."""
 UNTYPED_ELEMENTS = ("extracellularProperties", "space", "layout", "cellSet", "reactionScheme", "Assertion")
 """They have no core type. Lowering refuses those that would matter."""
 UNCHECKED_TYPES = ("Display", "Meta", "region")

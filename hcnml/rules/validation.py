@@ -58,12 +58,14 @@ class Validation:
             self._read_component(element)
         for top in self.components:
             self._check_parts(top)
+        for target in (element for element in self.definitions if element.tag == "Target"):
+            with self.found.collecting(target, "component"):
+                self.document.referenced(target, "component", "Simulation", kind="simulation")
         duplicates.check_components(self.found, self.components)
         duplicates.check_definitions(self.found, self.document)
         self._check_types(kinds)
         self._check_channels()
-        shapes = self._check_cells()
-        self._check_networks(shapes)
+        self._check_networks(self._check_cells())
 
     def _note_lost_names(self) -> None:
         """Any name may be defined in a file that could not be included, except a near miss of one that is here."""
@@ -90,35 +92,26 @@ class Validation:
             if found.errors > errors:
                 self.broken.add(element)
             if any(part in found.misspelt for part in element.descendants()):
-                found.lost_names.add(element.get("name"))
+                found.unreadable_types.add(element.get("name"))
         for element in self.definitions:
             name = element.get("name")
-            if element.tag == "Target":
-                with found.collecting(element, "component"):
-                    self.document.referenced(element, "component", "Simulation", kind="simulation")
-            elif element.tag == "ComponentType" and name and types.definitions[name] is element:
+            if element.tag == "ComponentType" and name and types.definitions[name] is element:
                 kind = None
                 with found.collecting(element, "extends"):
                     kind = types.named(name, element)
-                if kind is None or found.lost_names.intersection(set(kind.lineage) & self._custom_names):
+                if kind is None or found.unreadable_types.intersection(kind.lineage):
+                    found.unreadable_types.add(name)
                     found.lost_names.add(name)
                     self.broken.add(element)
                 else:
                     yield kind
 
-    @property
-    def _custom_names(self) -> set[str]:
-        return {element.get("name") for element in self.broken}
-
     def _read_component(self, element: Element) -> None:
         if element in self.shared.shapes or is_core(element):
             return
         errors = self.found.errors
-        if element.tag not in self.found.lost_names or element.tag in self.document.types.definitions:
-            top = read_component(self.found, self.document, element)
-        else:
-            top = None
-        if top is not None:
+        is_lost = element.tag in self.found.lost_names and element.tag not in self.document.types.definitions
+        if not is_lost and (top := read_component(self.found, self.document, element)):
             self.components.append(top)
         if self.found.errors > errors:
             self.broken.add(element)

@@ -116,7 +116,7 @@ def _parsed(units: UnitTable, text: str, dimension: Dimension | None) -> float |
 def check_values(found: Findings, document: Document, element: Element, kind: ComponentType) -> None:
     values = {}
     for name in form_of(kind).quantities:
-        if name in element.attributes:
+        if name in element.attributes and not (name == "size" and kind.is_a("basePopulation")):
             with found.collecting():
                 dimension = document.units.declared(kind.values[name])
                 value = _parsed(document.units, element.get(name), dimension)

@@ -55,6 +55,8 @@ class StudyReader:
         self.series: dict[str, list[Protocol]] = {}
         self.protocol_cells: dict[str, list[str]] = {}
         self.on_demand: set[str] = set()
+        self.runs: dict[str, Run] = {}
+        """Those that could be made, also if others could not."""
 
     def read(self) -> Study:
         if (version := self.root.get("format", int)) != FORMAT:
@@ -65,6 +67,8 @@ class StudyReader:
             with self.file.collecting():
                 self.cells[name] = self._cell(name, table)
         for name, table in self._entries("sites"):
+            # If the site cannot be read, its users get the default one, and are not reported as well.
+            self.sites[name] = SiteName(name, "")
             with self.file.collecting():
                 self.sites[name] = _site(name, table.table(name))
         self._protocols()
@@ -72,7 +76,6 @@ class StudyReader:
         title = self.root.get("title", str, "")
         sections = [key for key in SECTIONS if key in self.root]
         self.root.finish()
-        self._stop_at_mistakes()
         path = self.file.path
         name = path.resolve().parent.name if path.name == STUDY_FILE else path.stem
         runs = self._runs(measures)
@@ -146,7 +149,9 @@ class StudyReader:
                     ]
                     if table.get("on_demand", bool, False):
                         self.on_demand.add(name)
-                    table.finish()
+                    if table.finish():
+                        self.series[name] = []
+                        del plain[name]
         if self.series and self.on_demand == set(self.series):
             raise self.root.mistake("protocols", "every protocol is on demand, so there would be nothing to check")
 
@@ -169,12 +174,15 @@ class StudyReader:
 
     def _runs(self, measures: dict[str, Measure]) -> dict[str, Run]:
         """A protocol runs on the cells that it lists or that a measure of it is for; failing both, on all."""
-        runs: dict[str, Run] = {}
+        runs = self.runs
         used: set[Change] = set()
         for cell_name, cell in self.cells.items():
             for protocol in (member for members in self.series.values() for member in members):
                 own = [measure for measure in measures.values() if measure.protocol == protocol.full_name]
-                cells = {*self.protocol_cells[protocol.name], *(name for measure in own for name in measure.cells)}
+                cells = {
+                    *self.protocol_cells.get(protocol.name, ()),
+                    *(name for measure in own for name in measure.cells),
+                }
                 if cell_name in (cells or self.cells):
                     signals = [
                         *protocol.signals,

@@ -1,7 +1,7 @@
 """From a path to a validated Study. Every command comes in through here."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from hcnml.rules.previews import check_temperature
 from hcnml.study.changes import Change
 from hcnml.study.file import STUDY_FILE, StudyReader
 from hcnml.study.plain_files import plain_study
-from hcnml.study.study import Study
+from hcnml.study.study import Run, Study
 
 
 def _studies_in(folder: Path) -> list[Path]:
@@ -94,7 +94,9 @@ def load_study(path: Path, changes: Sequence[Change] = (), limits: Limits | None
         in_models = validate_documents(reader.documents.values())
         broken = any(found.severity == "error" for found in in_models)
         hidden = ("unknown-cell", "unknown-parameter", "unknown-type") if broken else ()
-        _stop_at_errors([*in_models, *(found for found in problem.diagnostics if found.code not in hidden)])
+        in_study = [found for found in (*problem.diagnostics, *reader.file.problems) if found.code not in hidden]
+        in_runs = [] if broken else _check_runs(reader.documents.values(), reader.runs.values())
+        _stop_at_errors([*in_models, *in_study, *(found for found in in_runs if found.severity == "error")])
         raise
     return _lowered(study, changes, _stop_at_errors(validate_documents(study.documents)))
 
@@ -112,13 +114,23 @@ def load_document(document: Document, path: Path, changes: Sequence[Change] = ()
 
 
 def _lowered(study: Study, changes: Sequence[Change], warnings: Sequence[Diagnostic]) -> Study:
-    """Lowering is the last check: it refuses whatever the rules let through and no backend could do right."""
     study = study.changed(changes)
-    edited = [run.document for run in [*study.runs.values(), *study.on_demand.values()]]
-    found = list(_stop_at_errors([*warnings, *validate_changes(study.documents, edited)]))
-    for run in study.runs.values():
+    found = validate_changes(study.documents, [run.document for run in study.on_demand.values()])
+    found += _check_runs(study.documents, study.runs.values())
+    return replace(study, warnings=_stop_at_errors([*warnings, *found]))
+
+
+def _check_runs(originals: Iterable[Document], runs: Collection[Run]) -> list[Diagnostic]:
+    """Lowering is the last check: it refuses whatever the rules let through and no backend could do right."""
+    found = validate_changes(originals, [run.document for run in runs])
+    known = {(earlier.file, earlier.line) for earlier in found if earlier.severity == "error"}
+    for run in runs:
         try:
             found += run.lowered[1]
         except ModelError as problem:
-            found += problem.diagnostics
-    return replace(study, warnings=_stop_at_errors(found))
+            found += [
+                later
+                for later in problem.diagnostics
+                if later.code == "unknown-site" or (later.file, later.line) not in known
+            ]
+    return found

@@ -1,6 +1,6 @@
 """A study's protocols, as its file states them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -129,9 +129,9 @@ def read_series(protocol: Protocol, table: Table) -> list[Protocol]:
     return series
 
 
-def made_up(tag: str, attributes: Mapping[str, str], where: Location) -> Element:
-    """A top-level element that reports `where` as its place."""
-    source = SourceFile(where.file, ("",) * (where.line - 1) + (where.text,))
+def made_up(tag: str, attributes: Mapping[str, str], where: Location, lines: Sequence[str] = ()) -> Element:
+    """A top-level element that reports `where` as its place. Given the file's `lines`, it finds each key among them."""
+    source = SourceFile(where.file, tuple(lines) or ("",) * (where.line - 1) + (where.text,))
     return Element(tag, dict(attributes), source, where.line, parent=Element("neuroml", {}, source))
 
 
@@ -151,4 +151,5 @@ def _read_stimulus(name: str, table: Table, sites: Mapping[str, SiteName]) -> St
             attributes[key] = core_units().si_text(parse_quantity(table.text(key)))
         except ValueError:
             attributes[key] = table.text(key)
-    return Stimulus(name, site, table.at(), made_up(kind, attributes, table.at()), played)
+
+    return Stimulus(name, site, table.at(), made_up(kind, attributes, table.at(), table.file.lines), played)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from hcnml.diagnostics import did_you_mean, refusal
+from hcnml.diagnostics import Diagnostic, ModelError, did_you_mean, refusal
 from hcnml.lems import dimensions as dim
 from hcnml.lems.units import Quantity, whole_number
 from hcnml.lower.cells import cell_part
@@ -66,6 +66,8 @@ class Setup:
         has_shape = document.types.is_a(cell, "cell")
         shape = cell_part(Context(document), cell, "morphology") if has_shape else None
         phases = _phases(document, settings)
+
+        self._check_sites(shape)
         repeats: list[Element] = []
         waveforms: list[Waveform] = []
         for stimulus in self.protocol.stimuli:
@@ -100,6 +102,18 @@ class Setup:
                 segment, fraction = place
                 path = f"{target}/{'' if segment is None else f'{segment}/'}{signal.variable}"
                 yield Recording(signal.name, path, signal.where, fraction, signal.group)
+
+    def _check_sites(self, shape: Element | None) -> None:
+        """All unknown sites are reported together."""
+        problems: list[Diagnostic] = []
+        sites = [stimulus.site for stimulus in self.protocol.stimuli]
+        for site in [*sites, *(signal.site for signal in self.signals if not signal.group)]:
+            try:
+                site.segment_id(shape)
+            except ModelError as problem:
+                problems += problem.diagnostics
+        if problems:
+            raise ModelError(problems)
 
     def _subject(self, document: Document, network: Element) -> tuple[str, Element]:
         """Fill the network, and give the path and the component of the cell that sites refer to."""

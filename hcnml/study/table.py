@@ -95,9 +95,7 @@ class Table:
         """Without a default the key is required."""
         if key not in self:
             if default is None:
-                alike = [other for other in self.rest() if isinstance(self.data[other], dict) == (kind is dict)]
-                if typed := nearest(key, alike):
-                    raise self.mistake(typed, f'unknown key "{typed}"', "unknown-key", f'did you mean "{key}"?')
+                self._refuse_misspelling(key, kind)
                 raise self.mistake(
                     None, f'[{".".join(map(str, self.path))}] needs "{key}"'.replace("[]", "the study"), "missing-key"
                 )
@@ -108,6 +106,15 @@ class Table:
         if type(value) is not kind or (isinstance(value, float) and not isfinite(value)):
             raise self.mistake(key, f'"{key}" must be {_TYPE_NAMES[kind]}')
         return value
+
+    def _refuse_misspelling(self, missing: str, kind: type) -> None:
+        """A key is often missing because it is misspelt, or another that would have given it is."""
+        alike = [other for other in self.rest() if isinstance(self.data[other], dict) == (kind is dict)]
+        guesses = [(missing, nearest(missing, alike))]
+        guesses += [(absent, nearest(absent, self.rest(), 0.8)) for absent in sorted(self._asked - self.data.keys())]
+        for meant, typed in guesses:
+            if typed:
+                raise self.mistake(typed, f'unknown key "{typed}"', "unknown-key", f'did you mean "{meant}"?')
 
     def text(self, key: str) -> str:
         """Text, or a bare number as text."""
@@ -174,9 +181,10 @@ class Table:
         """The keys that nothing has asked for yet."""
         return [key for key in self.data if key not in self._asked]
 
-    def finish(self) -> None:
-        """Report every key that nothing asked for."""
+    def finish(self) -> bool:
+        """Report every key that nothing asked for, and tell whether there was one."""
         for key in self.rest():
             self.file.problems.append(
                 error("unknown-key", f'unknown key "{key}"', self.at(key), did_you_mean(key, self._asked))
             )
+        return bool(self.rest())
