@@ -124,14 +124,21 @@ class Network:
             raise refusal(
                 "duplicate-id", f"{population.title} or one of its instances is defined twice", population.at()
             )
+        if size:
+            # Refuse before the cells are made, which would take most of the memory that the limit is there to save.
+            total = self._compartments + size * self._lower(component).type.morphology.compartment_count
+            self.context.document.limits.require("compartments", total, "compartments", population.at())
         self.populations[population.id] = {
             number: self._member(f"{population.id}[{number}]", component, population) for number in numbers
         }
 
-    def _member(self, name: str, component: Element, population: Element) -> Member:
+    def _lower(self, component: Element) -> LoweredCell:
         if component not in self._lowered:
             self._lowered[component] = lower_cell(self.context, component, self._start)
-        member = Member(len(self.cells), name, self._lowered[component])
+        return self._lowered[component]
+
+    def _member(self, name: str, component: Element, population: Element) -> Member:
+        member = Member(len(self.cells), name, self._lower(component))
         self._compartments += member.lowered.type.morphology.compartment_count
         self.context.document.limits.require("compartments", self._compartments, "compartments", population.at())
         self.cells.append(Cell(name, member.lowered.type))

@@ -24,7 +24,7 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode(encoding or "cp1252", errors="replace")
+        text = data.decode(encoding or "cp1252", errors="replace").rstrip("\ufffd")
     # A second mark is left where a tool took the first for text.
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -10,6 +10,7 @@ import pytest
 
 import hcnml
 from hcnml.backends import get_backend
+from hcnml.read.document import read_document
 from tests.rules.support import HERE, MODEL, STUDY
 from tests.support import LEAK, cell, write_neuroml
 
@@ -129,5 +130,5 @@ def test_the_message_names_the_cause_in_a_study(tmp_path, content, words):
 
 
 def test_a_folder_in_place_of_a_file_is_unreadable(tmp_path):
-    (tmp_path / "study.toml").mkdir()
-    assert [found.code for found in hcnml.validate(tmp_path)] == ["unreadable-file"]
+    with pytest.raises(hcnml.ModelError, match="unreadable-file"):
+        read_document(tmp_path)

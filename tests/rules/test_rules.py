@@ -77,7 +77,14 @@ def test_every_wrong_output_path_is_reported(tmp_path):
 
 
 def test_a_key_of_a_stimulus_is_found_on_its_own_line(tmp_path):
-    table = '[protocols.other]\nduration = "2 ms"\nstep = "1 ms"\n[protocols.other.stimuli.pulse2]\ndelay = "1 ms"\nduration = "1 ms"\n☞amplitude = "3 mV"\n[protocols.large]'
+    table = """[protocols.other]
+duration = "2 ms"
+step = "1 ms"
+[protocols.other.stimuli.kick]
+delay = "1 ms"
+duration = "1 ms"
+☞amplitude = "3 mV"
+[protocols.large]"""
     text, line = edited(STUDY, "[protocols.large]", table)
     assert brief(validate_study(tmp_path, text)) == [("error", "wrong-unit", line)]
 
