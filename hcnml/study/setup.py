@@ -66,8 +66,8 @@ class Setup:
         has_shape = document.types.is_a(cell, "cell")
         shape = cell_part(Context(document), cell, "morphology") if has_shape else None
         phases = _phases(document, settings)
-
-        self._check_sites(shape)
+        finder = SiteFinder(shape)
+        self._check_sites(finder)
         repeats: list[Element] = []
         waveforms: list[Waveform] = []
         for stimulus in self.protocol.stimuli:
@@ -82,7 +82,7 @@ class Setup:
                 inputs = {"id": f"{name}_input", "component": name, "population": target.partition("/")[0]}
                 network.add("inputList", inputs).add("input", {"id": "0", **place})
                 waveforms += [replace(waveform, component=name) for waveform in played]
-        recordings = tuple(self._recordings(target, SiteFinder(shape)))
+        recordings = tuple(self._recordings(target, finder))
         columns = tuple(recording.name for recording in recordings)
         return Experiment(
             name=self.name,
@@ -103,13 +103,13 @@ class Setup:
                 path = f"{target}/{'' if segment is None else f'{segment}/'}{signal.variable}"
                 yield Recording(signal.name, path, signal.where, fraction, signal.group)
 
-    def _check_sites(self, shape: Element | None) -> None:
+    def _check_sites(self, finder: SiteFinder) -> None:
         """All unknown sites are reported together."""
         problems: list[Diagnostic] = []
         sites = [stimulus.site for stimulus in self.protocol.stimuli]
         for site in [*sites, *(signal.site for signal in self.signals if not signal.group)]:
             try:
-                site.segment_id(shape)
+                finder.find(site)
             except ModelError as problem:
                 problems += problem.diagnostics
         if problems:
