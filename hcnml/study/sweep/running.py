@@ -31,16 +31,10 @@ class Swept:
         import pandas
 
         units = {column["name"]: column["unit"] for column in self.manifest["columns"]}
-        types = dict.fromkeys(units, float) | {"variant": int, "cell": str, "status": str, "note": str}
-        frame = pandas.read_csv(
-            self.table,
-            header=0,
-            names=list(units),
-            dtype=types,
-            keep_default_na=False,
-            na_values={name: [""] for name, kind in types.items() if kind is float},
-            float_precision="round_trip",
-        )
+        # Python's own float gives back the very number that was written, which not every pandas does.
+        readers: dict[str, Any] = dict.fromkeys(units, lambda text: float(text or "nan"))
+        readers |= {"variant": int, "cell": str, "status": str, "note": str}
+        frame = pandas.read_csv(self.table, header=0, names=list(units), converters=readers, keep_default_na=False)
         frame.attrs = {"units": units, "provenance": dict(self.manifest)}
         return frame
 

@@ -14,6 +14,7 @@ from hcnml.lems.units import Quantity
 from hcnml.model.circuit import Model
 from hcnml.model.traces import Traces
 from hcnml.read.element import Element
+from hcnml.rules import validate_changes
 from hcnml.study.changes import Change, impossibility, matches
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run
@@ -105,6 +106,8 @@ class VariedRun:
                     raise refusal("impossible-value", reason, slot.element.at(slot.attribute))
                 texts[address] = document.units.si_text(new)
             document = replace(document.edited(texts), live=document.live | self.slots.keys())
+            if errors := [one for one in validate_changes([self.run.document], [document]) if one.severity == "error"]:
+                raise ModelError(errors)
             return replace(self.run, document=document).model
         except ModelError as problem:
             first = problem.diagnostics[0]
