@@ -1,6 +1,6 @@
 """Recognising structure in equations: slopes, removable singularities and exhaustive cases."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import product
 from math import isclose
 
@@ -79,9 +79,12 @@ def linear_slope(root: Expr, name: str) -> Expr | None:
     return derivative(root, name) if degree[root] <= 1 else None
 
 
-def remove_singularities(root: Expr) -> Expr:
-    """Write every x/(1 − exp(−x)), however it is scaled, shifted or spread over a product, with `exprelr`."""
-    return rewrite(root, lambda node: _without_guard(node) if node.op == "choice" else _as_exprelr(node))
+def remove_singularities(root: Expr, constants: Collection[str] = ()) -> Expr:
+    """Write every x/(1 − exp(−x)), however it is scaled, shifted or spread over a product, with `exprelr`.
+
+    In k·y/(1 − exp(−k·y)) either factor could be cancelled. It is the one that is not among the `constants`.
+    """
+    return rewrite(root, lambda node: _without_guard(node) if node.op == "choice" else _as_exprelr(node, constants))
 
 
 _MOST_FACTORS = 64
@@ -140,7 +143,7 @@ def _ratio(factor: Expr, exponent: Expr) -> Expr | None:
     return None
 
 
-def _as_exprelr(node: Expr) -> Expr | None:
+def _as_exprelr(node: Expr, constants: Collection[str]) -> Expr | None:
     if node.op not in ("*", "/"):
         return None
     above, below = _factors(node)
@@ -148,13 +151,13 @@ def _as_exprelr(node: Expr) -> Expr | None:
         if (found := _as_scaled_expm1(divisor)) is None:
             continue
         scale, exponent = found
-        for factor in above:
+        for factor in sorted(above, key=lambda factor: symbols(factor).issubset(constants)):
             if (ratio := _ratio(factor, exponent)) is not None:
                 above.remove(factor)
                 below.remove(divisor)
-                constants = [ratio / scale, *(ONE / part for part in below if part.is_number)]
+                leading = [ratio / scale, *(ONE / part for part in below if part.is_number)]
                 divisors = [part for part in below if not part.is_number]
-                return _product([*constants, *above, build("exprelr", exponent)]) / _product(divisors)
+                return _product([*leading, *above, build("exprelr", exponent)]) / _product(divisors)
     return None
 
 
