@@ -21,6 +21,7 @@ _COMMANDS = {
     "measure": "measure",
     "report": "report",
     "channels": "channels",
+    "new": "new",
     "sweep": "sweep",
     "fit": "fit",
     "import": "import_",

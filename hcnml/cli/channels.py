@@ -76,7 +76,8 @@ def _summary(gating: Gating, potentials: Samples) -> Iterator[list[str]]:
         if name in gating.time_constants:
             slowest = np.nanargmax(gating.time_constants[name])
             row[2:] = f"{gating.time_constants[name][slowest]:.4g}", f"{potentials[slowest]:.1f}"
-        yield row
+        if any(row[1:]):
+            yield row
 
 
 @click.command("channels")

@@ -75,10 +75,10 @@ class Loader:
         return [self._load(path) for path in dict.fromkeys(path for name in names for path in find_files(name))]
 
     def _load(self, path: Path) -> Study:
-        study = load_study(path, self.changes, self.limits)
+        study = load_study(path, self.changes, self.limits, self.cells, self.protocols)
         for found in study.warnings:
             click.echo(f"{found}\n", err=True)
-        return study.only(self.cells, self.protocols)
+        return study
 
 
 def loads_studies(command: Command) -> Command:

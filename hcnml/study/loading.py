@@ -82,10 +82,19 @@ def _stop_at_errors(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]
     return ordered
 
 
-def load_study(path: Path, changes: Sequence[Change] = (), limits: Limits | None = None) -> Study:
-    """Raises ModelError with all findings, warnings too, if there is an error among them."""
+def load_study(
+    path: Path,
+    changes: Sequence[Change] = (),
+    limits: Limits | None = None,
+    cells: Collection[str] = (),
+    protocols: Collection[str] = (),
+) -> Study:
+    """Raises ModelError with all findings, warnings too, if there is an error among them.
+
+    `cells` and `protocols` are as for `Study.only`. Runs that they leave out are not lowered, which saves time.
+    """
     if path.suffix.lower() != ".toml":
-        return load_document(read_document(path, limits), path, changes)
+        return load_document(read_document(path, limits), path, changes).only(cells, protocols)
     reader = StudyReader(path, limits or Limits())
     try:
         study = reader.read()
@@ -98,7 +107,8 @@ def load_study(path: Path, changes: Sequence[Change] = (), limits: Limits | None
         in_runs = [] if broken else _check_runs(reader.documents.values(), reader.runs.values())
         _stop_at_errors([*in_models, *in_study, *(found for found in in_runs if found.severity == "error")])
         raise
-    return _lowered(study, changes, _stop_at_errors(validate_documents(study.documents)))
+    warnings = _stop_at_errors(validate_documents(study.documents))
+    return _lowered(study.changed(changes).only(cells, protocols), warnings)
 
 
 def load_document(document: Document, path: Path, changes: Sequence[Change] = ()) -> Study:
@@ -106,15 +116,14 @@ def load_document(document: Document, path: Path, changes: Sequence[Change] = ()
     if any(diagnostic.severity == "error" for diagnostic in found):
         found += check_temperature(document)
     warnings = _stop_at_errors(found)
-    study = _lowered(plain_study(document, path), changes, warnings)
+    study = _lowered(plain_study(document, path).changed(changes), warnings)
     if document.of_type("baseCell"):
         return study
     # Channels by themselves are lowered in a made-up cell, whose lack of a pool is no fault of theirs.
     return replace(study, warnings=tuple(found for found in study.warnings if found.code != "no-pool"))
 
 
-def _lowered(study: Study, changes: Sequence[Change], warnings: Sequence[Diagnostic]) -> Study:
-    study = study.changed(changes)
+def _lowered(study: Study, warnings: Sequence[Diagnostic]) -> Study:
     found = validate_changes(study.documents, [run.document for run in study.on_demand.values()])
     found += _check_runs(study.documents, study.runs.values())
     return replace(study, warnings=_stop_at_errors([*warnings, *found]))

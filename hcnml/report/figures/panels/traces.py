@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
@@ -114,8 +115,21 @@ def _labels(lines: list[_Line]) -> list[str]:
     return labels
 
 
+def _has_few_lines_a_cell(lines: list[_Line]) -> bool:
+    counts = Counter(line.names[0] for line in lines)
+    return len(counts) > 1 and max(counts.values()) <= len(_STYLES) and not any(line.names[-1] for line in lines)
+
+
+def _styled(lines: list[_Line]) -> list[_Line]:
+    """Where the colour tells the cell, the style tells its lines apart."""
+    if not _has_few_lines_a_cell(lines) or any("style" in line.table.data for line in lines):
+        return lines
+    cells = [line.names[0] for line in lines]
+    return [replace(line, style=_STYLES[cells[:index].count(cells[index])]) for index, line in enumerate(lines)]
+
+
 def _colours(lines: list[_Line], results: Results) -> list[Any]:
-    """By cell if there is one line a cell; along a gradient for a family of one kind."""
+    """By cell if each has few lines; along a gradient for a family of one kind."""
     from matplotlib import colormaps
     from matplotlib.colors import is_color_like
 
@@ -124,7 +138,7 @@ def _colours(lines: list[_Line], results: Results) -> list[Any]:
             raise line.table.mistake("colour", f'"{line.colour}" is no colour; use a name or "#rrggbb"')
     cells = [line.names[0] for line in lines]
     usual: list[Any] = [f"C{index}" for index in range(len(lines))]
-    if len(set(cells)) == len(cells):
+    if len(set(cells)) == len(cells) or _has_few_lines_a_cell(lines):
         usual = [results.colour(cell) for cell in cells]
     elif len(lines) > 5 and len({line.names[-1] for line in lines}) == 1:
         usual = list(map(tuple, colormaps["viridis"](np.linspace(0, 0.9, len(lines)))))
@@ -159,6 +173,7 @@ def traces(request: Request) -> Draw:
     table = request.table
     listed = table.tables("lines")
     lines = [line for own in [_inheriting(own, table) for own in listed] or [table] for line in _lines(request, own)]
+    lines = _styled(lines)
     for own in listed:
         own.finish()
     unit_name = _unit_name(table)
