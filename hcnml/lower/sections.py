@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import accumulate, pairwise
 from math import dist
 
 import numpy as np
@@ -66,8 +67,8 @@ def _chains(tree: SegmentTree, regions: Iterable[frozenset[int]]) -> list[tuple[
     return chains
 
 
-def _outline(chain: list[TreeSegment]) -> tuple[tuple[Point, ...], list[tuple[int, int]]] | None:
-    """A chain's points and the first and last of them for each segment; None if it has no membrane."""
+def _outline(chain: list[TreeSegment]) -> tuple[tuple[Point, ...], list[tuple[float, float]]] | None:
+    """A chain's points and the stretch of it that each segment is; None if it has no membrane."""
     first = chain[0]
     points, spans = [first.proximal], []
     for segment in chain:
@@ -77,7 +78,9 @@ def _outline(chain: list[TreeSegment]) -> tuple[tuple[Point, ...], list[tuple[in
         points.append(segment.distal)
     rounded = [Point(*row) for row in np.array(points, dtype=np.float32).tolist()]
     if any(point[:3] != rounded[0][:3] for point in rounded):
-        return tuple(rounded), spans
+        # Not from the rounded points, or the middle of a cable could slip into the compartment before it.
+        arcs = [0.0, *accumulate(dist(a[:3], b[:3]) for a, b in pairwise(points))]
+        return tuple(rounded), [(arcs[start] / arcs[-1], arcs[end] / arcs[-1]) for start, end in spans]
     if first.parent is not None and (first.element.first("proximal") is None or first.proximal != first.distal):
         return None
     # A sphere has the area of a cylinder as long as it is wide, which is how NEURON represents one.
@@ -108,7 +111,7 @@ def build_morphology(tree: SegmentTree, regions: Iterable[frozenset[int]], limit
                 cable.id if cable else _name(first), points, joint, max(1, round(_divisions(cable) * share))
             )
             _refuse_closed(section, chain)
-            stretches = [(len(sections), *(section.arcs[end] / section.length for end in span)) for span in spans]
+            stretches = [(len(sections), *span) for span in spans]
             owned |= {segment.id: len(sections) for segment in chain}
             sections.append(section)
         else:

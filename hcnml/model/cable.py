@@ -46,7 +46,8 @@ class Section:
         return self.arcs[-1]
 
     def compartment(self, x: float) -> int:
-        return min(int(x * self.divisions), self.divisions - 1)
+        """A border, even one missed by rounding, belongs to the compartment after it."""
+        return min(int(x * self.divisions + 1e-9), self.divisions - 1)
 
     def centre(self, compartment: int) -> float:
         return (compartment + 0.5) / self.divisions

@@ -62,6 +62,13 @@ def test_a_branch_joins_a_cable_at_its_place_along_it(shape):
     assert shape(FORK + group("cable", 0, 1, 2, divisions=5)).sections[1].parent == Site(0, 0.5)
 
 
+@pytest.mark.parametrize("start", [0, 100.1, 333.3, 1000.7])
+def test_the_middle_of_a_cable_is_in_the_compartment_after_it_wherever_the_cable_lies(shape, start):
+    halves = segment(0, (start + 12.3, 0, 2), (start, 0, 2)) + segment(1, (start + 24.6, 0, 2), parent=0)
+    morphology = shape(halves + group("cable", 0, 1, divisions=2))
+    assert morphology.node(morphology.segments[0].site(1)) == Site(0, 0.75)
+
+
 def test_a_cable_is_cut_where_a_region_ends_and_shares_out_its_divisions(shape):
     morphology = shape(LINE + group("cable", 0, 1, 2, divisions=8), PASSIVE.replace("/>", ' segment="0"/>'))
     assert [(section.length, section.divisions) for section in morphology.sections] == [(100, 2), (300, 6)]
