@@ -45,8 +45,8 @@ class Shape:
         self.morphology = morphology
         joints = [morphology.node(section.parent) if section.parent else None for section in morphology.sections]
         cuts = [{edge / section.divisions for edge in range(section.divisions)} for section in morphology.sections]
-        for joint in filter(None, joints):
-            cuts[joint.section].add(joint.x)
+        for site in filter(None, joints):
+            cuts[site.section].add(site.x)
         self._pieces = [_pieces(section, sorted(own)) for section, own in zip(morphology.sections, cuts, strict=True)]
         self._ends = [[piece.end for piece in pieces] for pieces in self._pieces]
         self._first: list[int] = []
