@@ -4,7 +4,7 @@ from functools import cache
 from importlib import import_module
 
 from hcnml.backends.base import Backend
-from hcnml.diagnostics import UsageError, did_you_mean
+from hcnml.diagnostics import MissingToolError, UsageError, did_you_mean
 
 ENTRY_POINT_GROUP = "hcnml.backends"
 
@@ -13,6 +13,8 @@ _BUILT_IN = {
     "neuron": "hcnml.backends.neuron:NeuronBackend",
     "c": "hcnml.backends.c:CBackend",
     "arbor": "hcnml.backends.arbor:ArborBackend",
+    "neuroml": "hcnml.backends.neuroml:NeuromlBackend",
+    "jneuroml": "hcnml.backends.jneuroml:JneuromlBackend",
 }
 
 
@@ -32,6 +34,18 @@ def get_backend(name: str) -> Backend:
     if reference is None:
         names = backend_names()
         raise UsageError(f'no backend is named "{name}"; there are {", ".join(names)}. {did_you_mean(name, names)}')
+    if name in _BUILT_IN:
+        return _load(reference)
+    try:
+        backend = _load(reference)
+        if not isinstance(backend, Backend) or backend.name != name:
+            raise TypeError(f'it must be a subclass of hcnml.backends.base.Backend with name = "{name}"')
+    except Exception as problem:
+        raise MissingToolError(f'the backend "{name}" could not be loaded from {reference}: {problem}') from problem
+    return backend
+
+
+def _load(reference: str) -> Backend:
     module, _, attribute = reference.partition(":")
     backend: Backend = getattr(import_module(module), attribute)()
     return backend

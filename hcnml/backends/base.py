@@ -32,6 +32,8 @@ class Backend(ABC):
     summary: str
     follows_neuron: bool = True
     """Whether it has NEURON's compartments and fixed step, and so must agree with its like to rounding."""
+    simulates: bool = True
+    """False for a format that can only be exported to."""
 
     @abstractmethod
     def version(self) -> str:
@@ -47,6 +49,10 @@ class Backend(ABC):
 
     def refusals(self, model: Model) -> list[Diagnostic]:
         """What this backend cannot do for the model, with file and line. `render` and `build` raise the same."""
+        return []
+
+    def omissions(self, model: Model) -> list[Diagnostic]:
+        """Warnings of what `render` leaves out for a model that it does not refuse."""
         return []
 
     def require_support(self, models: Mapping[str, Model]) -> None:

@@ -19,6 +19,7 @@ _COMMANDS = {
     "run": "run",
     "check": "check",
     "measure": "measure",
+    "backends": "backends",
     "report": "report",
     "channels": "channels",
     "new": "new",

@@ -17,5 +17,9 @@ from hcnml.report.output_folder import write_export
 def command(path: str, to: str, output: Path, loader: Loader) -> None:
     """Write a model or study as code that runs without hcnml."""
     backend = get_backend(to)
-    for written in write_export(output, backend.render(loader.one(path).models())):
+    models = loader.one(path).models()
+    files = backend.render(models)
+    for omission in dict.fromkeys(found for model in models.values() for found in backend.omissions(model)):
+        click.echo(f"{omission}\n", err=True)
+    for written in write_export(output, files):
         click.echo(written)

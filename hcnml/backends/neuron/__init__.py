@@ -68,11 +68,11 @@ class NeuronBackend(Backend):
         key = {
             name: _PARAMETER_BLOCK.sub(lambda block: _DEFAULT.sub("", block[0]), text) for name, text in mods.items()
         }
-        folder = cached_build("neuron", mods, tools, _compile, key) if mods else Path()
+        folder = cached_build("neuron", mods, tools, compile_mod_files, key) if mods else Path()
         return ScriptProgram(models, files, ["run.py", "--mechanisms", str(folder)], "NEURON")
 
 
-def _compile(folder: Path) -> None:
+def compile_mod_files(folder: Path) -> None:
     # nrnivmodl cannot build under a path with a space in it, which the cache's may have.
     with TemporaryDirectory(prefix="hcnml-") as scratch:
         shutil.copytree(folder / "mod", Path(scratch, "mod"))

@@ -1,0 +1,71 @@
+"""jNeuroML: our NeuroML export, translated for NEURON by the jar that pyNeuroML ships. No equation here is ours."""
+
+import platform
+from collections.abc import Mapping
+from pathlib import Path
+
+from hcnml.backends import get_backend
+from hcnml.backends.base import Backend, Program
+from hcnml.backends.cache import cached_build
+from hcnml.backends.jneuroml.folder import LEMS_FILE, run_folder, unsupported
+from hcnml.backends.neuroml import file_stems
+from hcnml.backends.neuroml.model_file import ModelFile
+from hcnml.backends.neuron import compile_mod_files
+from hcnml.backends.processes import find_program, run_program
+from hcnml.backends.scripts import ScriptProgram
+from hcnml.diagnostics import Diagnostic, MissingToolError, ModelError
+from hcnml.model.circuit import Model
+from hcnml.model.traces import Traces
+from hcnml.read.core_types import jneuroml_jar
+
+
+class JneuromlBackend(Backend):
+    name = "jneuroml"
+    summary = "jNeuroML's own translation to NEURON, with none of hcnml's code generation"
+    follows_neuron = False
+
+    def version(self) -> str:
+        if find_program("java") is None:
+            raise MissingToolError("jNeuroML needs Java: apt install default-jre-headless, or brew install openjdk")
+        return f"jNeuroML {jneuroml_jar().name.split('-')[1]}, {get_backend('neuron').version()}"
+
+    def refusals(self, model: Model) -> list[Diagnostic]:
+        try:
+            return list(dict.fromkeys(unsupported(ModelFile(model, "model"))))
+        except ModelError as problem:
+            return list(problem.diagnostics)
+
+    def render(self, models: Mapping[str, Model]) -> dict[str, str]:
+        """A folder for each run, since jNeuroML writes a run's values into its mod files."""
+        self.require_support(models)
+        return {
+            f"{stem}/{path}": text
+            for (name, model), stem in zip(models.items(), file_stems(models), strict=True)
+            for path, text in run_folder(name, model).items()
+        }
+
+    def build(self, models: Mapping[str, Model]) -> Program:
+        self.require_support(models)
+        return _Translations(models, f"{self.version()} {find_program('nrnivmodl')} {platform.machine()}")
+
+
+class _Translations(Program):
+    """Each run is translated when it is first asked for, so one that jNeuroML fails on spoils no other."""
+
+    def __init__(self, models: Mapping[str, Model], tools: str) -> None:
+        self.models = models
+        self.tools = tools
+
+    def run(self, name: str) -> Traces:
+        files = run_folder(name, self.models[name])
+        model_files = {path: text for path, text in files.items() if path.endswith((".nml", ".xml"))}
+        translated = cached_build("jneuroml", model_files, self.tools, _translate)
+        generated = {path.name: path.read_text(encoding="utf-8") for path in translated.iterdir() if path.is_file()}
+        mods = {f"mod/{path}": text for path, text in generated.items() if path.endswith(".mod")}
+        options = ["--mechanisms", str(cached_build("neuron", mods, self.tools, compile_mod_files))] if mods else []
+        return ScriptProgram(self.models, generated | files, ["run.py", *options], "jNeuroML's NEURON script").run(name)
+
+
+def _translate(folder: Path) -> None:
+    java = [find_program("java") or "java", "-Djava.awt.headless=true", "-XX:TieredStopAtLevel=1"]
+    run_program([*java, "-jar", str(jneuroml_jar()), LEMS_FILE, "-neuron", "-nogui"], folder, "jNeuroML")

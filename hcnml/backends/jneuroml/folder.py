@@ -1,0 +1,80 @@
+"""The files of one run: NeuroML and LEMS for jNeuroML, and a script that steps what jNeuroML makes of them.
+
+The script does what LEMS cannot say: it settles at negative times, starts the gates at their own potential, and sums
+the currents of many compartments.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from hcnml.backends.base import LARGEST_POTENTIAL
+from hcnml.backends.neuroml import dropped_schemes
+from hcnml.backends.neuroml.model_file import ModelFile
+from hcnml.backends.neuroml.schema import xml_text
+from hcnml.backends.neuroml.simulation import Outputs, lems_root
+from hcnml.backends.places import place_of_component
+from hcnml.backends.rendering import common_run_data, render, runs_json
+from hcnml.diagnostics import Diagnostic, Location, error
+from hcnml.model.circuit import Model, OutputFile, Tap
+from hcnml.model.mechanism import RANDOM_STREAMS
+
+LEMS_FILE = "LEMS_run.xml"
+_MODEL_FILE = "model.net.nml"
+
+
+def unsupported(file: ModelFile) -> Iterator[Diagnostic]:
+    def cannot(what: str, where: Location) -> Diagnostic:
+        return error("unsupported", f"jneuroml cannot {what}", where, "the numpy, neuron and c backends can")
+
+    model = file.model
+    yield from (error(found.code, found.message, found.location, found.hint) for found in dropped_schemes(model))
+    for point in model.points:
+        where = place_of_component(model, point.id)
+        if point.waveforms:
+            yield cannot(f'play a recorded waveform into "{point.id}"', where)
+        if any(parameter.name in RANDOM_STREAMS for parameter in point.mechanism.parameters):
+            yield cannot(f'draw the same random numbers for "{point.id}"', where)
+        if point.mechanism.is_point_cell and model.gate_potential:
+            yield cannot(f'start the states of the point cell "{point.id}" at another potential', where)
+    for probe, where in Outputs(file).missing:
+        if not all(_tap(file, tap) for tap in probe.taps):
+            yield cannot(f'record "{probe.name}"', where)
+
+
+def _tap(file: ModelFile, tap: Tap) -> dict[str, Any] | None:
+    """A potential or a channel's current density, by the names in jNeuroML's code; None for anything else."""
+    name, kind = file.model.cells[tap.place.cell]
+    cell, (section, x) = file.cells.get(kind.name), tap.place.site
+    if cell is None or (tap.mechanism and tap.exposure != "iDensity"):
+        return None
+    variable = "v"
+    if tap.mechanism:
+        own = next(p for p in kind.placements if p.mechanism == tap.mechanism and section in p.section_set)
+        channel = cell.densities[own.id].get("ionChannel")
+        variable = f"i__{channel}_{channel}"
+    population, _, number = name.removesuffix("]").partition("[")
+    place = ("cells", 0) if file.is_lone_cell else (population, int(number))
+    return {"place": (*place, cell.cables[section], x), "variable": variable, "weight": tap.weight}
+
+
+def run_folder(name: str, model: Model) -> dict[str, str]:
+    file = ModelFile(model, "model")
+    outputs = Outputs(file)
+    columns, trains = list(outputs.columns), tuple(model.recorded_spikes)
+    written = (
+        OutputFile("columns.dat", tuple(columns)),
+        OutputFile("spikes.dat", trains, "ID_TIME", tuple(map(str, range(len(trains))))),
+    )
+    probes = [
+        {"name": probe.name, "column": columns.index(probe.name) + 1}
+        if probe.name in columns
+        else {"name": probe.name, "offset": probe.offset, "taps": [_tap(file, tap) for tap in probe.taps]}
+        for probe in model.probes
+    ]
+    length = model.phases[-1].steps * model.phases[-1].step
+    return {
+        _MODEL_FILE: xml_text(file.root),
+        LEMS_FILE: xml_text(lems_root(outputs, _MODEL_FILE, written, length)),
+        "runs.json": runs_json({name: common_run_data(model) | {"probes": probes}}),
+        "run.py": render("jneuroml/run.py.j2", source=model.source, largest_potential=LARGEST_POTENTIAL),
+    }

@@ -1,0 +1,136 @@
+"""A cell with a morphology, rewritten to mean the same to hcnml and to jNeuroML.
+
+jNeuroML finds a group's sections only through cable groups, and gives each channel one ion and one reversal potential.
+"""
+
+from hcnml.backends.neuroml.neuron_names import ComponentNames
+from hcnml.backends.neuroml.plain_text import DIVISIONS
+from hcnml.diagnostics import refusal
+from hcnml.lems import dimensions as dim
+from hcnml.lower.cells import cell_part
+from hcnml.lower.context import Context
+from hcnml.lower.membrane import CHANNEL_PLACEMENTS
+from hcnml.lower.sections import sections_of
+from hcnml.lower.segments import CABLE, SegmentTree
+from hcnml.model.circuit import CellType
+from hcnml.names import Namer, identifier
+from hcnml.read.document import Document
+from hcnml.read.element import Element
+
+_PARTS = (("morphology",), ("biophysicalProperties", "biophysicalProperties2CaPools"))
+_NO_ION = "non_specific"
+
+
+class ChannelCopies:
+    """A channel for each way in which it is used. The first keeps its id."""
+
+    def __init__(self, document: Document, names: ComponentNames) -> None:
+        self.document = document
+        self.elements: dict[tuple[object, ...], Element] = {}
+        self._names = names
+
+    def use(self, density: Element) -> None:
+        document = self.document
+        channel = document.referenced(density, "ionChannel", "baseIonChannel")
+        ion = density.get("ion") or channel.get("species") or _NO_ION
+        reversal = document.units.read(density, "erev", dim.VOLTAGE).si if "erev" in density.attributes else None
+        law = document.types.name_of(density).replace("NonUniform", "").replace("VShift", "")
+        key = (channel, ion, reversal, law)
+        if key not in self.elements:
+            is_first = all(known[0] is not channel for known in self.elements)
+            copy = self.elements[key] = channel.copy(channel.parent)
+            copy.attributes["id"] = self._names.usable(channel.id) if is_first else self._names.fresh(channel.id)
+            if ion != _NO_ION or "species" in copy.attributes:
+                copy.attributes["species"] = ion
+        density.attributes |= {"ionChannel": self.elements[key].id, "ion": ion}
+
+
+class PortableCell:
+    """`element` has its morphology and biophysics inside it, and `cables` names the group of each section."""
+
+    def __init__(self, document: Document, cell: Element, kind: CellType, channels: ChannelCopies) -> None:
+        self.kind = kind
+        self.element = cell.copy(cell.parent)
+        self._shape, self.biophysics = (cell_part(Context(document), cell, *tags).copy(self.element) for tags in _PARTS)
+        self.element.children = [*self.element.tagged("notes"), self._shape, self.biophysics]
+        for tag in (tag for tags in _PARTS for tag in tags):
+            self.element.attributes.pop(tag, None)
+        self._tree = SegmentTree(self._shape.copy())
+        self._namer = Namer(["all", *self._tree.groups])
+        self.cables = self._make_cables()
+        (self.membrane,) = document.types.children(self.biophysics, "membraneProperties")[:1]
+        self.densities = {
+            density.id: density for density in document.types.children(self.membrane, *CHANNEL_PLACEMENTS)
+        }
+        for density in document.types.children(self.membrane, *CHANNEL_PLACEMENTS):
+            if self._confine(density):
+                channels.use(density)
+        for element in self.biophysics.descendants():
+            if "segment" in element.attributes:
+                self._place(element, sections_of(kind.morphology, self._tree.region(element)))
+        if not self.membrane.tagged("spikeThresh"):
+            self.membrane.add("spikeThresh", {"value": "0 mV"})
+
+    def _members(self) -> list[list[int]]:
+        """Each section's segments. One without length belongs to a section only as a part of its cable."""
+        morphology, tree = self.kind.morphology, self._tree
+        members: list[list[int]] = [[] for _ in morphology.sections]
+        for segment in morphology.segments.values():
+            name = morphology.sections[segment.section].name
+            is_cable = name in tree.groups and tree.groups[name].get("neuroLexId") == CABLE
+            if segment.end > segment.start or (is_cable and segment.id in tree.members(name)):
+                members[segment.section].append(segment.id)
+        return members
+
+    def _make_cables(self) -> list[str]:
+        morphology, tree, shape = self.kind.morphology, self._tree, self._shape
+        others = {group.id: group for group in shape.tagged("segmentGroup")}
+        shape.children = [*shape.tagged("notes"), *(tree.segments[n].element.copy(shape) for n in morphology.segments)]
+        segments = dict(zip(morphology.segments, shape.tagged("segment"), strict=True))
+        names = []
+        for section, members in zip(morphology.sections, self._members(), strict=True):
+            known = others.get(section.name)
+            is_same = known and known.get("neuroLexId") == CABLE and tree.members(known.id) == set(members)
+            names.append(section.name if is_same else self._namer.fresh(f"cable_{identifier(section.name)}"))
+            cable = shape.add("segmentGroup", {"id": names[-1], "neuroLexId": CABLE})
+            cable.children = others.pop(section.name).tagged("notes", "inhomogeneousParameter") if is_same else []
+            if section.divisions > 1:
+                cable.add("property", {"tag": DIVISIONS, "value": str(section.divisions)})
+            for number in members:
+                cable.add("member", {"segment": str(number)})
+            if segments[members[0]].first("proximal") is None:
+                start = morphology.segments[members[0]].proximal
+                segments[members[0]].add("proximal", {name: repr(value) for name, value in start._asdict().items()})
+        shape.children += others.values()
+        if "all" not in tree.groups:
+            others["all"] = shape.add("segmentGroup", {"id": "all"})
+        for name, group in others.items():
+            if group.get("neuroLexId") == CABLE:
+                del group.attributes["neuroLexId"]
+            if name in morphology.groups:
+                group.children = group.tagged("notes", "inhomogeneousParameter")
+                for index in morphology.groups[name]:
+                    group.add("include", {"segmentGroup": names[index]})
+        return names
+
+    def _place(self, element: Element, sections: tuple[int, ...]) -> None:
+        group = self._shape.add("segmentGroup", {"id": self._namer.fresh(f"{element.id or element.tag}_region")})
+        for index in sections:
+            group.add("include", {"segmentGroup": self.cables[index]})
+        element.attributes.pop("segment", None)
+        element.attributes["segmentGroup"] = group.id
+
+    def _confine(self, density: Element) -> bool:
+        """Take a density off where a later one replaces it: copies of a channel would add. False if it is gone."""
+        regions = [self._tree.region(part) for part in density.tagged("variableParameter") or [density]]
+        stated = sections_of(self.kind.morphology, frozenset().union(*regions))
+        own = [p for p in self.kind.placements if p.id == density.id and p.mechanism.role == "channel"]
+        kept = tuple(sorted({section for placement in own for section in placement.sections} & set(stated)))
+        if not kept:
+            self.membrane.children.remove(density)
+        elif kept != stated and density.tagged("variableParameter"):
+            message = f"{density.title} cannot be written as NeuroML: it is not uniform, and is replaced in part"
+            raise refusal("unsupported", message, density.at(), "leave the overlap out of its segment group")
+        elif kept != stated:
+            self._place(density, kept)
+        return bool(kept)

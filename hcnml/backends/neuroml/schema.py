@@ -1,0 +1,97 @@
+"""Writing elements as the NeuroML schema wants them: its order, its spellings, and what it still objects to."""
+
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+from lxml import etree
+
+from hcnml.diagnostics import MissingToolError
+from hcnml.lems.types import TypeTable
+from hcnml.read.element import Element
+
+NAMESPACE = "http://www.neuroml.org/schema/neuroml2"
+_SCHEMA = "NeuroML_v2.3.1.xsd"
+_SCHEMA_LOCATION = f"{NAMESPACE} https://raw.github.com/NeuroML/NeuroML2/development/Schemas/NeuroML2/{_SCHEMA}"
+_XS = "{http://www.w3.org/2001/XMLSchema}"
+_XSI = "http://www.w3.org/2001/XMLSchema-instance"
+
+
+@cache
+def _schema() -> etree._ElementTree:
+    spec = find_spec("neuroml")
+    if spec is None or spec.origin is None:
+        raise MissingToolError("the NeuroML schema comes with libNeuroML: pip install libNeuroML")
+    return etree.parse(Path(spec.origin).parent / "nml" / _SCHEMA)
+
+
+@cache
+def _children(type_name: str, kind: str = "complexType") -> dict[str, str]:
+    """The schema type of each child that a type allows, in the schema's order."""
+    found: dict[str, str] = {}
+    for definition in _schema().getroot().iterchildren(_XS + kind):
+        for part in definition.iter(_XS + "extension", _XS + "group", _XS + "element"):
+            if definition.get("name") != type_name:
+                break
+            if part.tag == _XS + "element":
+                found[part.get("name")] = part.get("type", "")
+            elif part is not definition:
+                found |= _children(part.get("base")) if part.get("base") else _children(part.get("ref"), "group")
+    return found
+
+
+def conform(element: Element, types: TypeTable, type_name: str = "NeuroMLDocument") -> None:
+    """Respell and reorder all below `element`, in place. What the schema does not know goes last, as it is."""
+    allowed = _children(type_name)
+    for child in element.children:
+        if child.tag == "Component" and "type" in child.attributes:
+            child.tag = child.attributes.pop("type")
+    gates = types.children(element, "baseGate") if "gate" in allowed else []
+    if len({gate.tag for gate in gates}) > 1:
+        for gate in gates:
+            _respell(gate, "gate")
+    for child in element.children:
+        if child.tag == "ionChannelPassive" and "ionChannel" in allowed:
+            _respell(child, "ionChannel")
+        conform(child, types, allowed.get(child.tag, ""))
+    # A scheme's two kinds of transition come in pairs, which sorting would part.
+    ranks = {tag: rank for rank, tag in enumerate(allowed)}
+    ranks |= {"reverseTransition": ranks["forwardTransition"]} if "forwardTransition" in ranks else {}
+    element.children.sort(key=lambda child: ranks.get(child.tag, len(ranks)))
+
+
+def _respell(element: Element, tag: str) -> None:
+    element.attributes["type"], element.tag = TypeTable.name_of(element), tag
+
+
+def _node(element: Element, parent: etree._Element | None, namespace: str) -> etree._Element:
+    tag = f"{{{namespace}}}{element.tag}" if namespace else element.tag
+    if parent is None:
+        node = etree.Element(tag, nsmap={None: namespace, "xsi": _XSI} if namespace else None)
+    else:
+        node = etree.SubElement(parent, tag)
+    node.attrib.update(element.attributes)
+    node.text = element.text or None
+    for child in element.children:
+        _node(child, node, namespace)
+    return node
+
+
+def xml_text(root: Element) -> str:
+    is_neuroml = root.tag == "neuroml"
+    node = _node(root, None, NAMESPACE if is_neuroml else "")
+    if is_neuroml:
+        node.set(f"{{{_XSI}}}schemaLocation", _SCHEMA_LOCATION)
+    etree.indent(node, "    ")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{etree.tostring(node, encoding="unicode")}\n'
+
+
+def objections(root: Element) -> list[tuple[Element, str]]:
+    """The elements that the schema rejects, each with its reason."""
+    schema, tree = etree.XMLSchema(_schema()), etree.fromstring(xml_text(root).encode())
+    schema.validate(tree)
+    by_line = {node.sourceline: element for node, element in zip(tree.iter(), root.descendants(), strict=True)}
+    return [
+        (by_line.get(entry.line, root), entry.message.replace(f"{{{NAMESPACE}}}", "").partition(" Expected is")[0])
+        for entry in schema.error_log
+    ]

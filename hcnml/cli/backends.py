@@ -1,0 +1,38 @@
+"""hcnml backends"""
+
+import json
+from typing import Any
+
+import click
+
+from hcnml.backends import backend_names, get_backend
+from hcnml.diagnostics import HcnmlError
+
+_FORMAT = 1
+
+
+def _describe(name: str) -> dict[str, Any]:
+    entry: dict[str, Any] = {"name": name, "usable": False, "version": None, "problem": None}
+    entry |= {"summary": "", "simulates": None, "independent": None}
+    try:
+        backend = get_backend(name)
+        independent = backend.simulates and not backend.follows_neuron
+        entry |= {"summary": backend.summary, "simulates": backend.simulates, "independent": independent}
+        return entry | {"usable": True, "version": backend.version()}
+    except HcnmlError as problem:
+        return entry | {"problem": str(problem)}
+
+
+@click.command("backends")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def command(as_json: bool) -> None:
+    """List the backends: which are usable here, and how to get the rest."""
+    entries = [_describe(name) for name in backend_names()]
+    if as_json:
+        click.echo(json.dumps({"format": _FORMAT, "backends": entries}, indent=2))
+        return
+    width = max(len(entry["name"]) for entry in entries)
+    for entry in entries:
+        status = ("usable" if entry["simulates"] else "export only") if entry["usable"] else "missing"
+        click.echo(f"{entry['name']:{width}}  {status:11}  {entry['summary']}".rstrip())
+        click.echo(f"{'':{width + 15}}{entry['version'] or entry['problem']}")
