@@ -15,6 +15,12 @@ _SCHEMA = "NeuroML_v2.3.1.xsd"
 _SCHEMA_LOCATION = f"{NAMESPACE} https://raw.github.com/NeuroML/NeuroML2/development/Schemas/NeuroML2/{_SCHEMA}"
 _XS = "{http://www.w3.org/2001/XMLSchema}"
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
+_SPELT_WITH_TYPE = {
+    "ionChannel": "ionChannelPassive",
+    "blockMechanism": "baseBlockMechanism",
+    "plasticityMechanism": "basePlasticityMechanism",
+}
+"""Core types that the schema knows only as the `type` of another element."""
 
 
 @cache
@@ -51,8 +57,9 @@ def conform(element: Element, types: TypeTable, type_name: str = "NeuroMLDocumen
         for gate in gates:
             _respell(gate, "gate")
     for child in element.children:
-        if child.tag == "ionChannelPassive" and "ionChannel" in allowed:
-            _respell(child, "ionChannel")
+        for tag, base in _SPELT_WITH_TYPE.items():
+            if tag in allowed and child.tag not in allowed and types.is_a(child, base):
+                _respell(child, tag)
         conform(child, types, allowed.get(child.tag, ""))
     # A scheme's two kinds of transition come in pairs, which sorting would part.
     ranks = {tag: rank for rank, tag in enumerate(allowed)}
