@@ -41,6 +41,12 @@ def fraction_of(element: Element, attribute: str, default: float) -> float:
     return fraction
 
 
+def attachment_of(link: Element) -> float:
+    """How far along its parent a segment starts."""
+    at_end = abs(plain_number(link, "fractionAlong", 1) - 1) < _NEARLY_ONE
+    return 1 if at_end else fraction_of(link, "fractionAlong", 1)
+
+
 class SegmentTree:
     def __init__(self, morphology: Element) -> None:
         self.element = morphology
@@ -80,8 +86,7 @@ class SegmentTree:
     @staticmethod
     def _segment(number: int, element: Element, parent: TreeSegment | None) -> TreeSegment:
         link, proximal, distal = (element.first(tag) for tag in ("parent", "proximal", "distal"))
-        at_end = link is None or abs(plain_number(link, "fractionAlong", 1) - 1) < _NEARLY_ONE
-        fraction = fraction_of(link, "fractionAlong", 1) if link and not at_end else 1
+        fraction = attachment_of(link) if link else 1
         if distal is None or (proximal is None and parent is None):
             missing = "distal" if distal is None else "proximal"
             raise refusal("missing-element", f"segment {number} needs a <{missing}> point", element.at())

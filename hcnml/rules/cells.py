@@ -10,10 +10,11 @@ from hcnml.lower.cells import cell_part
 from hcnml.lower.context import Context
 from hcnml.lower.membrane import CHANNEL_PLACEMENTS
 from hcnml.lower.segments import CABLE, SegmentTree
+from hcnml.model.mechanism import POOL_IONS
 from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
-from hcnml.rules.equations import check_powers
+from hcnml.rules.equations import check_grouping
 from hcnml.rules.findings import Findings
 from hcnml.rules.morphology import Shape
 from hcnml.rules.previews import check_overlaps
@@ -80,7 +81,7 @@ def _check_profile(found: Findings, shape: Shape, value: Element) -> None:
         hint = did_you_mean(wanted, [parameter.id for parameter in known])
         found.error("unknown-parameter", message, value.at("inhomogeneousParameter"), hint)
     expression = parse_attribute(value, "value")
-    check_powers(found, expression, value, "value")
+    check_grouping(found, expression, value, "value")
     for node in walk([expression]) if variables - {""} else ():
         if node.op == "symbol" and node.name not in variables:
             message = f'"{node.name}" is not defined; the variable here is "{min(variables)}"'
@@ -129,6 +130,9 @@ def _check_ion(found: Findings, document: Document, part: Part) -> None:
     else:
         return
     ion, own = element.get("ion"), other.get(attribute)
+    if attribute == "species" and (ion in POOL_IONS or own in POOL_IONS):
+        # Here the channel's species holds, and lowering says so.
+        return
     if ion != own and ion.lower() in _IONS and own.lower() in _IONS:
         message = f'{element.title} has ion="{ion}", but {other.title} has {attribute}="{own}"'
         found.warn("ion-mismatch", message, element.at("ion"), f'"{ion}" is used')

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 from hcnml.diagnostics import ModelError, did_you_mean, nearest, refusal
 from hcnml.lems.types import METADATA, VARIABLE_TAGS, ComponentType
-from hcnml.lower.segments import CABLE
 from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules import schema
@@ -174,10 +173,7 @@ def _gives(kind: ComponentType, name: str) -> bool:
 
 def _check_property(found: Findings, element: Element) -> None:
     """One property shapes the model, and a slip in it would leave a cable in one compartment."""
-    if element.get("tag") == _DIVISIONS and element.parent and element.parent.get("neuroLexId") != CABLE:
-        hint = f'it counts only in a segmentGroup with neuroLexId="{CABLE}"'
-        found.warn("no-effect", f"{_DIVISIONS} is ignored here", element.at("tag"), hint)
-    elif nearest(element.get("tag"), [_DIVISIONS], 0.85):
+    if nearest(element.get("tag"), [_DIVISIONS], 0.85):
         message = f'no property is named "{element.get("tag")}"'
         found.error("unknown-attribute", message, element.at("tag"), f'did you mean "{_DIVISIONS}"?')
     for name in sorted(element.attributes.keys() - {"tag", "value", "id"}):

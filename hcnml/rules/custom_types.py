@@ -19,6 +19,9 @@ def check_type(
 ) -> None:
     """`enclosing` are the types of the components that hold one of this type."""
     surroundings: dict[str, Dimension | None] = dict(SURROUNDINGS)
+    if not kind.is_a("basePointCurrentDL"):
+        # Anywhere else, V is a slip for v.
+        del surroundings["V"]
     for outer in enclosing:
         for declaration in [*outer.values.values(), *outer.in_dynamics(*VARIABLE_TAGS)]:
             for name in {declaration.get("name"), declaration.get("exposure")} - {""}:

@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from hcnml.diagnostics import ModelError, did_you_mean
 from hcnml.lems.dimensions import NONE, TIME, Dimension
 from hcnml.lems.expression import ZERO, Expr, symbols, walk
-from hcnml.lems.parser import parse_attribute
+from hcnml.lems.parser import parse_attribute, surprises
 from hcnml.lems.types import VARIABLE_TAGS, ComponentType
 from hcnml.read.document import Document
 from hcnml.read.element import Element
@@ -31,11 +31,14 @@ def declared_dimension(document: Document, declaration: Element) -> Dimension | 
         dimension = document.units.declared(declaration)
         if declaration.tag == "Constant" and dimension in (None, NONE):
             return document.units.read(declaration, "value").dimension
-        return dimension or (NONE if declaration.tag == "StateVariable" else None)
+        is_plain_state = declaration.tag == "StateVariable" and "exposure" not in declaration.attributes
+        return dimension or (NONE if is_plain_state else None)
     return None
 
 
-def check_powers(found: Findings, root: Expr, element: Element, attribute: str) -> None:
+def check_grouping(found: Findings, root: Expr, element: Element, attribute: str) -> None:
+    for surprise in surprises(element, attribute):
+        found.add(surprise)
     for node in walk([root]):
         # A bracket around the base would make the whole start before it.
         if (
@@ -84,7 +87,7 @@ class Equations:
 
     def _read(self, element: Element, attribute: str) -> None:
         root = self.parsed[element, attribute] = parse_attribute(element, attribute, attribute != "value")
-        check_powers(self.found, root, element, attribute)
+        check_grouping(self.found, root, element, attribute)
         for node in walk([root]):
             name = node.name
             if node.op != "symbol" or name in self.declarations or name == "t":
@@ -99,9 +102,6 @@ class Equations:
 
     def _check_cases(self, variable: Element) -> None:
         cases = variable.tagged("Case")
-        defaults = [case for case in cases if not case.get("condition")]
-        for extra in defaults[1:]:
-            self.found.error("duplicate-element", f"{variable.title} has two Cases without a condition", extra.at())
         tests = [self.parsed[case, "condition"] for case in cases if (case, "condition") in self.parsed]
         if len(tests) == len(cases) and leaves_gap(tests):
             message = f'for some values no Case of "{variable.get("name")}" holds, and it is then 0'
@@ -136,12 +136,20 @@ class Equations:
         for found in (as_computed if as_computed.errors == 0 else as_declared).mismatches:
             self.found.add(found)
 
-    def _dimensions(self, order: list[str], trust_labels: bool) -> DimensionCheck:
+    def _declared_dimensions(self, trust_labels: bool) -> Dimensions:
         names: Dimensions = {**self.surroundings, "t": TIME}
-        names |= {name: declared_dimension(self.document, element) for name, element in self.declarations.items()}
-        for name, element in () if trust_labels else self.declarations.items():
-            if element.tag == "Constant" and element.get("dimension") == "none":
-                names[name] = NONE if names[name] == NONE else None
+        for name, element in self.declarations.items():
+            names[name] = declared_dimension(self.document, element)
+            exposure = self.kind.declared("Exposure").get(element.get("exposure"))
+            if element.tag == "StateVariable" and exposure:
+                names[name] = names[name] or declared_dimension(self.document, exposure)
+            elif element.get("dimension") == "none" and names[name] != NONE and not trust_labels:
+                # A Constant that has a unit all the same may be meant either way.
+                names[name] = None
+        return names
+
+    def _dimensions(self, order: list[str], trust_labels: bool) -> DimensionCheck:
+        names = self._declared_dimensions(trust_labels)
         check = DimensionCheck(self.document.units, names)
         for requirement in self.kind.element.tagged("Requirement"):
             name = requirement.get("name")

@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from hcnml.diagnostics import ModelError, did_you_mean, refusal
 from hcnml.lems.units import plain_number, whole_number
-from hcnml.lower.segments import SegmentTree, fraction_of
+from hcnml.lower.segments import SegmentTree, attachment_of
 from hcnml.model.cable import Point
 from hcnml.read.element import Element
 from hcnml.rules.findings import Findings
@@ -86,7 +86,7 @@ def _parents(found: Findings, shape: Shape, segments: dict[int, Element]) -> dic
         with suppress(ModelError):
             parents[number] = whole_number(link, "segment")
         with found.collecting():
-            fraction_of(link, "fractionAlong", 1)
+            attachment_of(link)
     for number in roots[1:]:
         message = f"segment {number} has no parent, so it is detached from segment {roots[0]}"
         found.error("detached-segment", message, segments[number].at())

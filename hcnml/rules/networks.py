@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from hcnml.diagnostics import ModelError, did_you_mean, nearest
 from hcnml.lems.units import whole_number
+from hcnml.lower.context import preferring
 from hcnml.lower.network import CELL_PATH
 from hcnml.lower.segments import fraction_of
 from hcnml.read.document import Document
@@ -46,7 +47,7 @@ class NetworkCheck:
             with found.collecting(part.element):
                 numbers = self._numbers(part)
             with suppress(ModelError):
-                shape = shapes.get(document.referenced(part.element, "component"))
+                shape = shapes.get(preferring(document, part.element, "component", "baseCell"))
             self.populations[part.element.id] = _Population(numbers, shape)
 
     def _numbers(self, population: Part) -> Collection[int] | None:

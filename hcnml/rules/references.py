@@ -3,6 +3,7 @@
 from hcnml.diagnostics import did_you_mean, refusal
 from hcnml.lems.instances import REFERENCE_KINDS
 from hcnml.lems.types import ComponentType
+from hcnml.lower.context import preferring
 from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
@@ -31,7 +32,10 @@ def check_references(found: Findings, document: Document, part: Part) -> list[El
         if attribute not in _POPULATIONS and not is_optional and declaration.get("local") != "true":
             bases, word = _wanted(part.kind, attribute, declaration.get("type"))
             with found.collecting(element, attribute):
-                targets.append(document.referenced(element, attribute, *bases, kind=word))
+                if bases:
+                    targets.append(document.referenced(element, attribute, *bases, kind=word))
+                else:
+                    targets.append(preferring(document, element, attribute, declaration.get("type"), kind=word))
     if part.parent and part.kind.is_a("KSTransition"):
         states = [state.element.id for state in part.parent.having("KSState")]
         for attribute in ("from", "to"):

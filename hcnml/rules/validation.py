@@ -203,4 +203,4 @@ class Validation:
         for top in self.components:
             if top.kind.is_a("Simulation"):
                 with suppress(ModelError, KeyError):
-                    checks[self.document.referenced(top.element, "target")].check_outputs(top)
+                    checks[self.document.referenced(top.element, "target", "network")].check_outputs(top)

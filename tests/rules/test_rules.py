@@ -128,11 +128,13 @@ def test_a_folder_is_validated_through_its_outermost_files(tmp_path):
     assert hcnml.validate(tmp_path) == []
 
 
-def test_files_that_cells_share_are_checked_once(monkeypatch):
+def test_files_that_cells_share_are_checked_once(tmp_path, monkeypatch):
     checked = []
     original = validation.check_morphology
     monkeypatch.setattr(validation, "check_morphology", lambda *given: checked.append(given) or original(*given))
-    assert hcnml.validate(SPECS / "byczkowicz2019") == []
+    write_neuroml(tmp_path / "twin.nml", '<include href="sample.xml"/>')
+    twin = 'twin = { file = "twin.nml", component = "neuron" }\n[sites]'
+    assert validate_study(tmp_path, edited(STUDY, "[sites]", twin)[0]) == []
     assert len(checked) == 1
 
 
