@@ -122,7 +122,7 @@ class Validation:
         for part in top.descendants():
             self.parts[part.element] = part
             duplicates.check_children(found, part)
-            if part.kind.is_a("morphology"):
+            if part.kind.is_a("morphology") and part.element not in self.shared.shapes:
                 self.shared.shapes[part.element] = check_morphology(found, part.element)
             elif not part.kind.is_a("point3DWithDiam", "Display"):
                 check_values(found, document, part.element, part.kind)
