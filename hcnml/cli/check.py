@@ -9,7 +9,7 @@ from hcnml.cli.options import Loader, loads_studies
 from hcnml.cli.progress import shown_progress
 from hcnml.cli.reports import FILE, Reporter, reports, write_file
 from hcnml.diagnostics import UsageError
-from hcnml.study.baseline import Baseline
+from hcnml.study.baseline import Baseline, with_summaries
 from hcnml.study.check import check_studies
 
 
@@ -48,7 +48,7 @@ def command(
         recorded = earlier.updated(report, backends)
         write_file(record, recorded.text(), lambda path: True)
         click.echo(f"recorded {record}, which has {len(recorded.entries)} values", err=True)
-        report = report if report.results else recorded.holding(report, backends)
+        report = with_summaries(report, backends)
     elif record:
         click.echo(f"note: the check fails, so {record} was not written", err=True)
     reporter.show(replace(report, missing=missing))

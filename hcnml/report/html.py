@@ -22,7 +22,7 @@ _MOST_CELLS = 4
 
 
 def model_hash(study: Study) -> str:
-    """Of the text of every file read and of the changes made; not of where the files are."""
+    """Of the text of the study and model files and of the changes made; not of where the files are."""
     texts = sorted({"\n".join(root.source.lines) for document in study.documents for root in document.roots})
     own = study.path.read_text(encoding="utf-8", errors="replace") if study.path.suffix == ".toml" else ""
     changes = [(change.pattern, change.value) for change in study.changes]

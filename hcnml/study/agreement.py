@@ -89,7 +89,8 @@ def _hold_independent(
             {"expected": expected} if expected is not None else {n: v for n, v in values.items() if n != backend}
         )
         if references:
-            name, reference = max(references.items(), key=lambda item: abs(item[1] - value))
+            # If the backends of one scheme differ, that is their failure and not this one's.
+            name, reference = (min if alike else max)(references.items(), key=lambda item: abs(item[1] - value))
             failure = f"{backend} gives {value:.6g}, not within {tolerance.text} of {reference:.6g} ({name}){hint}"
             is_off = abs(value - reference) > tolerance.around(reference) + _ROUNDING
             yield [backend, *references], failure if is_off else ""

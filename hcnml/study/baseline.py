@@ -65,15 +65,15 @@ class Baseline:
 
     @staticmethod
     def require_usable(studies: Sequence[Study], backends: Sequence[Backend]) -> None:
-        if not any(backend.follows_neuron for backend in backends):
+        if not _of_neurons_scheme(backends):
             raise UsageError("a baseline holds values of NEURON's scheme, so it needs numpy, neuron or c")
         if len({study.name for study in studies}) < len(studies):
             raise UsageError("a baseline tells studies apart by name, and two of these share one")
 
     def updated(self, report: CheckReport, backends: Sequence[Backend]) -> "Baseline":
         """With the report's values. Those of runs and studies that were not checked this time stay."""
-        alike = [backend.name for backend in backends if backend.follows_neuron]
-        results = [*(r for r in report.results if r.kind == "measure"), *(r for r, _ in _summaries(report, alike))]
+        alike = _of_neurons_scheme(backends)
+        results = [result for result in with_summaries(report, backends).results if result.kind == "measure"]
         new = {
             _key(result): _Entry(float(f"{value:.9g}"), result.unit)
             for result in results
@@ -83,7 +83,7 @@ class Baseline:
         return Baseline({key: entry for key, entry in {**self.entries, **new}.items() if key not in gone})
 
     def holding(self, report: CheckReport, backends: Sequence[Backend]) -> CheckReport:
-        alike = [backend.name for backend in backends if backend.follows_neuron]
+        alike = _of_neurons_scheme(backends)
         results = [self._held(result, alike) if result.kind == "measure" else result for result in report.results]
         results += [self._held(result, alike, allowed) for result, allowed in _summaries(report, alike)]
         for key in self._gone(report, alike):
@@ -120,6 +120,16 @@ class Baseline:
                     is_gone = key.measure not in study.measures or key.cell not in study.measures[key.measure].cells
                 if is_gone:
                     yield key
+
+
+def with_summaries(report: CheckReport, backends: Sequence[Backend]) -> CheckReport:
+    """With a row for each number that a baseline keeps of the runs without measures."""
+    alike = _of_neurons_scheme(backends)
+    return replace(report, results=(*report.results, *(result for result, _ in _summaries(report, alike))))
+
+
+def _of_neurons_scheme(backends: Sequence[Backend]) -> list[str]:
+    return [backend.name for backend in backends if backend.follows_neuron]
 
 
 def _key(result: Result) -> _Key:

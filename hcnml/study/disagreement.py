@@ -20,6 +20,7 @@ from hcnml.study.results import Disagreement, Evidence, Result
 from hcnml.study.study import Run
 from hcnml.study.trace_agreement import allowed_departure, allowed_difference, departure
 
+_MOST_SAMPLES = 30_000_000
 _ROUNDING = {dim.NONE: 1e-9, dim.CURRENT: 1e-18}
 """In SI units: what is left of a state or current that is 0."""
 
@@ -122,7 +123,8 @@ class _Inquiry:
         steps = [phase.steps for phase in model.phases]
         steps[-1] = min(self._recorded[0].sample + 1, steps[-1]) if self._recorded else steps[-1]
         phases = enumerate(steps if self.suspect.follows_neuron else [])
-        return {f"phase{index}": bench.opened(model, index, count) for index, count in phases}
+        replays = {f"phase{index}": bench.opened(model, index, count) for index, count in phases}
+        return {name: found for name, found in replays.items() if _samples(found[0]) <= _MOST_SAMPLES}
 
     @cached_property
     def _bench(self) -> tuple[Model, list[bench.Watched], Mapping[str, str]]:
@@ -159,6 +161,10 @@ class _Inquiry:
         listed = "; ".join(f"{mechanism} differs, first in {variable}" for mechanism, variable in variables.items())
         rest = " The others agree." if len(variables) < len(names) else ""
         return tuple(dict.fromkeys(names[mechanism] for mechanism in variables)), f"{alone} {listed}.{rest}"
+
+
+def _samples(model: Model) -> int:
+    return len(model.probes) * model.phases[-1].steps
 
 
 def _first_line(problem: HcnmlError) -> str:

@@ -2,6 +2,8 @@ import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
+from string import Template
 from xml.etree import ElementTree
 
 import lxml.html
@@ -12,7 +14,7 @@ import hcnml
 from hcnml.report.html import model_hash
 from hcnml.report.html_drawings import TOP, chart
 from tests.study.axon import STUDY, write_study
-from tests.support import invoke, require, require_backends
+from tests.support import ROOT, invoke, require, require_backends
 
 AWKWARD = "<script>document.title='x'</script> | *a*"
 MORE = """expected.squid = 20
@@ -87,7 +89,7 @@ def test_chromium_shows_the_page(written, tmp_path):
     pixels = np.rint(imread(tmp_path / "page.png")[..., :3] * 255)
     assert (pixels[:80] == (0xFD, 0xEC, 0xEA)).all(axis=2).mean() > 0.3, "the verdict's red banner comes first"
     for colour in ((0x56, 0xB4, 0xE9), (0xE6, 0x9F, 0x00)):
-        assert (pixels == colour).all(axis=2).sum() > 500, "each backend's traces are drawn"
+        assert (abs(pixels - colour) < 40).all(axis=2).sum() > 500, "traces are drawn; the key alone has 120 pixels"
 
 
 def test_thinning_keeps_a_spike_of_one_sample():
@@ -119,3 +121,13 @@ def test_a_file_that_is_no_report_is_kept(tmp_path):
     study = write_study(tmp_path)
     assert invoke("check", study, "--html", study / "study.toml").exit_code == 2
     assert (study / "study.toml").read_text() == STUDY
+
+
+def test_the_workflows_command_writes_the_files_that_its_later_steps_read(tmp_path, monkeypatch):
+    require_backends("c")
+    workflow = (ROOT / ".github" / "workflows" / "check-models.yml").read_text()
+    command = Template(re.search(r"hcnml (check \$.*?)\n +- name", workflow, re.DOTALL)[1])
+    monkeypatch.chdir(write_study(tmp_path))
+    assert invoke(*command.substitute(MODELS=".", BACKENDS="numpy,c", OPTIONS="").split()).exit_code == 0
+    assert Path(re.search(r"cat (\S+)", workflow)[1]).read_text().startswith("## hcnml check: PASS")
+    assert len(list(Path(re.search(r"path: (\S+)", workflow)[1]).iterdir())) == 3

@@ -5,8 +5,9 @@ import pytest
 import hcnml
 from hcnml.backends import get_backend
 from hcnml.study import bench
+from hcnml.study.check import check_studies
 from hcnml.study.disagreement import _partings
-from tests.study.axon import break_generated_code, write_lems, write_study
+from tests.study.axon import Referee, break_generated_code, write_lems, write_study
 from tests.support import SPECS, invoke, require_backends
 
 
@@ -28,6 +29,12 @@ def test_a_rate_wrong_by_a_thousandth_names_its_channel_and_gate(tmp_path, monke
     assert edits
     assert (found.mechanisms, found.variable, found.time_ms) == (("kdr",), "gk/kdr/n/q", 0)
     assert '"kdr" (squid.nml:13) differs' in found.explanation
+
+
+def test_an_independent_backend_is_not_blamed_for_anothers_fault(tmp_path, monkeypatch):
+    break_generated_code(monkeypatch, "numpy", r"0\.125 \* exp", "0.14 * exp")
+    report = check_studies([hcnml.load(write_study(tmp_path))], [get_backend("c"), get_backend("numpy"), Referee()])
+    assert [found.backends for found in report.disagreements] == [("c", "numpy")]
 
 
 def test_a_wrong_reversal_potential_names_its_channel(tmp_path, monkeypatch):
