@@ -10,6 +10,7 @@ from hcnml.lems.flatten import Flattened, flatten
 from hcnml.lems.instances import Instance, instantiate
 from hcnml.lems.scope import Setting, Term
 from hcnml.lems.types import ComponentType
+from hcnml.lower.reuse import reused
 from hcnml.model.mechanism import POOL_IONS, Exposure
 from hcnml.read.document import Document
 from hcnml.read.element import Element
@@ -50,6 +51,15 @@ _STEEPEST_STEP = 1000.0
 def flatten_density(document: Document, density: Element, kind: ComponentType, ion: str | None) -> Flattened:
     """A channel as its density or population uses it. A population's `number` becomes channels per cm²."""
     root = instantiate(document, density, kind)
+    references = [part for part in root.descendants() if part.is_reference]
+    if len(references) != 1 or references != root.children or "vShift" in kind.declared("Parameter"):
+        return _flatten_density(document, root, ion)
+    use = (kind.name, ion, tuple(density.attributes))
+    return reused(document, references[0].element, use, lambda: _flatten_density(document, root, ion))
+
+
+def _flatten_density(document: Document, root: Instance, ion: str | None) -> Flattened:
+    density, kind = root.element, root.type
     channel = next((child for child in root.children if child.is_reference), root)
     shifted = "vShift" in kind.declared("Parameter") and channel is not root
     if shifted and "vShift" in channel.type.values:
