@@ -96,8 +96,17 @@ def run_fit(
         provenance,
     )
     if folder is not None:
-        write_export(folder, fitted.in_utf8() | {REPORT: json.dumps(result.as_json(), indent=1) + "\n"})
+        _write(folder, fitted, result)
     return result
+
+
+def _write(folder: Path, fitted: Sources, result: FitResult) -> None:
+    try:
+        write_export(folder, fitted.in_utf8() | {REPORT: json.dumps(result.as_json(), indent=1) + "\n"})
+    except RunError as problem:
+        # The search may have taken hours.
+        values = "".join(f"\n  {name}={value}" for name, value in result.values.items())
+        raise RunError(f"{problem}\nThe fitted values were:{values}") from None
 
 
 def _at_bound(axis: Axis, value: float) -> bool:

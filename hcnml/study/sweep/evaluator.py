@@ -40,8 +40,6 @@ class Evaluator:
         self.study, self.axes, self.backend = study, axes, backend
         self.runs = {run_key(run): VariedRun(run, axes, beneath.get(run.name, {})) for run in study.runs.values()}
         self._require_effect()
-        for run in self.runs.values():
-            run.vouch_for([tuple(axis.ends[end] for axis in axes) for end in (0, 1)])
 
     def _require_effect(self) -> None:
         patterns = [axis.parameter.pattern for axis in self.axes]
@@ -54,10 +52,14 @@ class Evaluator:
                 raise UsageError(f"{change.pattern} would have no effect: a later parameter sets the same values")
             if not slots:
                 raise unknown_parameter(change, {run.document for run in self.study.runs.values()})
-            if axis.parameter.operator == "x" and all(
-                slot.steps == (position,) and not slot.start.si for slot in slots
-            ):
-                raise UsageError(f"{change.pattern} is 0, so a factor would have no effect; give values with a unit")
+            if axis.ends[0] != axis.ends[1] and not self._moves_a_value(position):
+                raise UsageError(f"{change.pattern} would have no effect: it scales a 0, or a `set` replaces its value")
+
+    def _moves_a_value(self, position: int) -> bool:
+        """The others are held where they are largest, since a factor of 0 would hide it."""
+        others = [max(axis.ends, key=abs) for axis in self.axes]
+        low, high = ((*others[:position], end, *others[position + 1 :]) for end in self.axes[position].ends)
+        return any(run.values(low) != run.values(high) for run in self.runs.values())
 
     @property
     def shaping(self) -> list[str]:

@@ -11,9 +11,9 @@ from hcnml.diagnostics import RunError
 from hcnml.study.study import Study
 from hcnml.study.sweep.design import Design
 from hcnml.study.sweep.evaluator import Evaluation, Evaluator
+from hcnml.study.sweep.screen import ImpossibleVariantError
 from hcnml.study.sweep.selection import chosen_measures, measurable, narrowed
 from hcnml.study.sweep.sources import Sources, digest
-from hcnml.study.sweep.varied_run import ImpossibleVariantError
 
 FORMAT = 1
 

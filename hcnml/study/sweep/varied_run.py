@@ -20,13 +20,7 @@ from hcnml.study.signals import Recorded
 from hcnml.study.study import Run
 from hcnml.study.sweep.design import Variant
 from hcnml.study.sweep.parameters import Axis, Parameter
-
-Values = dict[str, float]
-"""SI values by address."""
-
-
-class ImpossibleVariantError(RunError):
-    """The model is invalid with these values."""
+from hcnml.study.sweep.screen import ImpossibleVariantError, Screen, Values
 
 
 @dataclass(frozen=True)
@@ -52,8 +46,9 @@ class VariedRun:
                 self._add_slot(position, axis, element, attribute, beneath)
         self.model = self._live_model()
         self._lowered = lru_cache(maxsize=16)(self._lower)
-        self._known_good: dict[tuple[float, ...], dict[str, tuple[float, float]]] = {}
-        self.shaping = self._shaping(axes)
+        corners = [self.values(tuple(axis.ends[end] for axis in axes)) for end in (0, 1)]
+        self._screen = Screen(corners, self._objection)
+        self.shaping = self._shaping(corners)
         """The addresses whose values need the model to be lowered again."""
 
     def _add_slot(
@@ -113,36 +108,19 @@ class VariedRun:
             first = problem.diagnostics[0]
             return ImpossibleVariantError(f"{first.message} ({PurePath(first.file).name}:{first.line})")
 
-    def _shaping(self, axes: Sequence[Axis]) -> frozenset[str]:
+    def _objection(self, values: Values) -> ImpossibleVariantError | None:
+        lowered = self._lowered(tuple(values.items()))
+        return lowered if isinstance(lowered, ImpossibleVariantError) else None
+
+    def _shaping(self, corners: Sequence[Values]) -> frozenset[str]:
         """What lowering calls tunable is put to the test at both ends of the axes, since a mistake would be silent."""
         shaping = frozenset(self.slots.keys() - self.model.tunable)
-        for end in (0, 1):
-            corner = self.values(tuple(axis.ends[end] for axis in axes))
+        for corner in corners:
             tuned = {address: value for address, value in corner.items() if address not in shaping}
             lowered = self._lowered(tuple(tuned.items())) if tuned else None
             if isinstance(lowered, Model) and _essence(lowered) != _essence(self.model.with_values(tuned)):
                 return frozenset(self.slots)
         return shaping
-
-    def _objection(self, values: Values) -> ImpossibleVariantError | None:
-        """Values are taken as possible if they lie between ones of the same sign that were found to be."""
-        signs = tuple((value > 0) - (value < 0) for value in values.values())
-        good = self._known_good.get(signs)
-        if good is not None and all(good[address][0] <= value <= good[address][1] for address, value in values.items()):
-            return None
-        if isinstance(lowered := self._lowered(tuple(values.items())), ImpossibleVariantError):
-            return lowered
-        self._known_good[signs] = {
-            address: (min(value, good[address][0]), max(value, good[address][1])) if good else (value, value)
-            for address, value in values.items()
-        }
-        return None
-
-    def vouch_for(self, variants: Sequence[Variant]) -> None:
-        """Checking the extremes first spares checking each value that is a little beyond those before it."""
-        rows = [self.values(variant) for variant in variants]
-        for pick in (min, max):
-            self._objection({a: pick(row[a] for row in rows) for a in self.slots if a not in self.shaping})
 
     def simulate(self, backend: Backend, variants: Sequence[Variant]) -> list[Recorded | RunError]:
         """Variants that shape the model alike share a batch."""
@@ -151,7 +129,7 @@ class VariedRun:
         for index, variant in enumerate(variants):
             values = self.values(variant)
             shape = tuple((address, values.pop(address)) for address in self.slots if address in self.shaping)
-            if objection := self._objection(values):
+            if objection := self._screen.objection(values):
                 results[index] = objection
             else:
                 groups.setdefault(shape, {})[index] = values

@@ -87,7 +87,7 @@ targets = { plain.peak = "80.. ± 5 mV", weak.peak_time = "3.5 ms" }
 def test_a_fit_does_not_write_over_the_model(tmp_path):
     path = write_study(tmp_path)
     before = (tmp_path / "squid.nml").read_text()
-    with pytest.raises(hcnml.RunError, match="not as hcnml wrote it"):
+    with pytest.raises(hcnml.RunError, match=r"(?s)not as hcnml wrote it.*gk.condDensity="):
         hcnml.fit(path, FREE, targets={"plain.peak": 42}, generations=0, output=tmp_path)
     assert (tmp_path / "squid.nml").read_text() == before
 
@@ -123,6 +123,7 @@ def test_targets_as_typed(tmp_path, text, meant):
         (["--free", "gk.condDensity=x1,2", "--target", "peak=40"], "bounds are a range"),
         (["--free", "gk.condDensty=x1..2", "--target", "peak=40"], 'did you mean "gk.condDensity"'),
         (["--free", "gk.condDensity=x1..2", "--target", "plain.peek=40"], 'did you mean "plain.peak"'),
+        (["--free", "gk.erev=-90..-70 mV", "--target", "peak=40", "--set", "gk.erev=-80 mV"], "no effect"),
         (["--free", "gk.condDensity=x1..2", "--target", "peak=40 ms"], "not voltage"),
         (["--free", "gk.condDensity=x1..2", "--target", "peak=40 +- 0"], "above 0"),
         (["--free", "gk.condDensity=x1..2", "--target", "peak=40", "--population", "2"], "population"),
