@@ -226,6 +226,8 @@ class _Response:
         return draft.noting(choice + end, sites={**draft.sites, "near": near, "far": far})
 
     def with_shape(self, draft: Proposal, site: str) -> Proposal:
+        if any("v" in mechanism.after_step for mechanism in self.model.mechanisms):
+            return draft.noting("No entry ratio or spike shape: the cell resets its potential by a rule.")
         mark = draft.sites[site]
         try:
             width = half_width(self.time, self.potentials[mark]) * 1e3

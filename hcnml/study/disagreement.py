@@ -10,7 +10,7 @@ import numpy as np
 
 from hcnml.backends.base import Backend, DivergenceError, Program
 from hcnml.backends.processes import in_parallel
-from hcnml.diagnostics import HcnmlError
+from hcnml.diagnostics import HcnmlError, RunError
 from hcnml.lems import dimensions as dim
 from hcnml.model.circuit import Model, Probe
 from hcnml.model.traces import Traces
@@ -133,7 +133,8 @@ class _Inquiry:
     @cached_property
     def _programs(self) -> list[Program]:
         models = {name: model for name, (model, _) in self._replays.items()} | {"bench": self._bench[0]}
-        self.suspect.require_support(models)
+        if any(map(self.suspect.refusals, models.values())):
+            raise RunError(f"{self.suspect.name} does not run such a model")
         return in_parallel(lambda backend: backend.build(models), (self.reference, self.suspect))
 
     def _compare(self, name: str, model: Model) -> list[_Parting]:

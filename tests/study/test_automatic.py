@@ -41,6 +41,14 @@ def test_a_passive_cell_has_its_resistance_and_says_what_it_lacks(tmp_path):
     assert "no brief pulse sets off a spike" in choices
 
 
+def test_a_cell_with_a_reset_gets_no_spike_shape(tmp_path):
+    body = """<izhikevich2007Cell id="RS" v0="-60mV" C="100pF" k="0.7nS_per_mV" vr="-60mV" vt="-40mV" vpeak="35mV"
+    a="0.03per_ms" b="-2nS" c="-50mV" d="100pA"/>"""
+    values, choices = measure(write_neuroml(tmp_path / "point.nml", body))
+    assert list(values) == ["rest", "input_resistance", "sag_ratio"]
+    assert "resets its potential" in choices
+
+
 def test_a_cell_that_fires_by_itself_is_held(tmp_path):
     path = write_neuroml(tmp_path / "pacemaker.nml", SQUID_CHANNELS + cell(SQUID))
     values, choices = measure(path, "--set", "gl.erev=-10mV")

@@ -67,6 +67,14 @@ def test_an_independent_backend_beyond_its_tolerance_fails_and_the_channel_is_na
     assert [found.mechanisms for found in report.disagreements] == [("nat",)]
 
 
+def test_a_backend_that_runs_only_neuroml_is_still_told_where_it_parts(tmp_path):
+    referee = Referee({"gna.condDensity": 1.2}, refuses=lambda model: model.experiment is None)
+    (found,) = check(write_study(tmp_path), "c", referee)[0].disagreements
+    # A faster spike has gained most at the far site.
+    assert (found.variable, found.mechanisms) == ("far/v", ())
+    assert "could not be tried alone" in found.explanation
+
+
 def test_a_value_with_no_tolerance_is_marked_beside_those_that_were_compared(tmp_path):
     report, results = check(write_study(tmp_path), "c", "numpy", Referee())
     assert results["peak"].uncompared == ["referee"]
