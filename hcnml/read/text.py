@@ -1,6 +1,7 @@
 """The one place where bytes become text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from hcnml.diagnostics import Location, refusal
@@ -14,6 +15,11 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def decode(data: bytes) -> str:
@@ -21,10 +27,11 @@ def decode(data: bytes) -> str:
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = data.decode(encoding or "cp1252", errors="replace").rstrip("\ufffd")
+    if encoding is None or encoding == "utf-8-sig":
+        # Byte by byte, since a file that was edited in two programs can hold both encodings.
+        text = _STRAY_BYTES.sub(_as_windows_1252, data.decode("utf-8", "surrogateescape"))
+    else:
+        text = data.decode(encoding, "replace").rstrip("\ufffd")
     # A second mark is left where a tool took the first for text.
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -29,6 +29,7 @@ _TYPE_NAMES = {
 }
 _CAUSES = {
     r"^(<{7}|={7}|>{7})": "the file holds an unresolved merge conflict",
+    r"^```": "remove the Markdown fence around the text",
     r"^\s*<": "this looks like XML; a model file's name must not end in .toml",
     r"=\s*[“”‘’„]": 'use straight quotes, ", around text',
     r"=\s*[-+−]?[0-9.]+ ?[A-Za-zµμ°%]": 'put a quantity in quotes: "10 ms"',

@@ -22,6 +22,7 @@ ENCODINGS = {
     "UTF-16 without a mark": lambda text: text.encode("utf-16-le"),
     "UTF-32": lambda text: text.encode("utf-32"),
     "Latin-1": lambda text: text.encode("latin-1"),
+    "UTF-8 with a Latin-1 byte": lambda text: text.encode().replace("°".encode(), b"\xb0"),
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "CR": lambda text: text.replace("\n", "\r").encode(),
     "no last line break": lambda text: text.rstrip().encode(),
