@@ -105,7 +105,11 @@ def _check_coverage(
         # One compartment needs no resistivity. Lowering knows how many a cable group makes.
         if kind == "resistivity" and not parts and (len(cables) == 1 or has_cable_groups):
             continue
-        covered = {number for part in parts for _, region in _regions(found, tree, part) for number in region}
+        covered: set[int] = set()
+        for element, region in reversed([pair for part in parts for pair in _regions(found, tree, part)]):
+            if region and region <= covered and element.get("value") != parts[-1].element.get("value"):
+                found.warn("no-effect", f"a later {kind} replaces this one everywhere", element.at())
+            covered |= region
         if bare := [segment for segment in cables if segment.id not in covered]:
             name = bare[0].element.get("name") or f"segment {bare[0].id}"
             others = f" and {len(bare) - 1} more" if len(bare) > 1 else ""

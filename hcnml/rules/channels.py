@@ -8,6 +8,7 @@ import numpy as np
 from hcnml.diagnostics import ModelError
 from hcnml.lems.dimensions import ZERO_CELSIUS
 from hcnml.lems.expression import evaluate, symbols
+from hcnml.lems.types import VARIABLE_TAGS
 from hcnml.lower.mechanisms import flatten_density
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
 from hcnml.model.traces import Samples
@@ -95,8 +96,17 @@ def _report(found: Findings, part: Part, what: str, values: Samples, unit: str, 
         return False
     first, last = POTENTIALS[wrong][[0, -1]]
     where = f"at {first:g} mV" if first == last else f"between {first:g} and {last:g} mV"
-    found.warn(code, f"{what} {fault} {where}", part.element.at())
+    cause = _equation_of(part) or part.element
+    hint = "" if cause is part.element else f"it is used at {part.element.at()}"
+    found.warn(code, f"{what} {fault} {where}", cause.at(), hint)
     return True
+
+
+def _equation_of(part: Part) -> Element | None:
+    """A custom rate without parameters can only be wrong in its type."""
+    if is_core(part.kind.element) or part.kind.declared("Parameter"):
+        return None
+    return next((variable for variable in part.kind.in_dynamics(*VARIABLE_TAGS) if variable.get("exposure")), None)
 
 
 def _check_curve(found: Findings, part: Part, gate: Part, mechanism: Mechanism) -> bool:

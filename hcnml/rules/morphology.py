@@ -4,15 +4,18 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
+from math import dist
 
 from hcnml.diagnostics import ModelError, did_you_mean, refusal
 from hcnml.lems.units import plain_number, whole_number
 from hcnml.lower.segments import SegmentTree, attachment_of
-from hcnml.model.cable import Point
+from hcnml.model.cable import Point, between
 from hcnml.read.element import Element
 from hcnml.rules.findings import Findings
 
 _USUAL_DIAMETERS = (0.001, 5000)
+_WIDEST_GAP = 50
+"""In µm, beyond the size of the parent."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ def check_morphology(found: Findings, morphology: Element) -> Shape:
         # What is still wrong here was reported as a misspelt or missing part.
         with suppress(ModelError):
             tree = SegmentTree(morphology)
+            _check_gaps(found, tree)
             return Shape(
                 segments, shape.groups, None if found.misspelt & {morphology, *shape.groups.values()} else tree
             )
@@ -146,6 +150,17 @@ def _check_points(found: Findings, segments: dict[int, Element], parents: dict[i
 def _report_closed(found: Findings, number: int, point: Element) -> None:
     message = f"segment {number} has diameter 0, so no current can flow along it"
     found.error("zero-diameter", message, point.at("diameter"))
+
+
+def _check_gaps(found: Findings, tree: SegmentTree) -> None:
+    """Reconstructions leave small gaps everywhere, so only the first wide one is reported."""
+    for segment in tree.segments.values():
+        if (parent := segment.parent) and (start := segment.element.first("proximal")):
+            gap = dist(segment.proximal[:3], between(parent.proximal, parent.distal, segment.fraction)[:3])
+            if gap > _WIDEST_GAP + parent.distal.diameter + dist(parent.proximal[:3], parent.distal[:3]):
+                message = f"segment {segment.id} starts {gap:.0f} µm from its parent, segment {parent.id}"
+                found.warn("detached-segment", message, start.at(), "they are joined as if there were no gap")
+                return
 
 
 def _check_groups(found: Findings, shape: Shape) -> None:

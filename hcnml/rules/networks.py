@@ -1,5 +1,6 @@
 """The populations, cells and segments that inputs, connections and outputs name."""
 
+import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ _POPULATION_ATTRIBUTES = ("population", "presynapticPopulation", "postsynapticPo
 
 @dataclass(frozen=True)
 class _Population:
+    component: str
     numbers: Collection[int] | None
     shape: Shape | None
 
@@ -48,7 +50,7 @@ class NetworkCheck:
                 numbers = self._numbers(part)
             with suppress(ModelError):
                 shape = shapes.get(preferring(document, part.element, "component", "baseCell"))
-            self.populations[part.element.id] = _Population(numbers, shape)
+            self.populations[part.element.id] = _Population(part.element.get("component"), numbers, shape)
 
     def _numbers(self, population: Part) -> Collection[int] | None:
         element, instances = population.element, population.element.tagged("instance")
@@ -107,12 +109,19 @@ class NetworkCheck:
             self.found.error("unknown-path", f'the population "{name}" has no cell {digits}', element.at(attribute))
         return population.shape if population else None
 
+    def _check_component(self, path: re.Match[str], item: Element, attribute: str) -> None:
+        population, named = self.populations.get(path[1]), path[4]
+        if population and population.shape and path[3] and named and named != population.component:
+            message = f'{path[1]}[{path[3]}] is a "{population.component}", not a "{named}"'
+            self.found.warn("wrong-component", message, item.at(attribute))
+
     def _end(self, item: Element, cell: str, segment: str, fraction: str, stated: str) -> None:
         path, shape = item.get(cell), None
         if match := CELL_PATH.fullmatch(path):
             if match[1] != stated and {match[1], stated} <= self.populations.keys():
                 message = f'"{path}" is not in the population "{stated}", which the enclosing element names'
                 self.found.warn("wrong-population", message, item.at(cell), "the path is followed")
+            self._check_component(match, item, cell)
             if match[1] != stated or stated in self.populations:
                 shape = self._cell(match[1], match[2] or match[3], item, cell)
         elif not (path.isascii() and path.isdigit()):

@@ -40,6 +40,7 @@ SPARE_ATTRIBUTES = {
     **dict.fromkeys(("forwardRate", "reverseRate", "steadyState", "rate"), _CURVE),
     "timeCourse": (*_CURVE, "tau"),
     "plasticityMechanism": ("tauFac",),
+    "OutputColumn": ("scale", "timeScale", "color"),
     **dict.fromkeys(("channelDensityNernst", "channelDensityNernstCa2", "channelDensityNonUniformNernst"), ("erev",)),
 }
 """By tag: attributes that are commonly left on an element whose type has no use for them."""

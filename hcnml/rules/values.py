@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from hcnml.diagnostics import Location, ModelError
-from hcnml.lems.dimensions import VOLTAGE, ZERO_CELSIUS, Dimension
+from hcnml.lems.dimensions import CURRENT, VOLTAGE, ZERO_CELSIUS, Dimension
 from hcnml.lems.types import ComponentType
 from hcnml.lems.units import UnitTable
 from hcnml.read.core_types import is_core
@@ -81,7 +81,6 @@ class _Usual(NamedTuple):
 
 
 _TEMPERATURES = _Usual(ZERO_CELSIUS - 5, ZERO_CELSIUS + 60, "from -5 to 60 degC")
-_POTENTIALS = _Usual(0, 1, "within 1000 mV of 0")
 _RESTING = _Usual(2e-4, 0.3, "0, or from 0.2 to 300 mV in size")
 _SYNAPTIC_TIMES = _Usual(1e-5, 1, "from 0.01 to 1000 ms")
 _USUAL = {
@@ -99,6 +98,10 @@ _USUAL = {
     "alphaSynapse": {"tau": _SYNAPTIC_TIMES},
     "decayingPoolConcentrationModel": {"decayConstant": _Usual(1e-4, 10, "from 0.1 ms to 10 s")},
     "fixedFactorConcentrationModel": {"decayConstant": _Usual(1e-4, 10, "from 0.1 ms to 10 s")},
+}
+_USUAL_BY_DIMENSION: dict[Dimension | None, _Usual] = {
+    VOLTAGE: _Usual(0, 1, "within 1000 mV of 0"),
+    CURRENT: _Usual(0, 1e-6, "within 1000 nA of 0"),
 }
 _USUAL_LEAK = _Usual(0, 1e3, "below 100 mS_per_cm2 for a channel without gates")
 _NOWHERE = Location("")
@@ -122,6 +125,9 @@ def check_values(found: Findings, document: Document, element: Element, kind: Co
                 value = _parsed(document.units, element.get(name), dimension)
                 values[name] = document.units.read(element, name, dimension).si if value is None else value
                 _check_size(found, document, element, kind, name, values[name], dimension)
+    if kind.is_a("baseGate") and (power := values.get("instances", 1)) >= 0 and (power == 0 or power % 1):
+        message = f"{element.title} is raised to the power {power:g}; instances is usually a whole number from 1"
+        found.warn("bad-number", message, element.at("instances"))
     if kind.name in ("expTwoSynapse", "blockingPlasticSynapse") and values.get("tauRise", -1) == values.get("tauDecay"):
         message = "tauRise equals tauDecay, so the synapse's peak is 0/0"
         found.error("impossible-value", message, element.at("tauRise"), "use an alphaSynapse")
@@ -140,8 +146,8 @@ def _check_size(
     usual = next((_USUAL[base][name] for base in kind.lineage if name in _USUAL.get(base, ())), None)
     if name == "condDensity" and _is_leak(document, element):
         usual = _USUAL_LEAK
-    elif usual is None and dimension == VOLTAGE and is_core(kind.element):
-        usual = _POTENTIALS
+    elif usual is None and is_core(kind.element):
+        usual = _USUAL_BY_DIMENSION.get(dimension)
     if demand and not _HOLDS[demand](value):
         demand += " K" if usual is _TEMPERATURES else ""
         message = f'{name} of {element.title} must be {demand}, not "{element.get(name)}"'
