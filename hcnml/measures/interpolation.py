@@ -28,9 +28,17 @@ def window(time: Samples, start: float | None, end: float | None) -> slice:
     return slice(first, last)
 
 
+def _is_corner(values: Samples, index: int) -> bool:
+    """At a reset or a stimulus edge the bend is all in one sample, and a parabola would overshoot."""
+    if not 1 < index < len(values) - 2:
+        return False
+    before, here, after = np.diff(values[index - 2 : index + 3], 2).tolist()
+    return bool(max(before * here, after * here) < 0.1 * here * here)
+
+
 def vertex(time: Samples, values: Samples, index: int) -> Extremum:
-    """The vertex of the parabola through a sample and its neighbours; at either end, the sample itself."""
-    if not 0 < index < len(values) - 1:
+    """The vertex of the parabola through a sample and its neighbours; at an end or a corner, the sample itself."""
+    if not 0 < index < len(values) - 1 or _is_corner(values, index):
         return Extremum(float(time[index]), float(values[index]))
     before, middle, after = values[index - 1 : index + 2].tolist()
     curvature = before - 2 * middle + after

@@ -19,6 +19,11 @@ def test_peak_and_half_width_lie_between_samples():
     assert spikes.half_width(TIME, potential) == pytest.approx(2 * np.sqrt(2 * np.log(2)) * 2e-4, rel=1e-3)
 
 
+def test_a_reset_is_not_smoothed_into_a_higher_peak():
+    potential = np.where(TIME < 0.00401, -0.08 + 0.115 * np.exp((TIME - 0.004) / 3e-4), -0.065)
+    assert spikes.first_peak(TIME, potential) == pytest.approx((0.004, 0.035))
+
+
 def test_the_first_spike_counts_even_if_a_later_one_is_higher():
     potential = -0.08 + 0.09 * bump(0.002, 2e-4) + 0.12 * bump(0.007, 2e-4)
     assert [peak.time for peak in spikes.peaks(TIME, potential)] == pytest.approx([0.002, 0.007])
