@@ -18,6 +18,7 @@ _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[](.+)[)\]]")
 _TRAILING_UNIT = re.compile(r"(.*?)(?:\s+in\s+|\s*[/_, ]\s*)([^/_, ]+(?:(?:/|_per_)[^/_, ]+)?)")
 _OWN_ROW = re.compile(r"(?:-?[0-9]\.[0-9]{9}e[-+][0-9]{2,3}\t?)+")
 _SPELLINGS = {"sec": "s", "seconds": "s", "msec": "ms", "usec": "us", "µsec": "us", "volts": "V", "mv": "mV"}
+_SHOUTED = {"MS": "ms", "US": "us", "MV": "mV", "PA": "pA", "NA": "nA"}
 _LARGEST_POTENTIAL = 1.0
 """V. No membrane holds more, so more is a wrong unit."""
 
@@ -42,12 +43,12 @@ def read_trace(
     """Raises ModelError. `column` is a heading or a number from 1; the units are for files that state none."""
     table = read_table(path, limits or Limits())
     stated = [_name_and_unit(heading)[1] for heading in table.headings]
-    timed = [index for index, found in enumerate(stated) if found and found.dimension == TIME]
+    timed = [index for index in table.columns if (found := stated[index]) and found.dimension == TIME]
     if len(timed) > 1:
         message = "several columns hold times"
         raise refusal("ambiguous-trace", message, table.at(table.heading_line), "keep one sweep in a file")
-    clock = timed[0] if timed else 0
-    chosen = _choose(table, column, [index for index in range(len(stated)) if index != clock], dimension)
+    clock = timed[0] if timed else table.columns[0]
+    chosen = _choose(table, column, [index for index in table.columns if index != clock], dimension)
     is_si = time_unit is None and unit is None and _is_simulator_output(table, chosen, dimension)
     time = _in_si(table, clock, TIME, Unit(TIME) if is_si else time_unit, "time_unit")
     values = _in_si(table, chosen, dimension, Unit(dimension) if is_si else unit, "unit")
@@ -66,6 +67,7 @@ def _name_and_unit(heading: str) -> tuple[str, Unit | None]:
     name, symbol = (match[1], match[2].strip()) if match else (heading, heading if len(heading) > 1 else "")
     if not any(map(str.isalpha, symbol)):
         return heading, None
+    symbol = _SHOUTED.get(symbol, symbol) if heading.isupper() else symbol
     try:
         return name, parse_unit(_SPELLINGS.get(symbol, symbol))
     except ValueError:

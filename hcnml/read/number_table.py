@@ -16,6 +16,9 @@ from hcnml.read.text import read_text
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
+_COMMENT = re.compile(r"^\s*(?:%|#(?!N/A|[A-Z/0]+[!?]))[#% ]*")
+"""A spreadsheet's #DIV/0! starts none."""
+_TAIL = 20
 _SEPARATORS = (";", "\t", ",", " ")
 _OTHER_FORMATS = {
     "PK\x03\x04": "a spreadsheet or archive",
@@ -32,6 +35,8 @@ class NumberTable:
     rows: list[int]
     """The line number of each row of `numbers`."""
     numbers: Samples
+    columns: list[int]
+    """Those that hold numbers. The others, which are empty or hold text, are NaN."""
     headings: list[str]
     """One for each column, empty if the file has none. A row of units is joined to the row of names."""
     heading_line: int
@@ -61,59 +66,79 @@ def _split(line: str, separator: str) -> list[str]:
     return cells
 
 
-def _is_numeric(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(map(_NUMBER.fullmatch, cells))
+def _numeric(cells: list[str]) -> set[int]:
+    return {index for index, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}
+
+
+def _number(cell: str) -> float:
+    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
+
+
+def _with_unit(name: str, unit: str) -> str:
+    bracketed = f"({unit.strip('()[]')})"
+    return name if not unit or name.replace("[", "(").replace("]", ")").endswith(bracketed) else f"{name} {bracketed}"
 
 
 class _Reader:
+    """The separator and the columns are taken from the last rows, since titles may hold anything."""
+
     def __init__(self, path: Path, lines: list[str]) -> None:
         self.path = path
         self.lines = lines
         self.filled = [number for number, line in enumerate(lines, 1) if line.strip(" \t,;")]
-        self.content = [number for number in self.filled if not lines[number - 1].lstrip().startswith(("#", "%"))]
-        self.separator = self._separator()
+        self.content = [number for number in self.filled if not _COMMENT.match(lines[number - 1])]
+        self.separator = max(_SEPARATORS, key=self._fit)
+        tail = self._tail(self.separator)
+        if not tail:
+            message = "no row holds a time and a value" if self.content else "the file is empty"
+            raise self._mistake(self.content[-1] if self.content else 1, message)
+        self.columns = sorted(_numeric(tail[-1]).union(*(_numeric(row) for row in tail if len(row) == len(tail[-1]))))
 
     def _mistake(self, line: int, message: str, hint: str = "", code: str = "bad-trace") -> ModelError:
         return refusal(code, message, Location(str(self.path), line, self.lines[line - 1]), hint)
 
     def _cells(self, line: int) -> list[str]:
-        return _split(self.lines[line - 1].lstrip("#% "), self.separator)
+        return _split(_COMMENT.sub("", self.lines[line - 1]), self.separator)
 
-    def _separator(self) -> str:
-        """Taken from the end, since titles may hold anything."""
-        for number in reversed(self.content):
-            for separator in _SEPARATORS:
-                if _is_numeric(_split(self.lines[number - 1], separator)):
-                    return separator
-        message = "no row holds a time and a value" if self.content else "the file is empty"
-        raise self._mistake(self.content[-1] if self.content else 1, message)
+    def _tail(self, separator: str) -> list[list[str]]:
+        rows = (_split(self.lines[number - 1], separator) for number in self.content[-_TAIL:])
+        return [row for row in rows if len(_numeric(row)) > 1]
+
+    def _fit(self, separator: str) -> float:
+        return sum(len(_numeric(row)) / len(row) for row in self._tail(separator))
 
     def _rows(self) -> list[int]:
         """A lone row of numbers among the titles is no data. From two in a row on, everything must be."""
         before = False
         for index, number in enumerate(self.content):
-            starts_with_number = any(map(_NUMBER.fullmatch, self._cells(number)[:1]))
-            if before and starts_with_number:
+            found = _numeric(self._cells(number))
+            if before and found:
                 return self.content[index - 1 :]
-            before = starts_with_number and (self.separator != " " or _is_numeric(self._cells(number)))
+            # A damaged first row must be refused, not taken for headings; but those may be numbered: "time,1,2".
+            is_damaged = index > 0 and self.separator != " " and len(self._cells(number)) > self.columns[-1]
+            before = bool(found) and (self.columns[0] in found or is_damaged)
         raise self._mistake(self.content[-1], "a trace needs at least two rows of numbers")
 
     def table(self) -> NumberTable:
         rows = self._rows()
         cells = [self._cells(number) for number in rows]
-        for number, row in zip(rows, cells, strict=True):
-            self._check_row(number, row, len(cells[0]))
-        self._check_decimal_mark(rows, cells)
-        numbers = np.array([[float(cell.replace(",", ".")) for cell in row] for row in cells])
-        return NumberTable(self.path, self.lines, rows, numbers, *self._headings(rows[0], len(cells[0])))
+        width = self.columns[-1] + 1
+        numbers = np.full((len(rows), width), math.nan)
+        for index, (number, row) in enumerate(zip(rows, cells, strict=True)):
+            numbers[index, self.columns] = self._values(number, row, width)
+        self._check_decimal_mark(rows, [[row[column] for column in self.columns] for row in cells])
+        headings, line = self._headings(rows[0], width)
+        return NumberTable(self.path, self.lines, rows, numbers, self.columns, headings, line)
 
-    def _check_row(self, number: int, row: list[str], width: int) -> None:
-        for cell in row:
-            if not (_NUMBER.fullmatch(cell) and math.isfinite(float(cell.replace(",", ".")))):
-                raise self._mistake(number, f'"{cell}" is not a number' if cell else "a value is missing")
-        if len(row) != width or width < 2:
+    def _values(self, number: int, row: list[str], width: int) -> list[float]:
+        if len(row) < width or _numeric(row[width:]):
             hint = "a value is missing, the file is cut off, or commas serve as both separator and decimal mark"
-            raise self._mistake(number, f"this row has {len(row)} values, not {max(width, 2)}", hint)
+            raise self._mistake(number, f"this row has {len(row)} values, not {width}", hint)
+        values = [_number(row[column]) for column in self.columns]
+        for column, value in zip(self.columns, values, strict=True):
+            if not math.isfinite(value):
+                raise self._mistake(number, f'"{row[column]}" is not a number' if row[column] else "a value is missing")
+        return values
 
     def _check_decimal_mark(self, rows: list[int], cells: list[list[str]]) -> None:
         commas = [(number, cell) for number, row in zip(rows, cells, strict=True) for cell in row if "," in cell]
@@ -129,13 +154,16 @@ class _Reader:
         if not above:
             return [""] * width, first_row
         last = self._cells(above[-1])
+        if self.separator == " " and len(last) > len(self._cells(first_row)):
+            return [""] * width, first_row
+        last = last[:width]
         if len(last) != width:
             if self.separator == "," and 1 < len(last) < width:
                 message = f"{len(last)} headings stand over {width} columns, so some commas may be decimal marks"
                 raise self._mistake(above[-1], message, "separate the columns with semicolons", "ambiguous-trace")
             return [""] * width, first_row
-        names = self._cells(above[0])
+        names = self._cells(above[0])[:width]
         are_units = all(len(cell.strip("()[]")) <= 3 and " " not in cell for cell in last)
         if len(above) == 2 and len(names) == width and are_units:
-            return [f"{name} ({unit.strip('()[]')})" for name, unit in zip(names, last, strict=True)], above[-1]
+            return list(map(_with_unit, names, last)), above[-1]
         return last, above[-1]

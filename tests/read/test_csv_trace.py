@@ -18,6 +18,8 @@ SPELLINGS = {
     "titles": "Cellule n° 3, 35.5 °C\n2024,5\n\n" + CLEAN + ",\n,\n",
     "axon text file": 'ATF\t1.0\n1\t2\n"Comment="\n"Time (s)"\t"Trace #1 (mV)"\n0\t-65\n5e-4\t-60.25\n1e-3\t30\n',
     "an index and a current": ",time_ms,I_pA,V_mV\n0,0,1,-65\n1,0.5,1,-60.25\n2,1,1,30\n",
+    "text and empty columns": "cell,TIME (MS),,V (MV),note\na,0,,-65,\na,0.5,,-60.25,fine\na,1,,30,\n",
+    "units twice": CLEAN.replace("(mV)\n", "(mV)\nms,mV\n"),
     "trailing separators": "t in ms;V in mV;\n0;-65;\n.5;-60.25;\n1.;30;\n",
 }
 
@@ -69,6 +71,8 @@ def test_the_caller_may_give_the_column_and_the_units(tmp_path):
         ("t (ms),I (pA)\n0,1\n1,1\n", {}, "wrong-unit", 1, "current, not voltage"),
         ("t (ms),V (V)\n0,-65\n1,-64\n", {}, "wrong-unit", 2, "no membrane potential"),
         (CLEAN + "1.5,NaN\n2,0\n", {}, "bad-trace", 5, '"NaN" is not a number'),
+        (CLEAN.replace("\n0,", "\nNaN,"), {}, "bad-trace", 2, '"NaN" is not a number'),
+        (CLEAN.replace("0.5,", "#DIV/0!,"), {}, "bad-trace", 3, '"#DIV/0!" is not a number'),
         (CLEAN + "1.5", {}, "bad-trace", 5, "1 values, not 2"),
         (CLEAN + CLEAN, {}, "bad-trace", 5, "not a number"),
         (CLEAN + "0,-65\n", {}, "bad-trace", 5, "does not increase"),

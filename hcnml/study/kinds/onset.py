@@ -33,6 +33,10 @@ def _onset_and_peak(arguments: Arguments) -> tuple[Signal, Callable[[Recorded], 
 
 @kind("amplitude_from_onset", "mV")
 def amplitude_from_onset(arguments: Arguments) -> Compute:
+    return _amplitude(arguments)
+
+
+def _amplitude(arguments: Arguments) -> Callable[[Recorded], float]:
     _, find = _onset_and_peak(arguments)
 
     def compute(run: Recorded) -> float:
@@ -55,7 +59,7 @@ def half_width_from_onset(arguments: Arguments) -> Compute:
 
 @kind("charge_over_minimum_from_onset", "")
 def charge_over_minimum_from_onset(arguments: Arguments) -> Compute:
-    spike, amplitude = Spike(arguments), amplitude_from_onset(arguments)
+    spike, amplitude = Spike(arguments), _amplitude(arguments)
     return lambda run: energy.charge_over_minimum(
         run.time, spike.sodium(run), spike.end(run), run.specific_capacitance(spike.potential), amplitude(run)
     )
