@@ -20,12 +20,6 @@ _COMMENT = re.compile(r"^\s*(?:%|#(?!N/A|[A-Z/0]+[!?]))[#% ]*")
 """A spreadsheet's #DIV/0! starts none."""
 _TAIL = 20
 _SEPARATORS = (";", "\t", ",", " ")
-_OTHER_FORMATS = {
-    "PK\x03\x04": "a spreadsheet or archive",
-    "ABF": "an Axon binary file",
-    "‰HDF": "an HDF5 or NWB file",
-    "MATLAB": "a MATLAB file",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +42,7 @@ class NumberTable:
 def read_table(path: Path, limits: Limits) -> NumberTable:
     text = read_text(path, limits).replace("−", "-")
     if "\0" in text:
-        kind = next((name for mark, name in _OTHER_FORMATS.items() if text.startswith(mark)), "a binary file")
-        raise refusal("wrong-format", f"{path.name} is {kind}, not text", Location(str(path)), "save it as CSV")
+        raise refusal("wrong-format", "this is a binary file, not text", Location(str(path), 1), "save it as CSV")
     return _Reader(path, text.split("\n")).table()
 
 
@@ -76,7 +69,11 @@ def _number(cell: str) -> float:
 
 def _with_unit(name: str, unit: str) -> str:
     bracketed = f"({unit.strip('()[]')})"
-    return name if not unit or name.replace("[", "(").replace("]", ")").endswith(bracketed) else f"{name} {bracketed}"
+    return (
+        name
+        if unit in ("", "-") or name.replace("[", "(").replace("]", ")").endswith(bracketed)
+        else f"{name} {bracketed}"
+    )
 
 
 class _Reader:

@@ -168,9 +168,11 @@ def _with_waveforms(document: Document, stimulus: Stimulus, recorded: Phase) -> 
             raise refusal("impossible-value", "repolarisation must be above 0", component.at("repolarisation"))
     for played in stimulus.waveforms:
         dimension = document.units.declared(document.types.of(component).values[played.parameter]) or dim.NONE
-        twin.attributes[played.parameter] = document.units.si_text(Quantity(1, dimension))
+        twin.attributes[played.parameter] = document.units.si_text(Quantity(0, dimension))
         samples = played.samples(dimension, recorded, fall, document.limits)
         waveforms.append(Waveform(component.id, played.parameter, samples))
+    names = " and ".join(played.parameter for played in stimulus.waveforms)
+    twin.add("notes", {}).text = f"The 0 for {names} is a stand-in: the study plays a waveform there."
     top_level = tuple(twin if element is component else element for element in document.top_level)
     return replace(document, top_level=top_level), waveforms
 

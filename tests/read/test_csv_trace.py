@@ -61,7 +61,7 @@ def test_the_caller_may_give_the_column_and_the_units(tmp_path):
     [
         ("", {}, "bad-trace", 1, "empty"),
         ("-65\n-64\n", {}, "bad-trace", 2, "no row holds a time"),
-        ("PK\x03\x04\0\0", {}, "wrong-format", 0, "spreadsheet"),
+        ("ABF2\0\0", {}, "wrong-format", 1, "binary"),
         ("t,V\n0,-65\n1,-64\n", {}, "missing-unit", 1, '"t" states no unit'),
         ("t (ms),V\n0,-0.065\n1,-0.064\n", {}, "missing-unit", 1, '"V" states no unit'),
         ("0\t-65\n1\t-64\n", {}, "missing-unit", 1, "column 1"),

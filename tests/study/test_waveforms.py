@@ -67,6 +67,11 @@ def test_loading_runs_nothing(tmp_path, monkeypatch):
     assert len(hcnml.load(study(tmp_path, FROM_RUN)).models()) == 2
 
 
+def test_exported_neuroml_says_that_the_played_parameter_is_a_stand_in(tmp_path):
+    files = hcnml.export(study(tmp_path, FROM_FILE), "neuroml", tmp_path / "out", protocol="play")
+    assert any("targetVoltage is a stand-in" in path.read_text() for path in files)
+
+
 def test_a_played_parameter_cannot_be_set(tmp_path):
     with pytest.raises(UsageError, match="no parameter is named"):
         hcnml.load(study(tmp_path, FROM_FILE), set={"command.targetVoltage": "0 mV"})

@@ -9,8 +9,10 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure as Canvas
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from hcnml.report.figures.panel import Results
 from hcnml.report.figures.reading import Figure, Panel
@@ -56,6 +58,8 @@ def draw(figure: Figure, results: Results) -> Canvas:
 def _draw_panel(panel: Panel, axes: Axes, results: Results) -> None:
     panel.draw(axes, results)
     axes.set(**panel.settings)
+    for axis in (axes.xaxis, axes.yaxis):
+        _plain_log_ticks(axis)
     axes.set_title(panel.title, parse_math=False)
     for label in (axes.xaxis.label, axes.yaxis.label):
         label.set_parse_math(False)
@@ -65,6 +69,15 @@ def _draw_panel(panel: Panel, axes: Axes, results: Results) -> None:
     if panel.legend and labels:
         for text in axes.legend(handles, labels, ncols=1 + (len(labels) > 6)).get_texts():
             text.set_parse_math(False)
+
+
+def _plain_log_ticks(axis: Axis) -> None:
+    """Over a decade or two, Matplotlib's own labels run into each other."""
+    low, high = sorted(axis.get_view_interval())
+    if axis.get_scale() == "log" and high <= 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def image(canvas: Canvas, file_format: str, dpi: int) -> bytes:
