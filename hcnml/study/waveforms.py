@@ -62,7 +62,9 @@ class RunSource:
         self.run = replace(runs[self.name], describe=replace(setup, signals=(self.signal,)))
 
     def open(self, dimension: Dimension, limits: Limits) -> tuple[Callable[[], Trace], float, float]:
-        assert self.run is not None
+        if self.run is None:
+            # The study has a mistake already, and is being lowered only to find more.
+            return lambda: self._trace, 0.0, np.inf
         model = self.run.model
         if model.probes[0].dimension != dimension:
             found, wanted = map(core_units().describe, (model.probes[0].dimension, dimension))

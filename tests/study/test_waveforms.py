@@ -87,6 +87,7 @@ def test_a_played_parameter_cannot_be_set(tmp_path):
         ('targetVoltage = { run = "neuron.play" }', "unsupported"),
         ('targetVoltage = { run = "neuron.step", site = "axon" }', "unknown-site"),
         ('targetVoltage = { run = "neuron.step", variable = "current:all" }', "wrong-unit"),
+        ('targetVoltage = { run = "neuron.step", begin = "0 ms" }', "unknown-key"),
         ('targetVoltage = { site = "soma" }', "missing-key"),
         ('voltage = { file = "trace.csv" }', "unknown-key"),
     ],
