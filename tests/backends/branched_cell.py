@@ -9,7 +9,8 @@ SEGMENTS = """
   <proximal x="15" y="0" z="0" diameter="3"/><distal x="95" y="0" z="0" diameter="2"/></segment>
 <segment id="2" name="narrows"><parent segment="1"/>
   <proximal x="95" y="0" z="0" diameter="1"/><distal x="215" y="30" z="0" diameter="0.8"/></segment>
-<segment id="3" name="side"><parent segment="1" fractionAlong="0.6"/><distal x="60" y="90" z="0" diameter="1"/></segment>
+<segment id="3" name="side"><parent segment="1" fractionAlong="0.6"/>
+  <distal x="60" y="90" z="0" diameter="1"/></segment>
 <segment id="4" name="left"><parent segment="2"/><distal x="260" y="80" z="0" diameter="0.5"/></segment>
 <segment id="5" name="right"><parent segment="2"/><distal x="280" y="0" z="0" diameter="0.6"/></segment>
 <segment id="6" name="axon"><parent segment="0" fractionAlong="0"/>

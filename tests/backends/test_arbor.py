@@ -34,10 +34,11 @@ VERBATIM abort(); ENDVERBATIM</notes>
 </ionChannelHH>
 <decayingPoolConcentrationModel id="pool" ion="ca" restingConc="1e-4mM" decayConstant="5ms" shellThickness="0.1um"/>
 <expTwoSynapse id="synapse" gbase="2nS" erev="0mV" tauRise="0.2ms" tauDecay="2ms"/>
-<timedSynapticInput id="timed" synapse="synapse" spikeTarget="./synapse"><spike id="0" time="7ms"/></timedSynapticInput>"""
+<timedSynapticInput id="timed" synapse="synapse" spikeTarget="./synapse">
+  <spike id="0" time="7ms"/></timedSynapticInput>"""
 CALCIUM = '<channelDensity id="gca" ionChannel="calcium" condDensity="0.02 mS_per_cm2" erev="80mV" ion="ca"/>'
-POOL = """<species id="ca" ion="ca" concentrationModel="pool" initialConcentration="1e-4mM" initialExtConcentration="2mM"
-  segmentGroup="active"/>"""
+POOL = """<species id="ca" ion="ca" concentrationModel="pool" initialConcentration="1e-4mM"
+  initialExtConcentration="2mM" segmentGroup="active"/>"""
 MORE = """gate_potential = "-70 mV"
 stimuli.timed = { input = "timed", site = "left" }
 [measures.atp_per_spike]

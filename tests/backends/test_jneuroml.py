@@ -7,11 +7,11 @@ from tests.backends.branched_cell import write_study
 from tests.support import SPECS, require_backends, write_simulation
 
 
-def test_what_jneuroml_cannot_record_is_refused(tmp_path):
+def test_what_jneuroml_cannot_join_or_record_is_refused(tmp_path):
     (model,) = hcnml.load(write_study(tmp_path, ["near/gk_far/gDensity"])).models().values()
-    (found,) = get_backend("jneuroml").refusals(model)
-    assert 'cannot record "near/gk_far/gDensity"' in found.message
-    assert found.file.endswith("study.toml")
+    joint, probe = get_backend("jneuroml").refusals(model)
+    assert ("part-way along" in joint.message, 'fractionAlong="0.6"' in joint.location.text) == (True, True)
+    assert ('cannot record "near/gk_far/gDensity"' in probe.message, probe.file.endswith("study.toml")) == (True, True)
 
 
 def test_a_kinetic_scheme_in_a_point_cell_is_refused(tmp_path):
@@ -41,8 +41,8 @@ def test_the_export_avoids_jneuromls_faults(tmp_path):
     """The cell has groups of members, a leak with two reversal potentials, and a stimulus called `step`."""
     require_backends("jneuroml")
     recorded = ["soma", "near", "right", "axon", "soma/current:na", "soma/gna/nat/m/q"]
-    study = hcnml.load(write_study(tmp_path, recorded, more='gate_potential = "-70 mV"'), set={"kick.step": "1 us"})
-    study = hcnml.load(study, set={"kick.settle": "1 ms", "kick.settleStep": "1 us"})
+    changes = {"kick.step": "1 us", "kick.settle": "1 ms", "kick.settleStep": "1 us", "side.parent.fractionAlong": 1}
+    study = hcnml.load(write_study(tmp_path, recorded, more='gate_potential = "-70 mV"'), set=changes)
     ours, theirs = hcnml.simulate(study), hcnml.simulate(study, "jneuroml")
     for name, column in ours.columns.items():
         assert np.abs(theirs[name] - column).max() < 0.02 * np.ptp(column), name

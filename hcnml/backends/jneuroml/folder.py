@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hcnml.backends.base import LARGEST_POTENTIAL
-from hcnml.backends.neuroml import dropped_schemes
+from hcnml.backends.neuroml.jneuroml_limits import jneuroml_limits
 from hcnml.backends.neuroml.model_file import ModelFile
 from hcnml.backends.neuroml.schema import xml_text
 from hcnml.backends.neuroml.simulation import Outputs, lems_root
@@ -27,7 +27,7 @@ def unsupported(file: ModelFile) -> Iterator[Diagnostic]:
         return error("unsupported", f"jneuroml cannot {what}", where, "the numpy, neuron and c backends can")
 
     model = file.model
-    yield from (error(found.code, found.message, found.location, found.hint) for found in dropped_schemes(model))
+    yield from (error(found.code, found.message, found.location, found.hint) for found in jneuroml_limits(file))
     for point in model.points:
         where = place_of_component(model, point.id)
         if point.waveforms:

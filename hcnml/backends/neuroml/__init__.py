@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from hcnml.backends.base import Backend, Program
+from hcnml.backends.neuroml.jneuroml_limits import jneuroml_limits
 from hcnml.backends.neuroml.model_file import ModelFile
 from hcnml.backends.neuroml.omv import omv_files
 from hcnml.backends.neuroml.schema import objections, xml_text
 from hcnml.backends.neuroml.simulation import Outputs, delay_inputs, lems_root, obstacles, settling_time
-from hcnml.backends.places import place_of_component
 from hcnml.backends.rendering import render, sources
 from hcnml.diagnostics import Diagnostic, ModelError, UsageError, warning
 from hcnml.model.circuit import Model
@@ -60,13 +60,6 @@ def file_stems(names: Iterable[str]) -> list[str]:
     return [wish + namer.fresh(wish.lower())[len(wish) :] for wish in wishes]
 
 
-def dropped_schemes(model: Model) -> Iterator[Diagnostic]:
-    for point in model.points:
-        if point.mechanism.is_point_cell and point.mechanism.schemes:
-            message = f'jNeuroML drops the kinetic scheme of the point cell "{point.id}" when it writes NEURON code'
-            yield warning("unsupported", message, place_of_component(model, point.id), "use a <cell> of one segment")
-
-
 def _omissions(file: ModelFile) -> Iterator[Diagnostic]:
     blocking = list(obstacles(file))
     for what, where in blocking:
@@ -76,4 +69,4 @@ def _omissions(file: ModelFile) -> Iterator[Diagnostic]:
         yield warning("not-in-lems", message, where)
     for element, reason in objections(file.root):
         yield warning("not-in-schema", f"the file keeps this, though it fails the schema: {reason}", element.at())
-    yield from dropped_schemes(file.model)
+    yield from jneuroml_limits(file)

@@ -3,6 +3,7 @@
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from lxml import etree
 
@@ -40,7 +41,7 @@ def _children(type_name: str, kind: str = "complexType") -> dict[str, str]:
             if definition.get("name") != type_name:
                 break
             if part.tag == _XS + "element":
-                found[part.get("name")] = part.get("type", "")
+                found[part.get("name", "")] = part.get("type", "")
             elif part is not definition:
                 found |= _children(part.get("base")) if part.get("base") else _children(part.get("ref"), "group")
     return found
@@ -74,10 +75,10 @@ def _respell(element: Element, tag: str) -> None:
 def _node(element: Element, parent: etree._Element | None, namespace: str) -> etree._Element:
     tag = f"{{{namespace}}}{element.tag}" if namespace else element.tag
     if parent is None:
-        node = etree.Element(tag, nsmap={None: namespace, "xsi": _XSI} if namespace else None)
+        prefixes: Any = {None: namespace, "xsi": _XSI} if namespace else None
+        node = etree.Element(tag, element.attributes, prefixes)
     else:
-        node = etree.SubElement(parent, tag)
-    node.attrib.update(element.attributes)
+        node = etree.SubElement(parent, tag, element.attributes)
     node.text = element.text or None
     for child in element.children:
         _node(child, node, namespace)
@@ -97,8 +98,9 @@ def objections(root: Element) -> list[tuple[Element, str]]:
     """The elements that the schema rejects, each with its reason."""
     schema, tree = etree.XMLSchema(_schema()), etree.fromstring(xml_text(root).encode())
     schema.validate(tree)
+    log: Any = schema.error_log
     by_line = {node.sourceline: element for node, element in zip(tree.iter(), root.descendants(), strict=True)}
     return [
         (by_line.get(entry.line, root), entry.message.replace(f"{{{NAMESPACE}}}", "").partition(" Expected is")[0])
-        for entry in schema.error_log
+        for entry in log
     ]

@@ -1,0 +1,23 @@
+"""Valid NeuroML that jNeuroML's translation to NEURON gets wrong or stops at, and that no rewriting here avoids."""
+
+from collections.abc import Iterator
+
+from hcnml.backends.neuroml.model_file import ModelFile
+from hcnml.backends.places import place_of_component
+from hcnml.diagnostics import Diagnostic, warning
+from hcnml.lower.segments import fraction_of
+
+
+def jneuroml_limits(file: ModelFile) -> Iterator[Diagnostic]:
+    for point in file.model.points:
+        if point.mechanism.is_point_cell and point.mechanism.schemes:
+            message = f'jNeuroML drops the kinetic scheme of the point cell "{point.id}" when it writes NEURON code'
+            where = place_of_component(file.model, point.id)
+            yield warning("unsupported", message, where, "use a <cell> of one segment")
+    for cell in file.cells.values():
+        segments = cell.kind.morphology.segments
+        for joint in (e for e in cell.element.descendants() if e.tag == "parent"):
+            parent = segments[int(float(joint.get("segment")))]
+            if 0 < fraction_of(joint, "fractionAlong", 1) < 1 and (parent.start, parent.end) != (0, 1):
+                message = "jNeuroML cannot join a branch part-way along a segment of a cable of several"
+                yield warning("unsupported", message, joint.at("fractionAlong"), "split the parent segment there")
