@@ -20,7 +20,7 @@ _TEXTS = {
     r"\A\s*[{\[]\s*[\"{\[]": ("JSON", ""),
     r"^[ \t]*NEURON[ \t\n]{0,9}\{": ("NMODL", "hcnml writes NMODL, and does not read it"),
     r"^[ \t]*(begintemplate|create) ": ("hoc", "hcnml writes hoc, and does not read it"),
-    r"^[ \t]*1[ \t]+\d+([ \t]+[-+.\deE]+){4}[ \t]+-1\b": ("an SWC reconstruction", ""),
+    r"^[ \t]*1[ \t]+\d+([ \t]+[-+.\deE]+){4}[ \t]+-1\b": ("an SWC reconstruction", "use hcnml import"),
     r"^\[(cells|protocols)[].]": ("a study file", "give it a name that ends in .toml"),
 }
 _VERSION_1 = ("NeuroML version 1", "convert it to NeuroML 2, for example with neuroConstruct")
