@@ -1,7 +1,6 @@
 """Recognising structure in equations: slopes, removable singularities and exhaustive cases."""
 
 from collections.abc import Collection, Sequence
-from functools import lru_cache
 from itertools import product
 from math import isclose
 
@@ -80,8 +79,6 @@ def linear_slope(root: Expr, name: str) -> Expr | None:
     return derivative(root, name) if degree[root] <= 1 else None
 
 
-# A series that varies a rate flattens the same equations for each member, and this is most of that work.
-@lru_cache(maxsize=4096)
 def remove_singularities(root: Expr, constants: Collection[str] = ()) -> Expr:
     """Write every x/(1 − exp(−x)), however it is scaled, shifted or spread over a product, with `exprelr`.
 
