@@ -28,6 +28,7 @@ DENSITIES = """
   segmentGroup="dendrites"/>
 <channelDensity id="gna" ionChannel="nat" condDensity="120 mS_per_cm2" erev="50mV" ion="na" segmentGroup="active"/>
 <channelDensity id="gk" ionChannel="kdr" condDensity="36 mS_per_cm2" erev="-77mV" ion="k" segmentGroup="active"/>
+<channelDensity id="gna_main" ionChannel="nat" condDensity="5 mS_per_cm2" erev="50mV" ion="na" segmentGroup="main"/>
 <channelDensityNonUniform id="gk_far" ionChannel="kdr" erev="-77mV" ion="k">
   <variableParameter parameter="condDensity" segmentGroup="dendrites">
     <inhomogeneousValue inhomogeneousParameter="along" value="5 + 0.1 * p"/></variableParameter>

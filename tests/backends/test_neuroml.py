@@ -60,7 +60,7 @@ def test_libneuroml_reads_it_in_the_form_that_jneuroml_needs(exported):
     (neuron,) = read_neuroml2_file(str(exported / MODEL_FILE)).cells
     groups = neuron.morphology.segment_groups
     in_cables = [member.segments for group in groups if group.neuro_lex_id for member in group.members]
-    assert sorted(in_cables) == list(range(7))
+    assert sorted(in_cables) == list(range(8)), "the seven segments, and one for the step in diameter"
     assert not any(group.members for group in groups if not group.neuro_lex_id)
     densities = {density.id: density for density in neuron.biophysical_properties.membrane_properties.channel_densities}
     assert densities["gna"].cond_density == "1320 S_per_m2"

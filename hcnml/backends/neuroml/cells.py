@@ -3,6 +3,9 @@
 jNeuroML finds a group's sections only through cable groups, and gives each channel one ion and one reversal potential.
 """
 
+from collections.abc import Iterator
+from itertools import count
+
 from hcnml.backends.neuroml.neuron_names import ComponentNames
 from hcnml.backends.neuroml.plain_text import DIVISIONS
 from hcnml.diagnostics import refusal
@@ -57,6 +60,7 @@ class PortableCell:
             self.element.attributes.pop(tag, None)
         self._tree = SegmentTree(self._shape.copy())
         self._namer = Namer(["all", *self._tree.groups])
+        self._spare_ids = count(max(self._tree.segments) + 1)
         self.cables = self._make_cables()
         (self.membrane,) = document.types.children(self.biophysics, "membraneProperties")[:1]
         self.densities = {
@@ -65,8 +69,11 @@ class PortableCell:
         for density in document.types.children(self.membrane, *CHANNEL_PLACEMENTS):
             if self._confine(density):
                 channels.use(density)
+        kept_cables = self._tree.groups.keys() & self.cables
         for element in self.biophysics.descendants():
-            if "segment" in element.attributes:
+            # To jNeuroML a cable is a section, not a list of them.
+            on_cable = element.get("segmentGroup") in kept_cables
+            if "segment" in element.attributes or (on_cable and element.tag != "variableParameter"):
                 self._place(element, sections_of(kind.morphology, self._tree.region(element)))
         if not self.membrane.tagged("spikeThresh"):
             self.membrane.add("spikeThresh", {"value": "0 mV"})
@@ -83,35 +90,50 @@ class PortableCell:
         return members
 
     def _make_cables(self) -> list[str]:
+        """Make each section a cable group, and each other group that can be a list of those."""
         morphology, tree, shape = self.kind.morphology, self._tree, self._shape
         others = {group.id: group for group in shape.tagged("segmentGroup")}
-        shape.children = [*shape.tagged("notes"), *(tree.segments[n].element.copy(shape) for n in morphology.segments)]
-        segments = dict(zip(morphology.segments, shape.tagged("segment"), strict=True))
-        names = []
+        segments, cables = [], []
         for section, members in zip(morphology.sections, self._members(), strict=True):
             known = others.get(section.name)
             is_same = known and known.get("neuroLexId") == CABLE and tree.members(known.id) == set(members)
-            names.append(section.name if is_same else self._namer.fresh(f"cable_{identifier(section.name)}"))
-            cable = shape.add("segmentGroup", {"id": names[-1], "neuroLexId": CABLE})
-            cable.children = others.pop(section.name).tagged("notes", "inhomogeneousParameter") if is_same else []
+            name = section.name if is_same else self._namer.fresh(f"cable_{identifier(section.name)}")
+            cables.append(cable := shape.add("segmentGroup", {"id": name, "neuroLexId": CABLE}))
+            cable.children = others.pop(name).tagged("notes", "inhomogeneousParameter") if is_same else []
             if section.divisions > 1:
                 cable.add("property", {"tag": DIVISIONS, "value": str(section.divisions)})
-            for number in members:
-                cable.add("member", {"segment": str(number)})
-            if segments[members[0]].first("proximal") is None:
-                start = morphology.segments[members[0]].proximal
-                segments[members[0]].add("proximal", {name: repr(value) for name, value in start._asdict().items()})
-        shape.children += others.values()
+            for segment in self._chain(members):
+                segments.append(segment)
+                cable.add("member", {"segment": segment.id})
+        written = {segment.id for segment in segments}
+        segments += [known.element for known in tree.segments.values() if known.element.id not in written]
         if "all" not in tree.groups:
             others["all"] = shape.add("segmentGroup", {"id": "all"})
+        shape.children = [*segments, *cables, *others.values()]
         for name, group in others.items():
             if group.get("neuroLexId") == CABLE:
                 del group.attributes["neuroLexId"]
             if name in morphology.groups:
                 group.children = group.tagged("notes", "inhomogeneousParameter")
                 for index in morphology.groups[name]:
-                    group.add("include", {"segmentGroup": names[index]})
-        return names
+                    group.add("include", {"segmentGroup": cables[index].id})
+        return [cable.id for cable in cables]
+
+    def _chain(self, members: list[int]) -> Iterator[Element]:
+        """A cable's segments. jNeuroML needs the first one's proximal point, and passes over all the others'."""
+        for number in members:
+            known = self._tree.segments[number]
+            element = known.element.copy(self._shape)
+            start = {name: repr(value) for name, value in known.proximal._asdict().items()}
+            if number == members[0] and element.first("proximal") is None:
+                element.add("proximal", start)
+            if number != members[0] and known.parent and known.proximal.diameter != known.parent.distal.diameter:
+                step = self._shape.add("segment", {"id": str(next(self._spare_ids))})
+                step.add("parent", {"segment": str(known.parent.id)})
+                step.add("distal", start)
+                element.tagged("parent")[0].attributes["segment"] = step.id
+                yield step
+            yield element
 
     def _place(self, element: Element, sections: tuple[int, ...]) -> None:
         group = self._shape.add("segmentGroup", {"id": self._namer.fresh(f"{element.id or element.tag}_region")})

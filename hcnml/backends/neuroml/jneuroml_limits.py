@@ -15,9 +15,7 @@ def jneuroml_limits(file: ModelFile) -> Iterator[Diagnostic]:
             where = place_of_component(file.model, point.id)
             yield warning("unsupported", message, where, "use a <cell> of one segment")
     for cell in file.cells.values():
-        segments = cell.kind.morphology.segments
         for joint in (e for e in cell.element.descendants() if e.tag == "parent"):
-            parent = segments[int(float(joint.get("segment")))]
-            if 0 < fraction_of(joint, "fractionAlong", 1) < 1 and (parent.start, parent.end) != (0, 1):
-                message = "jNeuroML cannot join a branch part-way along a segment of a cable of several"
+            if 0 < fraction_of(joint, "fractionAlong", 1) < 1:
+                message = "jNeuroML cannot join a branch part-way along a segment"
                 yield warning("unsupported", message, joint.at("fractionAlong"), "split the parent segment there")
