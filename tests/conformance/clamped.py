@@ -323,9 +323,11 @@ CIRCUIT.components += [
     """<ComponentType name="overflowing" extends="concentrationModel">
   <Parameter name="gain" dimension="rho_factor"/><Parameter name="brim" dimension="concentration"/>
   <Requirement name="iCa" dimension="current"/><Requirement name="caConc" dimension="concentration"/>
+  <Exposure name="inflow" dimension="currentDensity"/>
   <Dynamics>
     <StateVariable name="concentration" exposure="concentration" dimension="concentration"/>
-    <TimeDerivative variable="concentration" value="gain * iCa / surfaceArea"/>
+    <DerivedVariable name="inflow" exposure="inflow" dimension="currentDensity" value="iCa / surfaceArea"/>
+    <TimeDerivative variable="concentration" value="gain * inflow"/>
     <OnStart><StateAssignment variable="concentration" value="brim / 2"/></OnStart>
     <OnCondition test="caConc .gt. brim"><StateAssignment variable="concentration" value="brim"/></OnCondition>
   </Dynamics>
@@ -371,6 +373,7 @@ INTERIOR = "fixedFactorConcentrationModel[0]/biophysics/intracellularProperties"
 for path in ("caConc", "ca/concentration", "ca/factor/concentration"):
     expect(f"path_{path}", f"{INTERIOR}/{path}", filling(2, 3), 3e-3)
 expect("poolWithoutOutside", "customPool[0]/caConcExt", lambda t: OUTSIDE)
+CIRCUIT.record("customPool[0]/biophysics/intracellularProperties/ca/custom/inflow")
 expect("iCa", "customPool[0]/iCa", lambda t: AREA)
 
 clamped("bySpecies", cell(INFLUX.replace('ion="ca"', 'ion="cal"'), inside=species("factor"), name="bySpecies"))

@@ -56,7 +56,10 @@ class ModFile:
         """NEURON users expect a synapse's weight to be its NetCon's."""
         if self.weighted:
             self._names["weight"] = "strength"
-        self.states = [Declaration(self._state(state.name), self._unit(state.dimension)) for state in plan.states]
+        states = {s.name: Declaration(self._state(s.name), self._unit(s.dimension)) for s in plan.states}
+        # nocmodl refuses a STATE that an event sets unless it has a differential equation.
+        self.assigned += [states.pop(name) for name in plan.on_event if name not in plan.integration()]
+        self.states = list(states.values())
         self.parameters = [
             Declaration(self._give(p.name), self._unit(p.dimension), self._printer.number(defaults.get(p.name, 0)))
             for p in plan.parameters
@@ -187,12 +190,14 @@ class ModFile:
         self.after_step = self._assign(plan.after_step)
         self.concentrations = self._assign(plan.concentrations)
         self.on_event = self._assign(plan.on_event)
-        states = {state.name for state in self.states}
+        states = {self.name(state.name) for state in plan.states}
         observed = {self.recorded[path]: value for path, value in plan.observed.items()}
         self.observe = printer.block({name: value for name, value in observed.items() if name not in states})
         self.kinetics = [self._kinetic(scheme, *names) for scheme, names in self._schemes]
         self.spike_count = self.name(SPIKE_COUNT) if plan.emits else ""
-        self.finishes_in_solve = bool(self.after_step or self.concentrations) and "v" not in plan.after_step
+        # A point process refreshes its copy of a concentration only where it solves something.
+        stale = self.is_point and self.ions and not (self.equations or self.kinetics)
+        self.finishes_in_solve = bool(self.after_step or self.concentrations or stale) and "v" not in plan.after_step
         self.functions = printer.functions
 
     def _kinetic(self, scheme: Scheme, name: str, procedure: str, rate_names: dict[Expr, str]) -> Kinetic:
