@@ -71,7 +71,7 @@ class Membrane:
             return "ca2"
         if ion != species and species not in ("", "non_specific") and (ion in POOL_IONS or species in POOL_IONS):
             message = f'{density.title} has ion="{ion}", but its current counts as its channel\'s species, "{species}"'
-            self.context.warn("ion-mismatch", message, density.at("ion"), "jNeuroML's NEURON export does the same")
+            self.context.warn("pool-ion", message, density.at("ion"), "jNeuroML's NEURON export does the same")
             ion = species
         if kind == "channelDensityNernst" and ion == "ca2":
             return ion

@@ -5,7 +5,8 @@ from functools import cached_property
 
 from hcnml.diagnostics import ModelError, did_you_mean, refusal
 from hcnml.lems import dimensions as dim
-from hcnml.lems.expression import ZERO, build, symbol, symbols
+from hcnml.lems.algebra import linear_slope
+from hcnml.lems.expression import ZERO, build, evaluate, substitute, symbol, symbols
 from hcnml.lower.experiment import Recording
 from hcnml.lower.mechanisms import CONCENTRATIONS
 from hcnml.lower.network import End, Network
@@ -148,11 +149,37 @@ class ProbeBuilder:
             # A population's current is that of all its channels; its mechanism holds it per cm².
             patches = [(site, area * 1e-8) for site, area in self.cell.morphology.compartments(named[0].sections)]
             return self._probe(dimension, self._over(named[0], path, patches))
-        taps = [tap for placement in named for tap in self._over(placement, path, self._patches())]
+        taps = [
+            tap
+            for placement in named
+            for tap in self._inflow(placement, path) or self._over(placement, path, self._patches())
+        ]
         if not taps and self.recording.group is None:
             message = f'"{steps[0]}" is not on segment {self.segment or 0}, where "{self.recording.path}" looks for it'
             raise refusal("unknown-path", message, self.recording.where)
         return self._probe(dimension * dim.AREA if self.recording.group else dimension, taps)
+
+    def _inflow(self, pool: Placement, path: str) -> list[Tap]:
+        """A pool's variable that is in proportion to its ion's current, from the channels themselves.
+
+        The pool sees the current of the step before, and at t = 0 none.
+        """
+        mechanism, exposure = pool.mechanism, pool.mechanism.exposures[path]
+        current = f"i{mechanism.ion}"
+        if mechanism.role != "pool" or substitute(exposure.value, {current: ZERO}) != ZERO:
+            return []
+        slope = linear_slope(exposure.value, current)
+        if slope is None or not symbols(slope) <= {"area", *pool.parameters}:
+            return []
+        given = self.network.context.pin({name: pool.parameters[name] for name in symbols(slope) - {"area"}})
+        scale = -mechanism.units.per_si(dim.CURRENT_DENSITY / exposure.dimension)
+        areas = dict(self.cell.morphology.compartments(pool.sections))
+        patches = [
+            (site, weight * scale * float(evaluate(slope, given | {"area": areas[site]})))
+            for site, weight in self._patches()
+            if site in areas
+        ]
+        return list(self._currents(str(mechanism.ion), patches))
 
     def _attached_point(self) -> tuple[int, str] | None:
         """`synapses:id:n/…` is the nth attachment of that component; `id/…` is the first."""

@@ -1,5 +1,6 @@
 """Many small cells in one simulation, so that each backend builds once for all of them."""
 
+import re
 import subprocess
 from dataclasses import dataclass, field
 from functools import cache
@@ -29,6 +30,15 @@ class Circuit:
     def record(self, path):
         self.paths += [path] * (path not in self.paths)
         return path
+
+    def only(self, *populations):
+        """These populations, with the wiring and the recordings among them."""
+        mentions = re.compile(r'(?:<population id|opulation|target|from|to)="(\w+)')
+        wiring = [line for line in self.wiring if set(mentions.findall(line)) <= set(populations)]
+        paths, spiking = (
+            [p for p in listed if re.split(r"\W", p)[0] in populations] for listed in (self.paths, self.spiking)
+        )
+        return Circuit(self.length, self.step, self.components, wiring, paths, spiking)
 
     def write(self, folder, step=None):
         selections = "".join(

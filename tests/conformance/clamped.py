@@ -373,7 +373,7 @@ INTERIOR = "fixedFactorConcentrationModel[0]/biophysics/intracellularProperties"
 for path in ("caConc", "ca/concentration", "ca/factor/concentration"):
     expect(f"path_{path}", f"{INTERIOR}/{path}", filling(2, 3), 3e-3)
 expect("poolWithoutOutside", "customPool[0]/caConcExt", lambda t: OUTSIDE)
-CIRCUIT.record("customPool[0]/biophysics/intracellularProperties/ca/custom/inflow")
+expect("currentSeenByPool", "customPool[0]/biophysics/intracellularProperties/ca/custom/inflow", lambda t: 1.0)
 expect("iCa", "customPool[0]/iCa", lambda t: AREA)
 
 clamped("bySpecies", cell(INFLUX.replace('ion="ca"', 'ion="cal"'), inside=species("factor"), name="bySpecies"))

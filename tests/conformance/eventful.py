@@ -66,11 +66,9 @@ CIRCUIT.populate("target", "passive", ["background", "burst", "background"])
 for name in (*SOURCES, "startsHigh"):
     CIRCUIT.populate(name, size=2)
     CIRCUIT.spiking += [f"{name}[0]", f"{name}[1]"]
-    CIRCUIT.wiring.append(f'<synapticConnection from="{name}[0]" to="target[0]" synapse="tally"/>')
-COUNTS = {
-    name: CIRCUIT.record(f"target[0]/synapses:tally:{index}/count")
-    for index, name in enumerate((*SOURCES, "startsHigh"))
-}
+    CIRCUIT.populate(f"to_{name}", "passive")
+    CIRCUIT.wiring.append(f'<synapticConnection from="{name}[0]" to="to_{name}[0]" synapse="tally"/>')
+COUNTS = {name: CIRCUIT.record(f"to_{name}[0]/tally/count") for name in (*SOURCES, "startsHigh")}
 for path in ("background/tally/count", "synapses:background:1/tally/count", "burst/tally/count"):
     CIRCUIT.record(f"target[0]/{path}")
 CIRCUIT.record("startsHigh[0]/spiking")

@@ -42,21 +42,6 @@ def inputs(module, *names):
     return alone(module, "passive", inputs=names)
 
 
-def part(module, *populations):
-    """These populations of a circuit, with the wiring and the recordings among them."""
-    whole = module.CIRCUIT
-    everyone = set(re.findall(r'<population id="(\w+)"', "".join(whole.wiring)))
-
-    def stays(line):
-        return set(re.findall(r'(?:<population id="|opulation="|(?:target|from|to)=")(\w+)', line)) & everyone <= {
-            *populations
-        }
-
-    paths = [path for path in whole.paths if re.split(r"\W", path)[0] in populations]
-    spiking = [path for path in whole.spiking if path.partition("[")[0] in populations]
-    return Circuit("1ms", "0.025ms", whole.components, list(filter(stays, whole.wiring)), paths, spiking)
-
-
 def synapses(*names, source=driven):
     """Between two cells with morphologies, so that the row is about the synapses alone."""
     circuit = alone(source, "passive")
@@ -65,7 +50,7 @@ def synapses(*names, source=driven):
 
 
 def coupled(name):
-    circuit = part(driven, name)
+    circuit = driven.CIRCUIT.only(name)
     circuit.wiring = [line for line in circuit.wiring if "explicitInput" not in line]
     return circuit
 
@@ -136,20 +121,22 @@ ROWS = {
     "`doubleSynapse`": synapses("a_doubleSynapse"),
     "PyNN's synapses": synapses(*(f"a_{name}" for name, (text, _) in driven.SYNAPSES.items() if "tau_syn" in text)),
     "Custom synapses, with `OnEvent`": synapses("a_customSynapse"),
-    "`projection`, with weights and delays": part(regional, "squid", "regions"),
+    "`projection`, with weights and delays": regional.CIRCUIT.only("squid", "regions"),
     "`gapJunction`": coupled("weightedGap"),
     "`gradedSynapse`": coupled("gradedSynapse"),
     "`linearGradedSynapse`": coupled("linearGradedSynapse"),
-    "`pointCellCondBased`": part(driven, "pointCellCondBased"),
-    "`iafCell`, `iafRefCell`, `iafTauCell`, `iafTauRefCell`": part(
-        driven, *(n for n in driven.POINT_CELLS if n.startswith("iaf"))
+    "`pointCellCondBased`": driven.CIRCUIT.only("pointCellCondBased"),
+    "`iafCell`, `iafRefCell`, `iafTauCell`, `iafTauRefCell`": driven.CIRCUIT.only(
+        *(n for n in driven.POINT_CELLS if n.startswith("iaf"))
     ),
-    "`izhikevichCell`, `izhikevich2007Cell`, `adExIaFCell`": part(
-        driven, "izhikevichCell", "izhikevich2007Cell", "adExIaFCell"
+    "`izhikevichCell`, `izhikevich2007Cell`, `adExIaFCell`": driven.CIRCUIT.only(
+        "izhikevichCell", "izhikevich2007Cell", "adExIaFCell"
     ),
-    "PyNN's cells": part(driven, *PYNN, "HH_cond_exp"),
-    "`hindmarshRose1984Cell`": part(eventful, "burster"),
-    "`fitzHughNagumoCell`, `fitzHughNagumo1969Cell`": part(driven, "fitzHughNagumoCell", "fitzHughNagumo1969Cell"),
+    "PyNN's cells": driven.CIRCUIT.only(*PYNN, "HH_cond_exp"),
+    "`hindmarshRose1984Cell`": eventful.CIRCUIT.only("burster"),
+    "`fitzHughNagumoCell`, `fitzHughNagumo1969Cell`": driven.CIRCUIT.only(
+        "fitzHughNagumoCell", "fitzHughNagumo1969Cell"
+    ),
     "Recording gates, occupancies, one channel's current, concentrations": recording(
         membrane(clamped.density("g", "scheme"), pool="factor"),
         *(f"{DENSITY}/{path}" for path in ("scheme/n/q", "scheme/n/o/occupancy", "iDensity", "gDensity")),

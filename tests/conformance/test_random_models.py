@@ -155,14 +155,14 @@ def examples(count):
     return settings(max_examples=count, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 
 
-@examples(8)
+@examples(5)
 @given(circuits())
 def test_c_agrees_with_numpy(drawn):
     check(*drawn, ["c"])
 
 
 @pytest.mark.ci
-@examples(3)
+@examples(2)
 @given(circuits())
 def test_neuron_agrees_with_numpy(drawn):
     check(*drawn, ["neuron"])

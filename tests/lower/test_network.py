@@ -29,7 +29,7 @@ def populations(*components):
         (density("a", "leak") + density("b", "leak"), "", {"b": "k"}, ["overlapping-density"]),
         (density("a", "leak") + density("b", "leak", more='erev="0mV" ion="na"'), "", {"a": "k", "b": "na"}, []),
         (density("a", "cal", more='erev="0mV"'), "", {"a": "ca"}, []),
-        (density("a", "cal", more='erev="0mV" ion="non_specific"'), "", {"a": "ca"}, ["ion-mismatch"]),
+        (density("a", "cal", more='erev="0mV" ion="non_specific"'), "", {"a": "ca"}, ["pool-ion"]),
         (density("a", "cal", "channelDensityNernst", 'ion="ca"'), "", {"a": "ca"}, ["no-pool"]),
         (
             density("a", "cat", "channelDensityNernst", 'ion="ca2"'),
