@@ -14,9 +14,7 @@ from hcnml.rules.findings import Findings
 _SELECTABLE = ("Child", "Children", "Attachments", "ComponentReference", "Link", "InstanceRequirement")
 
 
-def check_type(
-    found: Findings, document: Document, kind: ComponentType, enclosing: Iterable[ComponentType], is_used: bool
-) -> None:
+def check_type(found: Findings, document: Document, kind: ComponentType, enclosing: Iterable[ComponentType]) -> None:
     """`enclosing` are the types of the components that hold one of this type."""
     surroundings: dict[str, Dimension | None] = dict(SURROUNDINGS)
     if not kind.is_a("basePointCurrentDL"):
@@ -27,7 +25,7 @@ def check_type(
             for name in {declaration.get("name"), declaration.get("exposure")} - {""}:
                 dimension = declared_dimension(document, declaration)
                 surroundings[name] = dimension if surroundings.get(name, dimension) == dimension else None
-    Equations(found, document, kind, surroundings).check(is_used)
+    Equations(found, document, kind, surroundings).check()
     for element in kind.element.descendants():
         _check_names(found, document, kind, element)
     _check_derivatives(found, kind)

@@ -72,7 +72,7 @@ class Equations:
         }
         self.parsed: dict[tuple[Element, str], Expr] = {}
 
-    def check(self, is_used: bool) -> None:
+    def check(self) -> None:
         for element in self.own:
             for attribute in _EXPRESSIONS[element.tag]:
                 if attribute in element.attributes and (element.get(attribute) or attribute != "condition"):
@@ -81,9 +81,7 @@ class Equations:
         for variable in self.kind.element.descendants():
             if variable.tag == "ConditionalDerivedVariable":
                 self._check_cases(variable)
-        order = self._derived_in_order()
-        with self.found.as_warnings(not is_used):
-            self._check_dimensions(order)
+        self._check_dimensions(self._derived_in_order())
 
     def _read(self, element: Element, attribute: str) -> None:
         root = self.parsed[element, attribute] = parse_attribute(element, attribute, attribute != "value")

@@ -9,6 +9,7 @@ from hcnml.lems.types import ComponentType
 _EVERYWHERE = ("id", "type", "metaid", "neuroLexId", "name", "description")
 _SETTABLE = ("Parameter", "Property", "Text", "Path", "Link", "ComponentReference", "IndexParameter")
 _ENDS = ("preSegment", "postSegment", "preFractionAlong", "postFractionAlong")
+_REGIONAL = ("spikeThresh", "initMembPotential", "specificCapacitance", "resistivity", "species")
 _SCHEMA_ATTRIBUTES = {
     "cell": ("morphology", "biophysicalProperties"),
     "cell2CaPools": ("biophysicalProperties2CaPools",),
@@ -16,8 +17,8 @@ _SCHEMA_ATTRIBUTES = {
     "baseChannelPopulation": ("segment", "segmentGroup", "ion"),
     "baseIonChannel": ("species",),
     "concentrationModel": ("ion",),
-    "spikeThresh": ("segmentGroup",),
-    "initMembPotential": ("segmentGroup",),
+    # `segment` is of schemas before 2.2.
+    **dict.fromkeys(_REGIONAL, ("segment", "segmentGroup")),
     "basePopulation": ("extracellularProperties",),
     "instance": ("i", "j", "k"),
     "region": ("space",),
@@ -40,6 +41,7 @@ SPARE_ATTRIBUTES = {
     **dict.fromkeys(("forwardRate", "reverseRate", "steadyState", "rate"), _CURVE),
     "timeCourse": (*_CURVE, "tau"),
     "plasticityMechanism": ("tauFac",),
+    "species": ("value",),
     "OutputColumn": ("scale", "timeScale", "color"),
     **dict.fromkeys(("channelDensityNernst", "channelDensityNernstCa2", "channelDensityNonUniformNernst"), ("erev",)),
 }

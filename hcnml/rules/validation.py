@@ -57,6 +57,8 @@ class Validation:
         for element in self.document.components:
             self._read_component(element)
         for top in self.components:
+            self._check_references(top)
+        for top in self.components:
             self._check_parts(top)
         for target in (element for element in self.definitions if element.tag == "Target"):
             with self.found.collecting(target, "component"):
@@ -116,17 +118,26 @@ class Validation:
         if self.found.errors > errors:
             self.broken.add(element)
 
+    def _check_references(self, top: Part) -> None:
+        errors = self.found.errors
+        for part in top.descendants():
+            self.referred_to.update(check_references(self.found, self.document, part))
+        if self.found.errors > errors:
+            self.broken.add(top.element)
+
     def _check_parts(self, top: Part) -> None:
         found, document = self.found, self.document
         errors = found.errors
+        # A study can pick a cell or an input that nothing here refers to.
+        is_spare = top.kind.is_a("baseIonChannel", "baseSynapse", "concentrationModel") and self._is_idle(top)
         for part in top.descendants():
             self.parts[part.element] = part
             duplicates.check_children(found, part)
             if part.kind.is_a("morphology") and part.element not in self.shared.shapes:
                 self.shared.shapes[part.element] = check_morphology(found, part.element)
             elif not part.kind.is_a("point3DWithDiam", "Display"):
-                check_values(found, document, part.element, part.kind)
-                self.referred_to.update(check_references(found, document, part))
+                with found.as_warnings(is_spare):
+                    check_values(found, document, part.element, part.kind)
             if part.kind.is_a("gateKS"):
                 channels.check_connected(found, part)
         if found.errors > errors:
@@ -157,8 +168,9 @@ class Validation:
         for kind in kinds:
             errors = self.found.errors
             is_used = kind.name in used or self._is_own(kind.element)
-            check_type(self.found, self.document, kind, enclosing[kind.name], is_used)
-            if self.found.errors > errors:
+            with self.found.as_warnings(not is_used):
+                check_type(self.found, self.document, kind, enclosing[kind.name])
+            if self.found.errors > errors or not is_used:
                 self.broken.add(kind.element)
 
     def _check_channels(self) -> None:

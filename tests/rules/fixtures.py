@@ -248,6 +248,7 @@ VALID_MODELS = {
     "a density of zero": ('"36 mS_per_cm2"', '"0 mS_per_cm2"'),
     "a fraction that is 1 in single precision": ('fractionAlong="1"', 'fractionAlong="1.0000001"'),
     "a state with its exposure's dimension": ('exposure="g" dimension="conductance"', 'exposure="g"'),
+    "a property of one segment, as older schemas allow": ('"-20 mV"/>\n', '"-20 mV" segment="0"/>\n'),
     "a pointed tip": ('diameter="1"/>', 'diameter="0"/>'),
     "a temperature without the network's type": (' type="networkWithTemperature"', ""),
     "a steady state and a time course": steady_gate(),

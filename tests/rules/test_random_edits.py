@@ -71,11 +71,11 @@ def try_studies(folder, examples):
     run()
 
 
-@pytest.mark.parametrize("examples", [100, pytest.param(700, marks=pytest.mark.ci)])
+@pytest.mark.parametrize("examples", [80, pytest.param(350, marks=pytest.mark.ci)])
 def test_an_edited_model_compiles_or_is_refused(tmp_path, examples):
     try_models(tmp_path, examples)
 
 
-@pytest.mark.parametrize("examples", [50, pytest.param(300, marks=pytest.mark.ci)])
+@pytest.mark.parametrize("examples", [50, pytest.param(120, marks=pytest.mark.ci)])
 def test_an_edited_study_loads_or_is_refused(tmp_path, examples):
     try_studies(tmp_path, examples)

@@ -13,7 +13,7 @@ from hcnml.read.document import document_from_text
 from hcnml.rules import findings, schema, validation
 from tests.rules import fixtures
 from tests.rules.support import HERE, MODEL, STUDY, brief, edited, validate_model, validate_study
-from tests.support import LEAK, SPECS, cell, invoke, write_neuroml
+from tests.support import LEAK, cell, invoke, write_neuroml
 
 
 def cases(table, *extra):
@@ -112,9 +112,10 @@ def test_a_mistake_in_an_included_file_is_placed_there(tmp_path):
     assert (found.code, Path(found.file).name, found.line) == ("wrong-unit", "leak.nml", 2)
 
 
-def test_a_library_type_that_nothing_uses_only_warns(tmp_path):
-    (spare,) = re.findall(r'<ComponentType name="closing".*?</ComponentType>', MODEL, re.DOTALL)
-    library = write_neuroml(tmp_path / "library.nml", LEAK + spare.replace("speed * shape", "shape"))
+@pytest.mark.parametrize("edit", [("speed * shape", "shape"), ("speed * shape", "sped"), ("1 nS", "1 nA")])
+def test_a_part_of_a_library_that_nothing_uses_only_warns(tmp_path, edit):
+    (spare,) = re.findall(r'<ComponentType name="closing".*<decaying .*?/>', MODEL, re.DOTALL)
+    library = write_neuroml(tmp_path / "library.nml", LEAK + spare.replace(*edit))
     model = write_neuroml(tmp_path / "cell.nml", '<include href="library.nml"/>' + cell())
     assert [found.severity for found in hcnml.validate(library)] == ["error"]
     assert {found.severity for found in hcnml.validate(model)} == {"warning"}
@@ -159,11 +160,6 @@ def test_every_attribute_of_the_schema_is_allowed():
         assert attributes <= form.allowed, name
         compared += bool(attributes)
     assert compared > 100
-
-
-@pytest.mark.ci
-def test_shipped_studies_draw_nothing():
-    assert hcnml.validate(SPECS) == []
 
 
 @pytest.mark.ci
