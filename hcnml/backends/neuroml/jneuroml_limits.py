@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from hcnml.backends.neuroml.model_file import ModelFile
 from hcnml.backends.places import place_of_component
 from hcnml.diagnostics import Diagnostic, warning
+from hcnml.lems.units import whole_number
 from hcnml.lower.segments import fraction_of
 
 
@@ -15,7 +16,9 @@ def jneuroml_limits(file: ModelFile) -> Iterator[Diagnostic]:
             where = place_of_component(file.model, point.id)
             yield warning("unsupported", message, where, "use a <cell> of one segment")
     for cell in file.cells.values():
+        segments = cell.kind.morphology.segments
         for joint in (e for e in cell.element.descendants() if e.tag == "parent"):
-            if 0 < fraction_of(joint, "fractionAlong", 1) < 1:
-                message = "jNeuroML cannot join a branch part-way along a segment"
+            parent = segments.get(whole_number(joint, "segment"))
+            if parent and 0 < fraction_of(joint, "fractionAlong", 1) < 1 and (parent.start, parent.end) != (0, 1):
+                message = "jNeuroML cannot join a branch part-way along a segment of a cable of several"
                 yield warning("unsupported", message, joint.at("fractionAlong"), "split the parent segment there")
