@@ -30,7 +30,7 @@ _NEVER_NEGATIVE = {
 }
 """Dimensions."""
 _NEVER_NEGATIVE_NAMES = {
-    TIME: re.compile(r"tau.*|decayConstant|duration|period|interval|refract"),
+    TIME: re.compile(r"tau.*|rate|decayConstant|duration|period|interval|refract"),
     NONE / TIME: re.compile(r"rate|averageRate"),
     NONE: re.compile(r"number|q10Factor|fixedQ10|initReleaseProb"),
 }

@@ -1,7 +1,7 @@
 """A fit from its request to its result."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -27,6 +27,7 @@ from hcnml.study.sweep.evaluator import LANES, Evaluation, Evaluator
 from hcnml.study.sweep.parameters import Axis
 from hcnml.study.sweep.selection import measurable, narrowed, run_key
 from hcnml.study.sweep.sources import Sources, digest
+from hcnml.study.sweep.varied_run import played_samples
 
 REPORT = "fit.json"
 
@@ -78,7 +79,6 @@ def run_fit(
     best = search.best(request.seed, request.generations, population, progress)
     (evaluation,) = evaluator([best])
     fitted = rewriter.rewritten(sources, best)
-    _confirm(fitted, evaluation, targets)
     provenance |= {
         "free": [axis_json(axis) for axis in axes],
         "traces": {trace.file.name: digest(read_text(trace.file, sources.limits)) for trace in request.traces},
@@ -96,12 +96,13 @@ def run_fit(
         provenance,
     )
     if folder is not None:
-        _write(folder, fitted, result)
+        _write(folder, fitted, result, lambda: _confirm(fitted, evaluation, targets))
     return result
 
 
-def _write(folder: Path, fitted: Sources, result: FitResult) -> None:
+def _write(folder: Path, fitted: Sources, result: FitResult, confirm: Callable[[], None]) -> None:
     try:
+        confirm()
         write_export(folder, fitted.in_utf8() | {REPORT: json.dumps(result.as_json(), indent=1) + "\n"})
     except RunError as problem:
         # The search may have taken hours.
@@ -121,6 +122,10 @@ def _confirm(fitted: Sources, evaluation: Evaluation, targets: Sequence[Target])
         again = _for_targets(measurable(fitted.load_in(Path(folder)), on_demand=True), targets)
         models = {run_key(run): run.model for run in again.runs.values()}
     for name, run in evaluation.runs.items():
-        for address, value in ({} if isinstance(run, RunError) else run.model.values).items():
+        if isinstance(run, RunError):
+            continue
+        if played_samples(models[name]) != played_samples(run.model):
+            raise RunError(f"{name} plays a waveform from a run that the fitted values change; play it from a file")
+        for address, value in run.model.values.items():
             if not np.isclose(models[name].values.get(address, value), value, rtol=1e-9, atol=0):
                 raise RunError(f"the fitted {address} cannot be written: name it by one free parameter only")

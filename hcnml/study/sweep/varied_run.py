@@ -154,8 +154,12 @@ class VariedRun:
 
 def _essence(model: Model) -> object:
     """The parts of a model that hold numbers read from attributes."""
-    points = [(point.event_times, point.waveforms) for point in model.points]
-    return dict(model.values), model.phases, model.connections, points
+    events = [point.event_times for point in model.points]
+    return dict(model.values), model.phases, model.connections, events, played_samples(model)
+
+
+def played_samples(model: Model) -> list[list[float]]:
+    return [list(samples) for point in model.points for samples in point.waveforms.values()]
 
 
 def _run_alone(backend: Backend, model: Model) -> Traces | DivergenceError:

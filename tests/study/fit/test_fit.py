@@ -145,3 +145,22 @@ def test_mistakes_in_the_section_have_their_lines(tmp_path):
     lines = path.read_text().splitlines()
     found = [(lines[one.line - 1].split()[0], one.code) for one in hcnml.validate(path)]
     assert found == [("sede", "unknown-key"), ('"gk.erv"', "unknown-parameter"), ("peak", "bad-value")]
+
+
+def test_a_result_that_would_change_its_own_command_is_not_written(tmp_path):
+    clamp = """[protocols.clamp.stimuli.command]
+type = "voltageClamp"
+delay = "0 ms"
+duration = "30 ms"
+simpleSeriesResistance = "1 MΩ"
+targetVoltage = { run = "plain.fire" }
+[measures.clamped_peak]
+kind = "peak"
+protocol = "clamp"
+"""
+    path = write_study(tmp_path, clamp)
+    swept = invoke("sweep", path, "--vary", "gk.condDensity=x1,2", "--no-plots", "-o", tmp_path / "swept")
+    assert (swept.exit_code, "set up again" in swept.stderr) == (0, False)
+    with pytest.raises(hcnml.RunError, match="plays a waveform from a run that the fitted values change"):
+        hcnml.fit(path, FREE, targets={"plain.clamped_peak": 30}, generations=0, output=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
