@@ -9,7 +9,7 @@ from tests.conformance.circuit import interpret, simulate
 from tests.conformance.driven import CIRCUIT, FIRING, SMOOTH
 from tests.support import require, require_backends
 
-STEP = "0.005ms"
+STEP = "0.004ms"
 
 
 @pytest.fixture(scope="module")
