@@ -2,7 +2,6 @@
 
 import os
 import platform
-import re
 import shlex
 import shutil
 from collections.abc import Iterable, Mapping
@@ -15,17 +14,14 @@ from hcnml.backends.cache import cached_build
 from hcnml.backends.neuron.data import RunData
 from hcnml.backends.neuron.hoc import Templates
 from hcnml.backends.neuron.modfile import NAMED_IONS, ModFile
+from hcnml.backends.nmodl import parameter_defaults, suffixes, without_defaults
 from hcnml.backends.plan import plan_models
 from hcnml.backends.processes import find_program, run_program
 from hcnml.backends.rendering import render, runs_json, sources
 from hcnml.backends.scripts import ScriptProgram
 from hcnml.diagnostics import MissingToolError
-from hcnml.model.circuit import Model, Placement, PointProcess
+from hcnml.model.circuit import Model
 from hcnml.model.mechanism import Mechanism
-from hcnml.names import Namer, identifier
-
-_PARAMETER_BLOCK = re.compile(r"^PARAMETER \{.*?\}", re.MULTILINE | re.DOTALL)
-_DEFAULT = re.compile(r" = \S+")
 
 
 class NeuronBackend(Backend):
@@ -64,10 +60,7 @@ class NeuronBackend(Backend):
         mods = {name: text for name, text in files.items() if name.startswith("mod/")}
         # The library links to the NEURON that built it, so that one's place is part of the key.
         tools = f"{self.version()} {find_program('nrnivmodl')} {platform.machine()}"
-        # The scripts set every parameter, so mod files that differ only in their defaults share a build.
-        key = {
-            name: _PARAMETER_BLOCK.sub(lambda block: _DEFAULT.sub("", block[0]), text) for name, text in mods.items()
-        }
+        key = {name: without_defaults(text) for name, text in mods.items()}
         folder = cached_build("neuron", mods, tools, compile_mod_files, key) if mods else Path()
         return ScriptProgram(models, files, ["run.py", "--mechanisms", str(folder)], "NEURON")
 
@@ -81,20 +74,12 @@ def compile_mod_files(folder: Path) -> None:
 
 
 def _mod_files(models: list[Model]) -> dict[Mechanism, ModFile]:
-    defaults: dict[Mechanism, dict[str, float]] = {}
-    for model in models:
-        users: list[Placement | PointProcess] = [p for kind in model.cell_types for p in kind.placements]
-        for user in (*users, *model.points):
-            uniform = {name: value for name, value in user.parameters.items() if not isinstance(value.scale, tuple)}
-            defaults.setdefault(user.mechanism, {name: model.number(value) for name, value in uniform.items()})
+    plans, defaults = plan_models(models), parameter_defaults(models)
     ions = [ion for ion in NAMED_IONS if _has_one_reversal(models, ion)]
-    namer, mods = Namer(), {}
-    for mechanism, plan in plan_models(models).items():
-        # The prefix keeps clear of NEURON's own names (pas, hh, k_ion) and of a user's other mod files.
-        suffix = f"nml_{identifier(mechanism.name)}"
-        suffix += namer.fresh(suffix.lower())[len(suffix) :]
-        mods[mechanism] = ModFile(plan.with_constants(), suffix, defaults[mechanism], ions)
-    return mods
+    return {
+        mechanism: ModFile(plans[mechanism].with_constants(), suffix, defaults[mechanism], ions)
+        for mechanism, suffix in suffixes(plans).items()
+    }
 
 
 def _has_one_reversal(models: Iterable[Model], ion: str) -> bool:
