@@ -86,7 +86,7 @@ def _outline(chain: list[TreeSegment]) -> tuple[tuple[Point, ...], list[tuple[fl
     # A sphere has the area of a cylinder as long as it is wide, which is how NEURON represents one.
     x, y, z, diameter = first.distal
     ends = np.array([(x, y, z, diameter), (x, y + diameter, z, diameter)], dtype=np.float32)
-    return tuple(Point(*row) for row in ends.tolist()), [(0, 1)] + [(1, 1)] * (len(chain) - 1)
+    return tuple(Point(*row) for row in ends.tolist()), [(0.0, 1.0)] + [(1.0, 1.0)] * (len(chain) - 1)
 
 
 def _name(segment: TreeSegment) -> str:
