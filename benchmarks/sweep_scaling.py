@@ -2,8 +2,8 @@
 
     python benchmarks/sweep_scaling.py [--quick]
 
-Each sweep is a whole `hcnml sweep` process on the mossy fibre's spike, with its build cached. A rate is the extra
-variants of a long sweep over a short one, divided by the extra time, so that starting up does not count.
+Both are taken on the mossy fibre's spike, with three measures. A rate covers stepping, measuring and writing the table,
+but not loading and building. Memory is the peak of a whole `hcnml sweep` process on all cores, plots included.
 """
 
 import argparse
@@ -11,56 +11,62 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
-from hcnml.backends.processes import core_count
+import hcnml
+from hcnml.backends import get_backend
 from hcnml.report.terminal import aligned
+from hcnml.study.sweep.design import Design
+from hcnml.study.sweep.job import Job
+from hcnml.study.sweep.parameters import read_axis
+from hcnml.study.sweep.running import run_sweep
 
-SWEEP = [
-    *("sweep", "byczkowicz2019", "--backend", "c", "--cell", "control"),
-    *("--vary", "kv.condDensity=x0.5..2", "--vary", "hcn_*.condDensity=x0..2"),
-    *("--measure", "velocity", "--measure", "peak", "--measure", "half_width"),
-]
-SHORTER_RUNS = ["--set", "spike.step=0.01 ms"]
-"""A tenth of the steps, so that 100,000 variants take a minute or two."""
-
-
-class Cost(NamedTuple):
-    seconds: float
-    megabytes: float
+STUDY, CELL = "byczkowicz2019", "control"
+VARY = {"kv.condDensity": "x0.5..2", "hcn_*.condDensity": "x0..2"}
+MEASURES = ("velocity", "peak", "half_width")
+LONGER_STEP = "spike.step=0.01 ms"
+"""For the memory: a tenth of the steps, so that 100,000 variants take a minute or two."""
 
 
-def sweep(variants: int, *options: str) -> Cost:
+def rates(variants: int) -> dict[int, float]:
+    """Variants a second, by the number of threads."""
+    design = Design(tuple(read_axis(*pair) for pair in VARY.items()), variants)
+    job = Job(hcnml.load(STUDY).only([CELL]), design, get_backend("c"), MEASURES)
+    job.manifest()
+    job.rows(range(8))
+    found = {}
+    for threads in (1, 2):
+        with TemporaryDirectory() as folder:
+            start = time.perf_counter()
+            run_sweep(job, Path(folder), threads)
+            found[threads] = variants / (time.perf_counter() - start)
+    return found
+
+
+def peak_megabytes(variants: int) -> float:
+    command = [sys.executable, "-m", "hcnml", "sweep", STUDY, "--backend=c", f"--cell={CELL}", f"--set={LONGER_STEP}"]
+    command += [f"--vary={name}={values}" for name, values in VARY.items()] + [f"--measure={m}" for m in MEASURES]
     with TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "hcnml", *SWEEP, "--samples", str(variants), *options, "-o", folder]
-        start = time.perf_counter()
+        command += [f"--samples={variants}", "-o", folder]
         child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
-        if child.returncode:
-            raise SystemExit(f"this failed: {subprocess.list2cmdline(command)}")
-        return Cost(time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
-
-
-def rate(variants: int, threads: int) -> float:
-    few = 32
-    short, long = (sweep(count, "--threads", str(threads), "--no-plots").seconds for count in (few, few + variants))
-    return variants / (long - short)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise SystemExit(f"this failed: {subprocess.list2cmdline(command)}")
+    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--quick", action="store_true", help="a tenth of the variants")
-    share = 10 if parser.parse_args().quick else 1
-    sweep(8, "--no-plots")
-    one, two = (rate(2560 // share, threads) for threads in (1, 2))
-    rows = [[str(threads), f"{found:.0f}", f"{found / one:.2f}"] for threads, found in ((1, one), (2, two))]
-    print(*aligned([["threads", "variants/s", "ratio"], *rows], 0), "", sep="\n", flush=True)
-    costs = {count: sweep(count, *SHORTER_RUNS) for count in (10_000 // share, 100_000 // share)}
-    rows = [[f"{count:,}", f"{cost.megabytes:.0f}", f"{cost.seconds:.1f}"] for count, cost in costs.items()]
-    print(*aligned([["variants", "peak MB", "seconds"], *rows], 0), sep="\n")
-    print(f"\nMemory is that of the whole process, plots included, on {core_count()} threads.")
+    parser.add_argument("--quick", action="store_true", help="a twentieth of the variants")
+    share = 20 if parser.parse_args().quick else 1
+    # Memory comes first: on Linux a child's peak is never below the size of the process that started it.
+    rows = [[f"{count // share:,}", f"{peak_megabytes(count // share):.0f}"] for count in (10_000, 100_000)]
+    print(*aligned([["variants", "peak MB"], *rows], 0), "", sep="\n", flush=True)
+    found = rates(1920 // share)
+    rows = [[str(threads), f"{rate:.0f}", f"{rate / found[1]:.2f}"] for threads, rate in found.items()]
+    print(*aligned([["threads", "variants/s", "ratio"], *rows], 0), sep="\n")
 
 
 if __name__ == "__main__":
