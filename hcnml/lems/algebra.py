@@ -90,7 +90,8 @@ def remove_singularities(root: Expr, constants: Collection[str] = ()) -> Expr:
 _MOST_FACTORS = 64
 
 
-def _factors(root: Expr) -> tuple[list[Expr], list[Expr]]:
+def factors_of(root: Expr) -> tuple[list[Expr], list[Expr]]:
+    """Those above and those below the line."""
     above: list[Expr] = []
     below: list[Expr] = []
     pending = [(root, above, below)]
@@ -112,7 +113,7 @@ def _as_scaled_expm1(node: Expr) -> tuple[float, Expr] | None:
         return None
     left, right = node.args[0], (node.args[1] if node.op == "+" else -node.args[1])
     constant, term = (left, right) if left.is_number else (right, left)
-    above, below = _factors(term)
+    above, below = factors_of(term)
     variable = [factor for factor in above + below if not factor.is_number]
     if not constant.is_number or len(variable) != 1 or variable[0].op != "exp" or variable[0] in below:
         return None
@@ -146,7 +147,7 @@ def _ratio(factor: Expr, exponent: Expr) -> Expr | None:
 def _as_exprelr(node: Expr, constants: Collection[str]) -> Expr | None:
     if node.op not in ("*", "/"):
         return None
-    above, below = _factors(node)
+    above, below = factors_of(node)
     for divisor in below:
         if (found := _as_scaled_expm1(divisor)) is None:
             continue

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import ClassVar
 
-from hcnml.backends.c.optimise import optimised, twins
+from hcnml.backends.c.optimise import optimised, summed_currents, twins
 from hcnml.backends.markov import implicit_step
 from hcnml.backends.nmodl import C_KEYWORDS
 from hcnml.backends.plan import Plan, Table, costly_constants, replace_nodes
@@ -78,10 +78,18 @@ class Kernel:
             for plan in plans
             for s in plan.states
         ]
-        tables = self._fuse(plans)
+        tables, currents = self._fuse(plans)
         merged = {} if self.is_point else twins(tables["start"], tables["advance"], states)
         for twin in merged:
             del self.units[twin]
+
+        def constant(wish: str, value: Expr) -> Expr:
+            name = self._namer.fresh(wish)
+            self.units[name], tables["start"][name] = "", value
+            return symbol(name)
+
+        currents = [(substitute(current, merged), substitute(slope, merged)) for current, slope in currents]
+        tables["currents"] |= zip(("current", "conductance"), summed_currents(currents, fixed, constant), strict=True)
         tables = {
             part: optimised({key: substitute(value, merged) for key, value in table.items() if key not in merged})
             for part, table in tables.items()
@@ -103,7 +111,8 @@ class Kernel:
         key = (self.mechanisms[0], SPIKE_COUNT) if self.is_point else None
         return self.field_number(*key) if key and key in self._field else -1
 
-    def _fuse(self, plans: Sequence[Plan]) -> dict[str, dict[str, Expr]]:
+    def _fuse(self, plans: Sequence[Plan]) -> tuple[dict[str, dict[str, Expr]], list[tuple[Expr, Expr]]]:
+        """What each part of a step assigns, and each mechanism's current and conductance."""
         tables: dict[str, dict[str, Expr]] = {
             part: {} for part in ("start", "currents", "advance", "receive", "observe")
         }
@@ -113,7 +122,8 @@ class Kernel:
         self.units |= {name: "mM" for name in RESTING_CONCENTRATIONS if name in pooled & read}
         totals = {f"i{ion}": ZERO for ion in POOL_IONS if f"i{ion}" in read}
         self.units |= dict.fromkeys(totals, "mA/cm2")
-        currents = tables["currents"] = {"current": ZERO, "conductance": ZERO, **totals}
+        tables["currents"] = totals
+        currents = []
         for plan in plans:
             mechanism = plan.mechanism
             names = {name: symbol(field) for (owner, name), field in self._field.items() if owner is mechanism}
@@ -128,14 +138,13 @@ class Kernel:
             stages = [plan.integration(), *map(implicit_step, plan.schemes), plan.after_step]
             _in_sequence(tables["advance"], [*map(renamed, stages), concentrations])
             current = substitute(plan.current, {**resting, **names})
-            currents["current"] += current
-            currents["conductance"] += substitute(plan.conductance, {**resting, **names})
+            currents.append((current, substitute(plan.conductance, {**resting, **names})))
             if f"i{mechanism.ion}" in totals:
-                currents[f"i{mechanism.ion}"] += current
+                totals[f"i{mechanism.ion}"] += current
             tables["receive"] |= renamed(plan.on_event)
             for path, value in plan.observed.items():
                 tables["observe"][self._add(mechanism, f"recorded/{path}")] = substitute(value, {**resting, **names})
-        return tables
+        return tables, currents
 
     def _hoist(self, tables: dict[str, dict[str, Expr]], fixed: set[str]) -> dict[str, dict[str, Expr]]:
         """Move what stays the same through a run into fields, among it the inverse of each such divisor."""

@@ -1,9 +1,12 @@
 """Rewrites that trade a formula's looks for speed. Each changes results by rounding only."""
 
-from math import exp
+from collections import Counter
+from collections.abc import Callable, Sequence
+from math import exp, prod
+from typing import NamedTuple
 
 from hcnml.backends.plan import Table
-from hcnml.lems.algebra import linear_slope
+from hcnml.lems.algebra import factors_of, linear_slope
 from hcnml.lems.dimensions import tidy
 from hcnml.lems.expression import ONE, ZERO, Expr, build, number, rewrite, substitute, symbol, symbols
 
@@ -44,6 +47,42 @@ def _shared_exponential(argument: Expr, offsets: dict[float, float]) -> Expr | N
     if abs(offset.value - first) > _LARGEST_SHIFT:
         first = offset.value
     return number(exp(offset.value - first)) * build("exp", symbol("v") * tidy(slope.value) + first)
+
+
+class _Ohmic(NamedTuple):
+    density: Expr
+    gating: Expr
+    reversal: Expr
+
+
+def _as_ohmic(current: Expr, conductance: Expr, fixed: set[str]) -> _Ohmic | None:
+    above, below = factors_of(conductance)
+    for reversal in map(symbol, sorted(symbols(current) & fixed)):
+        if not below and current == -(conductance * (reversal - symbol("v"))):
+            density = prod((factor for factor in above if symbols(factor) <= fixed), start=ONE)
+            return _Ohmic(
+                density, prod((factor for factor in above if not symbols(factor) <= fixed), start=ONE), reversal
+            )
+    return None
+
+
+def summed_currents(
+    parts: Sequence[tuple[Expr, Expr]], fixed: set[str], constant: Callable[[str, Expr], Expr]
+) -> tuple[Expr, Expr]:
+    """The total of (current, conductance) pairs.
+
+    Ohmic currents with the same gating, such as all leaks or the two ions of one channel, become one. `constant` keeps
+    a value that depends on the `fixed` symbols alone, and gives its symbol.
+    """
+    forms = [_as_ohmic(*part, fixed) for part in parts]
+    shared = [gating for gating, count in Counter(form.gating for form in forms if form).items() if count > 1]
+    terms = [part for part, form in zip(parts, forms, strict=True) if not (form and form.gating in shared)]
+    for gating in shared:
+        members = [form for form in forms if form and form.gating == gating]
+        conductance = constant("summed_density", sum((form.density for form in members), ZERO)) * gating
+        drive = constant("summed_drive", sum((form.density * form.reversal for form in members), ZERO))
+        terms.append((conductance * symbol("v") - drive * gating, conductance))
+    return sum((current for current, _ in terms), ZERO), sum((conductance for _, conductance in terms), ZERO)
 
 
 def twins(start: Table, advance: Table, states: list[str]) -> dict[str, Expr]:
