@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from hcnml.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean
+from hcnml.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, warning
 from hcnml.limits import Limits
 from hcnml.read.document import Document, read_document
 from hcnml.read.element import Element
@@ -15,7 +15,7 @@ from hcnml.rules import validate_changes, validate_document, validate_documents
 from hcnml.rules.previews import check_temperature
 from hcnml.study.changes import Change
 from hcnml.study.file import STUDY_FILE, StudyReader
-from hcnml.study.plain_files import plain_study
+from hcnml.study.plain_files import bare_morphologies, plain_study
 from hcnml.study.study import Run, Study
 
 
@@ -115,6 +115,10 @@ def load_document(document: Document, path: Path, changes: Sequence[Change] = ()
     found = validate_document(document)
     if any(diagnostic.severity == "error" for diagnostic in found):
         found += check_temperature(document)
+    for cell in bare_morphologies(document):
+        found.append(
+            warning("missing-element", f"{cell.title} has no <biophysicalProperties>, so it cannot run", cell.at())
+        )
     warnings = _stop_at_errors(found)
     study = _lowered(plain_study(document, path).changed(changes), warnings)
     if document.of_type("baseCell"):

@@ -80,13 +80,23 @@ def cell_of_channels(channels: list[Element], name: str = "channels") -> Element
     return cell
 
 
+def bare_morphologies(document: Document) -> list[Element]:
+    """Cells that are only a shape, as archives of reconstructions publish them. They are valid, but cannot run."""
+    return [
+        cell
+        for cell in document.of_type("cell")
+        if not any(name.startswith("biophys") for name in (*cell.attributes, *(child.tag for child in cell.children)))
+    ]
+
+
 def plain_study(document: Document, path: Path) -> Study:
     """Runs its simulation; failing that its networks; failing that its cells; failing that its channels."""
     if simulation := simulation_of(document):
         run = Run(simulation.id or "simulation", "", document, _simulation)
         return Study(path.stem, path, {run.name: run}, (document,))
     runnable = document
-    targets = document.of_type("network") or document.of_type("baseCell")
+    shapes = bare_morphologies(document)
+    targets = document.of_type("network") or [cell for cell in document.of_type("baseCell") if cell not in shapes]
     if not targets and (channels := document.of_type("baseIonChannel")):
         targets = [cell_of_channels(channels)]
         runnable = document.extended(targets)

@@ -119,9 +119,12 @@ class Study:
         }
         if self.runs and not runs:
             raise UsageError(f"{self.name} runs none of these cells under these protocols")
+        for change in self.changes if cells or protocols else ():
+            if not any(run.changed([change])[1] for run in runs.values()):
+                raise change.mistake("unknown-parameter", f'"{change.pattern}" is in none of the chosen runs')
         return replace(study, runs=runs)
 
     def models(self) -> dict[str, Model]:
         if not self.runs:
-            raise UsageError(f"{self.path} holds no simulation, network, cell or channel")
+            raise UsageError(f"{self.path} holds nothing to run: no simulation, network, whole cell or channel")
         return {name: run.model for name, run in self.runs.items()}

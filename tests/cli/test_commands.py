@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support import LEAK, cell, invoke, run_process, write_simulation
+from tests.support import LEAK, SPHERE, cell, invoke, run_process, write_neuroml, write_simulation
 
 
 @pytest.fixture
@@ -23,6 +23,7 @@ def test_run_writes_si_units_from_time_zero(simulation, tmp_path):
         (["run", "byczkowicz2019", "--cell", "contrl"], 'did you mean "control"'),
         (["run", "byczkowicz2019", "--set", "nav.condDensty=x2"], 'did you mean "nav.condDensity"'),
         (["run", "byczkowicz2019", "--set", "nav.condDensity=2 mV"], "not conductanceDensity"),
+        (["run", "byczkowicz2019", "--cell", "zd7288", "--set", "hcn_*.condDensity=x2"], "none of the chosen runs"),
         (["run", "byczkowicz2019", "--set", "nav"], "NAME=VALUE"),
     ],
 )
@@ -61,3 +62,11 @@ def test_without_neuron_it_is_named(simulation, tmp_path, monkeypatch):
     result = invoke("run", simulation, "--backend", "neuron", "-o", tmp_path)
     assert result.exit_code == 2
     assert "pip install neuron" in result.stderr
+
+
+def test_a_cell_that_is_only_a_shape_is_valid_but_does_not_run(tmp_path):
+    path = write_neuroml(tmp_path / "shape.nml", f'<cell id="c"><morphology id="m">{SPHERE}</morphology></cell>')
+    assert invoke("validate", path).exit_code == 0
+    result = invoke("run", path, "-o", tmp_path)
+    assert result.exit_code == 2
+    assert "has no <biophysicalProperties>" in result.stderr

@@ -1,0 +1,79 @@
+: hcn2_k, from hcn2.channel.nml:10. Written by hcnml.
+: The potassium part of HCN2 without cAMP (Byczkowicz et al. 2019). Both parts have the same gate.
+
+NEURON {
+    THREADSAFE
+    SUFFIX nml_hcn2_k
+    USEION k READ ek WRITE ik
+    RANGE condDensity, m_inf, m_tau, g
+}
+
+UNITS {
+    (mV) = (millivolt)
+    (mA) = (milliamp)
+    (nA) = (nanoamp)
+    (S) = (siemens)
+    (uS) = (microsiemens)
+    (um) = (micron)
+    (mM) = (milli/liter)
+}
+
+PARAMETER {
+    condDensity = 1.545394737e-05 (S/cm2)
+}
+
+ASSIGNED {
+    v (mV)
+    ek (mV)
+    ik (mA/cm2)
+    m_inf
+    m_tau (ms)
+    g (S/cm2)
+}
+
+STATE {
+    m
+}
+
+INITIAL {
+    set_states()
+}
+
+BREAKPOINT {
+    SOLVE states METHOD cnexp
+    CONDUCTANCE g USEION k
+    currents(v)
+    ik = g * (v - ek)
+}
+
+DERIVATIVE states {
+    rates()
+    m' = (m_inf - m) / m_tau
+}
+
+: hcnml has checked the dimensions below; the constants are in the units above.
+UNITSOFF
+
+PROCEDURE set_states() {
+    LOCAL total, m_alpha, m_beta
+    total = v + 102.1224
+    m_alpha = 0.006907806 * exp(total / (-18.71376))
+    m_beta = 0.006907806 * exp(total / 21.72976)
+    m = m_alpha / (m_alpha + m_beta)
+}
+
+PROCEDURE currents(v (mV)) {
+    g = condDensity * m
+}
+
+PROCEDURE rates() {
+    LOCAL total, m_alpha, m_beta, total_2
+    total = v + 102.1224
+    m_alpha = 0.006907806 * exp(total / (-18.71376))
+    m_beta = 0.006907806 * exp(total / 21.72976)
+    total_2 = m_alpha + m_beta
+    m_inf = m_alpha / total_2
+    m_tau = 1.0 / total_2
+}
+
+UNITSON

@@ -1,0 +1,124 @@
+: voltageClampTriple, from study.toml:98. Written by hcnml.
+
+NEURON {
+    THREADSAFE
+    POINT_PROCESS nml_voltageClampTriple
+    NONSPECIFIC_CURRENT i
+    RANGE active, delay, duration, conditioningVoltage, testingVoltage, returnVoltage
+    RANGE simpleSeriesResistance, weight, g, outward
+}
+
+UNITS {
+    (mV) = (millivolt)
+    (mA) = (milliamp)
+    (nA) = (nanoamp)
+    (S) = (siemens)
+    (uS) = (microsiemens)
+    (um) = (micron)
+    (mM) = (milli/liter)
+}
+
+PARAMETER {
+    active = 1.0
+    delay = 50.0 (ms)
+    duration = 600.0 (ms)
+    conditioningVoltage = -70.0 (mV)
+    testingVoltage = -110.0 (mV)
+    returnVoltage = -70.0 (mV)
+    simpleSeriesResistance = 0.01 (mV/nA)
+    weight = 1.0
+}
+
+ASSIGNED {
+    v (mV)
+    i (nA)
+    g (uS)
+    outward (nA)
+}
+
+STATE {
+    i_2 (nA)
+}
+
+INITIAL {
+    set_states()
+}
+
+BREAKPOINT {
+    SOLVE finish_step METHOD after_cvode
+    CONDUCTANCE g
+    currents(v)
+    i = outward
+}
+
+PROCEDURE finish_step() {
+    conditions()
+}
+
+: hcnml has checked the dimensions below; the constants are in the units above.
+UNITSOFF
+
+PROCEDURE set_states() {
+    i_2 = 0.0
+}
+
+PROCEDURE currents(v (mV)) {
+    LOCAL ratio, difference, chosen, chosen_2, chosen_3, chosen_4,
+          chosen_5, chosen_6
+    ratio = -weight / simpleSeriesResistance
+    difference = delay - 5e-10
+    if ((active == 1.0) && (t < difference)) {
+        chosen = ratio
+    } else {
+        chosen = 0.0
+    }
+    if ((active == 1.0) && (t >= difference)) {
+        chosen_2 = ratio
+    } else {
+        chosen_2 = chosen
+    }
+    if ((active == 1.0) && (t > duration + delay + 5e-10)) {
+        chosen_3 = ratio
+    } else {
+        chosen_3 = chosen_2
+    }
+    if ((active == 1.0) && (t < difference)) {
+        chosen_4 = weight * (conditioningVoltage - v) / simpleSeriesResistance
+    } else {
+        chosen_4 = i_2
+    }
+    if ((active == 1.0) && (t >= difference)) {
+        chosen_5 = weight * (testingVoltage - v) / simpleSeriesResistance
+    } else {
+        chosen_5 = chosen_4
+    }
+    if ((active == 1.0) && (t > duration + delay + 5e-10)) {
+        chosen_6 = weight * (returnVoltage - v) / simpleSeriesResistance
+    } else {
+        chosen_6 = chosen_5
+    }
+    g = -chosen_3
+    outward = -chosen_6
+}
+
+PROCEDURE conditions() {
+    LOCAL difference, new_i, new_i_2
+    difference = delay - 5e-10
+    if ((active == 1.0) && (t < difference)) {
+        new_i = weight * (conditioningVoltage - v) / simpleSeriesResistance
+    } else {
+        new_i = i_2
+    }
+    if ((active == 1.0) && (t >= difference)) {
+        new_i_2 = weight * (testingVoltage - v) / simpleSeriesResistance
+    } else {
+        new_i_2 = new_i
+    }
+    if ((active == 1.0) && (t > duration + delay + 5e-10)) {
+        i_2 = weight * (returnVoltage - v) / simpleSeriesResistance
+    } else {
+        i_2 = new_i_2
+    }
+}
+
+UNITSON

@@ -1,0 +1,867 @@
+"""A standalone solver for study.toml, written by hcnml. It needs NumPy and SciPy.
+
+    python solver.py [RUN ...] [-o FOLDER]
+
+The equations are here; the compartments, parameter values and recordings of each run are in runs.json.
+Units: ms, mV, mM; S/cm2 and mA/cm2 on the membrane; uS, nA and nF at a point. Currents are outward positive.
+The method is NEURON's fixed step: backward Euler for V, then the states at the new V.
+"""
+
+import argparse
+import heapq
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+from scipy.special import exprel
+
+HERE = Path(__file__).parent
+
+
+def exp(x):
+    return np.exp(np.minimum(x, 700.0))
+
+
+def exprelr(x):
+    """x / (exp(x) - 1), which is 1 at 0."""
+    return 1 / exprel(x)
+
+
+def heaviside(x):
+    return np.heaviside(x, 0.5)
+
+
+class KineticScheme:
+    """Backward Euler for a Markov scheme. `transitions` are (source, target) pairs of state numbers."""
+
+    def __init__(self, size, transitions):
+        self.identity = np.eye(size)
+        flows = np.zeros((len(transitions), size, size))
+        for flow, (source, target) in zip(flows, transitions):
+            flow[source, source] = 1
+            flow[target, source] = -1
+        self.flows = flows.reshape(len(transitions), size * size)
+
+    def advance(self, occupancies, rates, dt):
+        occupancies = np.array(occupancies).T
+        table = np.empty((len(rates), *occupancies.shape[:-1]))
+        for row, rate in enumerate(rates):
+            table[row] = rate
+        matrices = self.identity + (dt * table.T @ self.flows).reshape(*occupancies.shape, -1)
+        if not np.isfinite(table.sum()):
+            return np.full_like(occupancies.T, np.nan)
+        return np.linalg.solve(matrices, occupancies[..., None])[..., 0].T
+
+
+class Mechanism:
+    """All instances of a channel, pool or point process. Variables are arrays, or scalars if there is one instance."""
+
+    states = ()
+    is_density = True
+    ion = None
+
+    def __init__(self, data):
+        nodes = np.array(data["nodes"])
+        self.count = len(nodes)
+        self.shares_nodes = len(set(data["nodes"])) < self.count
+        self.nodes = nodes if self.count > 1 else nodes[0]
+        self.peers = np.array(data.get("peers", nodes)).squeeze()
+        for name, values in data["parameters"].items():
+            setattr(self, name, np.array(values).squeeze()[()])
+
+    def spread_states(self):
+        for name in self.states:
+            setattr(self, name, getattr(self, name) + np.zeros(np.shape(self.nodes)))
+
+    def add(self, totals, values):
+        if self.shares_nodes:
+            np.add.at(totals, self.nodes, values)
+        else:
+            totals[self.nodes] += values
+
+    def one(self, values, instance):
+        return values[instance] if np.ndim(values) else values
+
+    def set_one(self, name, instance, value):
+        chosen = np.arange(self.count).reshape(np.shape(self.nodes)) == instance
+        setattr(self, name, np.where(chosen, value, getattr(self, name))[()])
+
+
+class Nav8(Mechanism):
+    """The channel nav8, from nav8.channel.nml:3.
+
+    Eight-state axonal sodium channel (Schmidt-Hieber and Bischofberger 2010), shifted as in Byczkowicz
+    et al. 2019.
+
+    condDensity (S/cm2)
+    erev (mV)
+    c1
+    c2
+    c3
+    i1
+    i2
+    i3
+    i4
+    o
+    """
+
+    states = ("c1", "c2", "c3", "i1", "i2", "i3", "i4", "o")
+    gate_scheme = KineticScheme(8, [(0, 1), (1, 0), (1, 2), (2, 1), (2, 7), (7, 2), (3, 4), (4, 3), (4, 5), (5, 4), (5, 6), (6, 5), (0, 3), (3, 0), (1, 4), (4, 1), (2, 5), (5, 2), (7, 6), (6, 7)])
+
+    def start(self, world):
+        celsius = world.celsius
+        self.gate_c1_i1_rate_warming = (4.0**((celsius + 273.15 - 296.15) / 10.0))
+        v = world.v[self.nodes]
+        difference = v - 30.0
+        gate_c1_i1_rate_k = 3.57365 * self.gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * difference))
+        c1_to_i1 = 8000.0 * gate_c1_i1_rate_k / (8000.0 + gate_c1_i1_rate_k)
+        difference_2 = v - 20.0
+        gate_i1_i2_rate_k = 62.6477 * self.gate_c1_i1_rate_warming * exp(0.0116055 * difference_2)
+        i1_to_i2 = 8000.0 * gate_i1_i2_rate_k / (8000.0 + gate_i1_i2_rate_k)
+        gate_i1_c1_rate_k = 6.88267 * self.gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * difference))
+        i1_to_c1 = 8000.0 * gate_i1_c1_rate_k / (8000.0 + gate_i1_c1_rate_k)
+        i1_outflow = i1_to_i2 + i1_to_c1 + 1e-40
+        ratio = c1_to_i1 / i1_outflow
+        gate_c2_c1_rate_k = 0.00193691 * self.gate_c1_i1_rate_warming * exp(-0.137719 * difference_2)
+        c2_to_c1 = 8000.0 * gate_c2_c1_rate_k / (8000.0 + gate_c2_c1_rate_k)
+        gate_c2_c3_rate_k = 34.7828 * self.gate_c1_i1_rate_warming * exp(0.0299559 * difference_2)
+        c2_to_c3 = 8000.0 * gate_c2_c3_rate_k / (8000.0 + gate_c2_c3_rate_k)
+        gate_c3_c2_rate_k = 0.0957515 * self.gate_c1_i1_rate_warming * exp(-0.0928114 * difference_2)
+        c3_to_c2 = 8000.0 * gate_c3_c2_rate_k / (8000.0 + gate_c3_c2_rate_k)
+        gate_c3_o_rate_k = 76.6983 * self.gate_c1_i1_rate_warming * exp(0.0537432 * difference_2)
+        c3_to_o = 8000.0 * gate_c3_o_rate_k / (8000.0 + gate_c3_o_rate_k)
+        gate_o_c3_rate_k = 1.24879 * self.gate_c1_i1_rate_warming * exp(-0.0311504 * difference_2)
+        o_to_c3 = 8000.0 * gate_o_c3_rate_k / (8000.0 + gate_o_c3_rate_k)
+        i4_outflow = o_to_c3 + i1_to_c1 + 1e-40
+        ratio_2 = c1_to_i1 / i4_outflow
+        product = ratio_2 * o_to_c3
+        o_outflow = o_to_c3 + product + 1e-40
+        ratio_3 = c3_to_o / o_outflow
+        total = c1_to_i1 + ratio_3 * product
+        c3_outflow = c3_to_c2 + total + 1e-40
+        ratio_4 = c2_to_c3 / c3_outflow
+        ratio_5 = c3_to_o / i4_outflow
+        ratio_6 = ratio_5 * i1_to_c1 / o_outflow
+        ratio_7 = (i1_to_c1 + ratio_6 * o_to_c3) / c3_outflow
+        product_2 = ratio_7 * c3_to_c2
+        i3_outflow = c3_to_c2 + product_2 + 1e-40
+        ratio_8 = ratio_4 * total / i3_outflow
+        total_2 = c1_to_i1 + ratio_8 * c3_to_c2
+        c2_outflow = c2_to_c1 + total_2 + 1e-40
+        ratio_9 = i1_to_i2 / c2_outflow
+        ratio_10 = c2_to_c1 / i1_outflow
+        ratio_11 = c2_to_c3 / i3_outflow
+        ratio_12 = (i1_to_c1 + ratio_11 * product_2) / c2_outflow
+        i2_outflow = ratio_10 * i1_to_c1 + ratio_12 * c2_to_c1 + 1e-40
+        i2_weight = (ratio * i1_to_i2 + ratio_9 * total_2) / i2_outflow
+        c2_weight = ratio_9 + i2_weight * ratio_12
+        i3_weight = i2_weight * ratio_11 + c2_weight * ratio_8
+        c3_weight = c2_weight * ratio_4 + i3_weight * ratio_7
+        o_weight = c3_weight * ratio_3 + i3_weight * ratio_6
+        i4_weight = i3_weight * ratio_5 + o_weight * ratio_2
+        total_3 = 1.0 + i2_weight + c2_weight + i3_weight + c3_weight + o_weight + i4_weight
+        i1_weight = i2_weight * ratio_10 + ratio
+        total_weight = total_3 + i1_weight
+        self.c1 = 1.0 / total_weight
+        self.c2 = c2_weight / total_weight
+        self.c3 = c3_weight / total_weight
+        self.i1 = i1_weight / total_weight
+        self.i2 = i2_weight / total_weight
+        self.i3 = i3_weight / total_weight
+        self.i4 = i4_weight / total_weight
+        self.o = o_weight / total_weight
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.o
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        difference = v - 20.0
+        gate_c1_c2_rate_k = 62.6477 * self.gate_c1_i1_rate_warming * exp(0.0116055 * difference)
+        c1_to_c2 = 8000.0 * gate_c1_c2_rate_k / (8000.0 + gate_c1_c2_rate_k)
+        gate_c2_c1_rate_k = 0.00193691 * self.gate_c1_i1_rate_warming * exp(-0.137719 * difference)
+        c2_to_c1 = 8000.0 * gate_c2_c1_rate_k / (8000.0 + gate_c2_c1_rate_k)
+        gate_c2_c3_rate_k = 34.7828 * self.gate_c1_i1_rate_warming * exp(0.0299559 * difference)
+        c2_to_c3 = 8000.0 * gate_c2_c3_rate_k / (8000.0 + gate_c2_c3_rate_k)
+        gate_c3_c2_rate_k = 0.0957515 * self.gate_c1_i1_rate_warming * exp(-0.0928114 * difference)
+        c3_to_c2 = 8000.0 * gate_c3_c2_rate_k / (8000.0 + gate_c3_c2_rate_k)
+        gate_c3_o_rate_k = 76.6983 * self.gate_c1_i1_rate_warming * exp(0.0537432 * difference)
+        c3_to_o = 8000.0 * gate_c3_o_rate_k / (8000.0 + gate_c3_o_rate_k)
+        gate_o_c3_rate_k = 1.24879 * self.gate_c1_i1_rate_warming * exp(-0.0311504 * difference)
+        o_to_c3 = 8000.0 * gate_o_c3_rate_k / (8000.0 + gate_o_c3_rate_k)
+        difference_2 = v - 30.0
+        gate_c1_i1_rate_k = 3.57365 * self.gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * difference_2))
+        c1_to_i1 = 8000.0 * gate_c1_i1_rate_k / (8000.0 + gate_c1_i1_rate_k)
+        gate_i1_c1_rate_k = 6.88267 * self.gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * difference_2))
+        i1_to_c1 = 8000.0 * gate_i1_c1_rate_k / (8000.0 + gate_i1_c1_rate_k)
+        rates = (c1_to_c2, c2_to_c1, c2_to_c3, c3_to_c2, c3_to_o, o_to_c3, c1_to_c2, c2_to_c1, c2_to_c3, c3_to_c2, c3_to_o, o_to_c3, c1_to_i1, i1_to_c1, c1_to_i1, i1_to_c1, c1_to_i1, i1_to_c1, c1_to_i1, i1_to_c1)
+        (self.c1, self.c2, self.c3, self.i1, self.i2, self.i3, self.i4, self.o) = self.gate_scheme.advance((self.c1, self.c2, self.c3, self.i1, self.i2, self.i3, self.i4, self.o), rates, world.dt)
+
+    def observe(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.o
+        return {'iDensity': gDensity * (self.erev - v), 'nav8/gate/c1/occupancy': self.c1, 'nav8/gate/c2/occupancy': self.c2, 'nav8/gate/c3/occupancy': self.c3, 'nav8/gate/o/occupancy': self.o}
+
+
+class Kv1(Mechanism):
+    """The channel kv1, from kv1.channel.nml:3.
+
+    Axonal Kv1 with fast and slow inactivation (Hallermann et al. 2012). It has no temperature factor.
+
+    condDensity (S/cm2)
+    erev (mV)
+    n
+    h1
+    h2
+    """
+
+    states = ("n", "h1", "h2")
+
+    def start(self, world):
+        v = world.v[self.nodes]
+        n_forwardRate_x = (v + 32.811) / 11.846
+        n_alpha = 0.425437244 * exprelr(-n_forwardRate_x)
+        n_beta = 0.056081 * exp((v - 25.0) / (-43.484))
+        h_h1_steadyState_opening = 3.47e-07 * exp((10.0 - v) / 7.28)
+        h_h1_steadyState_closing = 0.0124 / (1.0 + exp((-51.1 - v) / 2.76))
+        h_h1_inf = h_h1_steadyState_opening / (h_h1_steadyState_opening + h_h1_steadyState_closing)
+        self.n = n_alpha / (n_alpha + n_beta)
+        self.h1 = h_h1_inf
+        self.h2 = h_h1_inf
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        n_fcond = self.n * self.n * self.n * self.n
+        h_h1_qfrac = 0.18 * self.h1
+        h_h2_qfrac = 0.82 * self.h2
+        h_fcond = h_h1_qfrac + h_h2_qfrac
+        channelf = n_fcond * h_fcond
+        gDensity = self.condDensity * channelf
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        term = -dt
+        n_forwardRate_x = (v + 32.811) / 11.846
+        n_alpha = 0.425437244 * exprelr(-n_forwardRate_x)
+        n_beta = 0.056081 * exp((v - 25.0) / (-43.484))
+        total = n_alpha + n_beta
+        n_inf = n_alpha / total
+        h_h1_timeCourse_opening = 3.47e-07 * exp((10.0 - v) / 7.28)
+        h_h1_timeCourse_closing = 0.0124 / (1.0 + exp((-51.1 - v) / 2.76))
+        total_2 = h_h1_timeCourse_opening + h_h1_timeCourse_closing
+        h_h1_inf = h_h1_timeCourse_opening / total_2
+        self.n = self.n + (1.0 - exp(term * (2.3 * total))) * (n_inf - self.n)
+        self.h1 = self.h1 + (1.0 - exp(term * total_2)) * (h_h1_inf - self.h1)
+        self.h2 = self.h2 + (1.0 - exp(term * (0.016 * total_2))) * (h_h1_inf - self.h2)
+
+
+class LeakK(Mechanism):
+    """The channel leak_k, from leak.channel.nml:9.
+
+    A potassium leak.
+
+    condDensity (S/cm2)
+    erev (mV)
+    """
+
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        iDensity = self.condDensity * (self.erev - v)
+        return -iDensity, self.condDensity
+
+
+class LeakNa(Mechanism):
+    """The channel leak_na, from leak.channel.nml:6.
+
+    A sodium leak.
+
+    condDensity (S/cm2)
+    erev (mV)
+    """
+
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        iDensity = self.condDensity * (self.erev - v)
+        return -iDensity, self.condDensity
+
+    def observe(self, world):
+        v = world.v[self.nodes]
+        return {'iDensity': self.condDensity * (self.erev - v)}
+
+
+class Hcn2Na(Mechanism):
+    """The channel hcn2_na, from hcn2.channel.nml:3.
+
+    The sodium part of HCN2 without cAMP (Byczkowicz et al. 2019). Both parts have the same gate.
+
+    condDensity (S/cm2)
+    erev (mV)
+    m
+    """
+
+    states = ("m",)
+
+    def start(self, world):
+        v = world.v[self.nodes]
+        total = v + 102.1224
+        m_alpha = 0.006907806 * exp(total / (-18.71376))
+        m_beta = 0.006907806 * exp(total / 21.72976)
+        self.m = m_alpha / (m_alpha + m_beta)
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.m
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        total = v + 102.1224
+        m_alpha = 0.006907806 * exp(total / (-18.71376))
+        m_beta = 0.006907806 * exp(total / 21.72976)
+        total_2 = m_alpha + m_beta
+        m_inf = m_alpha / total_2
+        self.m = self.m + (1.0 - exp(-dt * total_2)) * (m_inf - self.m)
+
+    def observe(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.m
+        return {'iDensity': gDensity * (self.erev - v)}
+
+
+class Hcn2K(Mechanism):
+    """The channel hcn2_k, from hcn2.channel.nml:10.
+
+    The potassium part of HCN2 without cAMP (Byczkowicz et al. 2019). Both parts have the same gate.
+
+    condDensity (S/cm2)
+    erev (mV)
+    m
+    """
+
+    states = ("m",)
+
+    def start(self, world):
+        v = world.v[self.nodes]
+        total = v + 102.1224
+        m_alpha = 0.006907806 * exp(total / (-18.71376))
+        m_beta = 0.006907806 * exp(total / 21.72976)
+        self.m = m_alpha / (m_alpha + m_beta)
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.m
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        total = v + 102.1224
+        m_alpha = 0.006907806 * exp(total / (-18.71376))
+        m_beta = 0.006907806 * exp(total / 21.72976)
+        total_2 = m_alpha + m_beta
+        m_inf = m_alpha / total_2
+        self.m = self.m + (1.0 - exp(-dt * total_2)) * (m_inf - self.m)
+
+
+class Hcn2CampNa(Mechanism):
+    """The channel hcn2_camp_na, from hcn2_camp.channel.nml:3.
+
+    The sodium part of HCN2 with 1 mM cAMP (Byczkowicz et al. 2019). Both parts have the same gate.
+
+    condDensity (S/cm2)
+    erev (mV)
+    m
+    """
+
+    states = ("m",)
+
+    def start(self, world):
+        v = world.v[self.nodes]
+        total = v + 87.31437
+        m_alpha = 0.00757004 * exp(total / (-31.46388))
+        m_beta = 0.00757004 * exp(total / 10.84066)
+        self.m = m_alpha / (m_alpha + m_beta)
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.m
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        total = v + 87.31437
+        m_alpha = 0.00757004 * exp(total / (-31.46388))
+        m_beta = 0.00757004 * exp(total / 10.84066)
+        total_2 = m_alpha + m_beta
+        m_inf = m_alpha / total_2
+        self.m = self.m + (1.0 - exp(-dt * total_2)) * (m_inf - self.m)
+
+    def observe(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.m
+        return {'iDensity': gDensity * (self.erev - v)}
+
+
+class Hcn2CampK(Mechanism):
+    """The channel hcn2_camp_k, from hcn2_camp.channel.nml:10.
+
+    The potassium part of HCN2 with 1 mM cAMP (Byczkowicz et al. 2019). Both parts have the same gate.
+
+    condDensity (S/cm2)
+    erev (mV)
+    m
+    """
+
+    states = ("m",)
+
+    def start(self, world):
+        v = world.v[self.nodes]
+        total = v + 87.31437
+        m_alpha = 0.00757004 * exp(total / (-31.46388))
+        m_beta = 0.00757004 * exp(total / 10.84066)
+        self.m = m_alpha / (m_alpha + m_beta)
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.m
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        total = v + 87.31437
+        m_alpha = 0.00757004 * exp(total / (-31.46388))
+        m_beta = 0.00757004 * exp(total / 10.84066)
+        total_2 = m_alpha + m_beta
+        m_inf = m_alpha / total_2
+        self.m = self.m + (1.0 - exp(-dt * total_2)) * (m_inf - self.m)
+
+
+class Hcn2GradedNa(Mechanism):
+    """The channel hcn2_graded_na, from hcn2_graded.channel.nml:4.
+
+    The sodium part of HCN2 at any level of cAMP. Both parts have the same gate.
+
+    condDensity (S/cm2)
+    erev (mV)
+    m_forwardRate_cAMP (mM)
+    m
+    """
+
+    states = ("m",)
+
+    def start(self, world):
+        v = world.v[self.nodes]
+        m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
+        m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
+        m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
+        difference = v - m_forwardRate_midpoint
+        m_alpha = m_forwardRate_rate * exp(difference / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
+        m_beta = m_forwardRate_rate * exp(difference / (21.72976 + (-10.8891 * m_forwardRate_effect)))
+        self.m = m_alpha / (m_alpha + m_beta)
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.m
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
+        m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
+        m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
+        difference = v - m_forwardRate_midpoint
+        m_alpha = m_forwardRate_rate * exp(difference / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
+        m_beta = m_forwardRate_rate * exp(difference / (21.72976 + (-10.8891 * m_forwardRate_effect)))
+        total = m_alpha + m_beta
+        m_inf = m_alpha / total
+        self.m = self.m + (1.0 - exp(-dt * total)) * (m_inf - self.m)
+
+    def observe(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.m
+        return {'iDensity': gDensity * (self.erev - v)}
+
+
+class Hcn2GradedK(Mechanism):
+    """The channel hcn2_graded_k, from hcn2_graded.channel.nml:11.
+
+    The potassium part of HCN2 at any level of cAMP. Both parts have the same gate.
+
+    condDensity (S/cm2)
+    erev (mV)
+    m_forwardRate_cAMP (mM)
+    m
+    """
+
+    states = ("m",)
+
+    def start(self, world):
+        v = world.v[self.nodes]
+        m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
+        m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
+        m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
+        difference = v - m_forwardRate_midpoint
+        m_alpha = m_forwardRate_rate * exp(difference / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
+        m_beta = m_forwardRate_rate * exp(difference / (21.72976 + (-10.8891 * m_forwardRate_effect)))
+        self.m = m_alpha / (m_alpha + m_beta)
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.m
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
+        m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
+        m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
+        difference = v - m_forwardRate_midpoint
+        m_alpha = m_forwardRate_rate * exp(difference / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
+        m_beta = m_forwardRate_rate * exp(difference / (21.72976 + (-10.8891 * m_forwardRate_effect)))
+        total = m_alpha + m_beta
+        m_inf = m_alpha / total
+        self.m = self.m + (1.0 - exp(-dt * total)) * (m_inf - self.m)
+
+    def observe(self, world):
+        v = world.v[self.nodes]
+        gDensity = self.condDensity * self.m
+        return {'iDensity': gDensity * (self.erev - v)}
+
+
+class PulseGenerator(Mechanism):
+    """The point process pulseGenerator, from study.toml:36.
+
+    delay (ms)
+    duration (ms)
+    amplitude (nA)
+    weight
+    """
+
+    is_density = False
+
+    def current(self, world):
+        t = world.t
+        difference = self.duration + self.delay - 5e-10
+        chosen = np.where((t >= self.delay - 5e-10) & (t < difference), self.weight * self.amplitude, 0.0)
+        return -np.where(t >= difference, 0.0, chosen), 0.0
+
+
+class VoltageClampTriple(Mechanism):
+    """The point process voltageClampTriple, from study.toml:98.
+
+    active
+    delay (ms)
+    duration (ms)
+    conditioningVoltage (mV)
+    testingVoltage (mV)
+    returnVoltage (mV)
+    simpleSeriesResistance (mV/nA)
+    weight
+    i (nA)
+    """
+
+    states = ("i",)
+    is_density = False
+
+    def start(self, world):
+        self.i = 0.0
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        t = world.t
+        difference = self.delay - 5e-10
+        ratio = self.weight * (self.conditioningVoltage - v) / self.simpleSeriesResistance
+        chosen = np.where((self.active == 1.0) & (t >= difference), self.weight * (self.testingVoltage - v) / self.simpleSeriesResistance, np.where((self.active == 1.0) & (t < difference), ratio, self.i))
+        chosen_2 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), self.weight * (self.returnVoltage - v) / self.simpleSeriesResistance, chosen)
+        ratio_2 = -self.weight / self.simpleSeriesResistance
+        chosen_3 = np.where((self.active == 1.0) & (t >= difference), ratio_2, np.where((self.active == 1.0) & (t < difference), ratio_2, 0.0))
+        chosen_4 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), ratio_2, chosen_3)
+        return -chosen_2, -chosen_4
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        t = world.t
+        difference = self.delay - 5e-10
+        ratio = self.weight * (self.conditioningVoltage - v) / self.simpleSeriesResistance
+        new_i = np.where((self.active == 1.0) & (t < difference), ratio, self.i)
+        new_i_2 = np.where((self.active == 1.0) & (t >= difference), self.weight * (self.testingVoltage - v) / self.simpleSeriesResistance, new_i)
+        self.i = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), self.weight * (self.returnVoltage - v) / self.simpleSeriesResistance, new_i_2)
+
+
+MECHANISMS = {kind.__name__: kind for kind in Mechanism.__subclasses__()}
+
+
+class Cable:
+    """The axial coupling of a forest of nodes, and its linear solve in time proportional to their number.
+
+    Each node continues the path of its parent if it has the largest subtree among its siblings, and starts a new path
+    otherwise. Paths then nest only logarithmically deep, and all paths of one depth are one tridiagonal system.
+    """
+
+    def __init__(self, parent, coupling):
+        count = len(parent)
+        self.coupling = np.array(coupling, dtype=float)
+        self.parent = np.where(np.array(parent) < 0, np.arange(count), parent)
+        self.diagonal = self.coupling + np.bincount(self.parent, self.coupling, count)
+        self.levels = [self.level(paths) for paths in self.paths_by_depth(parent)] if max(parent) >= 0 else []
+
+    @staticmethod
+    def paths_by_depth(parent):
+        size, heir = [1] * len(parent), {}
+        for node in reversed(range(len(parent))):
+            if parent[node] >= 0:
+                size[parent[node]] += size[node]
+                heir[parent[node]] = max(heir.get(parent[node], node), node, key=size.__getitem__)
+        depths, path_of, levels = {-1: -1}, {}, {}
+        for node, above in enumerate(parent):
+            if heir.get(above) == node:
+                depths[node], path_of[node] = depths[above], path_of[above]
+            else:
+                depths[node], path_of[node] = depths[above] + 1, []
+                levels.setdefault(depths[node], []).append(path_of[node])
+            path_of[node].append(node)
+        return [levels[depth] for depth in sorted(levels)]
+
+    def level(self, paths):
+        nodes = np.concatenate(paths)
+        lengths = [len(path) for path in paths]
+        heads = np.cumsum([0, *lengths[:-1]])
+        link = np.zeros(len(nodes))
+        link[heads] = self.coupling[nodes[heads]]
+        joints = self.parent[nodes[heads]]
+        return nodes, (link - self.coupling[nodes])[1:], link, heads, joints, np.repeat(joints, lengths)
+
+    def axial_currents(self, v):
+        flow = self.coupling * (v[self.parent] - v)
+        return flow - np.bincount(self.parent, flow, len(v))
+
+    def solve(self, diagonal, rhs):
+        """The change in V for the membrane's `diagonal` and the net inward currents `rhs`."""
+        if not self.levels:
+            return rhs / diagonal
+        diagonal = diagonal + self.diagonal
+        branches = []
+        for nodes, off, link, heads, joints, anchors in self.levels[:0:-1]:
+            # A branch's change is `free + pull * change at its joint`; fold that into the joint's row.
+            free, pull = tridiagonal(off, diagonal[nodes], np.array([rhs[nodes], link]).T).T
+            np.add.at(rhs, joints, link[heads] * free[heads])
+            np.add.at(diagonal, joints, -link[heads] * pull[heads])
+            branches.append((nodes, anchors, free, pull))
+        nodes, off = self.levels[0][:2]
+        change = np.empty_like(rhs)
+        change[nodes] = tridiagonal(off, diagonal[nodes], rhs[nodes])
+        for nodes, anchors, free, pull in reversed(branches):
+            change[nodes] = free + pull * change[anchors]
+        return change
+
+
+def tridiagonal(off, diagonal, rhs):
+    if len(diagonal) == 1:
+        return rhs / diagonal
+    *_, solution, singular = dgtsv(off, diagonal, off, rhs)
+    return solution * np.nan if singular else solution
+
+
+class Simulation:
+    """One entry of runs.json. Mechanisms know it as `world`."""
+
+    def __init__(self, run):
+        self.description = run
+        nodes = run["nodes"]
+        self.cable = Cable(nodes["parent"], nodes["coupling"])
+        self.area, self.capacitance = np.array(nodes["area"]), np.array(nodes["capacitance"])
+        self.celsius = np.float64(run["celsius"])
+        self.t, self.dt = np.float64(0), np.float64(run["phases"][0]["step"])
+        self.concentrations = {name: np.full_like(self.area, value) for name, value in {'cai': 5e-05, 'cao': 2.0, 'ca2i': 5e-05, 'ca2o': 2.0}.items()}
+        self.ion_currents = {ion: np.zeros_like(self.area) for ion in run["pooled_ions"]}
+        self.mechanisms = {data["type"]: MECHANISMS[data["type"]](data) for data in run["mechanisms"]}
+        self.currents, self.dynamic, self.observed = (
+            [mechanism for mechanism in self.mechanisms.values() if hasattr(mechanism, method)]
+            for method in ("current", "advance", "observe")
+        )
+        self.probes = [
+            [(self.mechanisms.get(tap["mechanism"]), tap["exposure"], np.array(tap["instances"]), np.array(tap["weights"]))
+             for tap in probe["taps"]]
+            for probe in run["probes"]
+        ]
+        self.levels = [0] * len(run["sources"])
+        self.queue = sorted(map(tuple, run["events"]))
+        self.spikes = []
+        self.start(np.array(nodes["start_potential"], dtype=float))
+
+    def start(self, potential):
+        gate_potential = self.description["gate_potential"]
+        self.v = potential if gate_potential is None else np.full_like(potential, gate_potential)
+        self.play(0)
+        with np.errstate(all="ignore"):
+            for mechanism in self.mechanisms.values():
+                if hasattr(mechanism, "start"):
+                    mechanism.start(self)
+                mechanism.spread_states()
+        self.v = potential
+
+    def play(self, sample):
+        for waveform in self.description["waveforms"]:
+            self.mechanisms[waveform["mechanism"]].set_one(waveform["parameter"], waveform["instance"], waveform["values"][sample])
+
+    def detect(self, time, only=None):
+        """A source fires when its level rises: the potential is above threshold, or a mechanism's count goes up."""
+        for index, source in enumerate(self.description["sources"]):
+            if only is not None and only != (source.get("mechanism"), source.get("instance")):
+                continue
+            if "threshold" in source:
+                level = self.v[source["node"]] > source["threshold"]
+            else:
+                mechanism = self.mechanisms[source["mechanism"]]
+                level = mechanism.one(mechanism.spike_count, source["instance"])
+            if level > self.levels[index]:
+                self.spikes.append((index, time))
+                for delay, target, instance in source["targets"]:
+                    heapq.heappush(self.queue, (time + delay, target, instance))
+            self.levels[index] = level
+
+    def deliver(self, until):
+        while self.queue and self.queue[0][0] <= until:
+            time, name, instance = heapq.heappop(self.queue)
+            mechanism, self.t = self.mechanisms[name], np.float64(time)
+            if hasattr(mechanism, "receive"):
+                for state, values in mechanism.receive(self).items():
+                    mechanism.set_one(state, instance, values)
+                self.detect(time, (name, instance))
+
+    def advance_potential(self):
+        current, conductance = np.zeros((2, len(self.v)))
+        point_current, point_conductance = np.zeros((2, len(self.v)))
+        for total in self.ion_currents.values():
+            total[:] = 0
+        for mechanism in self.currents:
+            i, g = mechanism.current(self)
+            mechanism.add(current if mechanism.is_density else point_current, i)
+            mechanism.add(conductance if mechanism.is_density else point_conductance, g)
+            if mechanism.ion in self.ion_currents:
+                mechanism.add(self.ion_currents[mechanism.ion], i)
+        to_point_units = 1e-2 * self.area
+        diagonal = self.capacitance / self.dt + to_point_units * conductance + point_conductance
+        rhs = self.cable.axial_currents(self.v) - to_point_units * current - point_current
+        self.v += self.cable.solve(diagonal, rhs)
+
+    def sample(self):
+        seen = {mechanism: mechanism.observe(self) for mechanism in self.observed}
+        row = []
+        for taps in self.probes:
+            total = 0.0
+            for mechanism, exposure, instances, weights in taps:
+                values = seen[mechanism][exposure] if mechanism else self.v
+                total += weights @ values[instances] if np.ndim(values) else weights.sum() * values
+            row.append(total)
+        return row
+
+    def run(self):
+        """The recorded columns in SI units, and the spikes as (source, time in ms)."""
+        phases = self.description["phases"]
+        rows = np.empty((phases[-1]["steps"] + 1, len(self.probes)))
+        with np.errstate(all="ignore"):
+            for number, phase in enumerate(phases):
+                recorded = number == len(phases) - 1
+                self.t, self.dt = np.float64(phase["start"]), np.float64(phase["step"])
+                if recorded:
+                    rows[0] = self.sample()
+                for step in range(phase["steps"]):
+                    now = phase["start"] + step * self.dt
+                    self.detect(now)
+                    self.deliver(now + self.dt / 2)
+                    if recorded:
+                        self.play(step + 1)
+                    self.t = now + self.dt / 2
+                    self.advance_potential()
+                    if not np.abs(self.v).max() < 1000000.0:
+                        raise Diverged(number, step)
+                    self.t = now + self.dt
+                    for mechanism in self.dynamic:
+                        mechanism.advance(self)
+                    if recorded:
+                        rows[step + 1] = self.sample()
+        return (rows + [probe["offset"] for probe in self.description["probes"]]).T, self.spikes
+
+
+class Diverged(Exception):
+    """The potential ran away. The arguments are the phase and the step."""
+
+
+def load_runs():
+    """The runs in runs.json by name, with the parts that they share filled in."""
+    data = json.loads((HERE / "runs.json").read_text(encoding="utf-8"))
+
+    def filled(value):
+        if isinstance(value, dict) and value.keys() == {"part"} and isinstance(value["part"], str):
+            return filled(data["parts"][value["part"]])
+        if isinstance(value, dict):
+            return {key: filled(item) for key, item in value.items()}
+        return [filled(item) for item in value] if isinstance(value, list) else value
+
+    return filled(data["runs"])
+
+
+def write_files(run, columns, spikes, folder):
+    """SI units, time first, tab-separated."""
+    last = run["phases"][-1]
+    seconds = (last["start"] + np.arange(last["steps"] + 1) * last["step"]) * 1e-3
+    by_name = {probe["name"]: column for probe, column in zip(run["probes"], columns)}
+    for file in run["files"]:
+        path = folder / file["path"]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if file["event_format"] is None:
+            np.savetxt(path, np.column_stack([seconds, *(by_name[name] for name in file["columns"])]), "%.9e", "\t")
+        else:
+            line = "{0}\t{1:.9g}\n" if file["event_format"] == "ID_TIME" else "{1:.9g}\t{0}\n"
+            labels = [(label, run["spikes"][name]) for label, name in zip(file["event_ids"], file["columns"])]
+            events = [(label, time * 1e-3) for source, time in spikes for label, wanted in labels if wanted == source]
+            path.write_text("".join(line.format(*event) for event in events), encoding="utf-8")
+        print(path)
+
+
+def main(parser, simulate_with):
+    runs = load_runs()
+    parser.add_argument("names", nargs="*", metavar="RUN", help=f"default: all, which are {', '.join(runs)}".replace("%", "%%"))
+    parser.add_argument("-o", "--output", type=Path, default=Path(), help="the folder for the output files")
+    parser.add_argument("--npz", type=Path, help="write one run's arrays to this file instead")
+    options = parser.parse_args()
+    for name in options.names or runs:
+        if name not in runs:
+            parser.error(f"no run is named {name}")
+        try:
+            columns, spikes = simulate_with(runs[name], options)
+        except Diverged as failure:
+            if not options.npz:
+                phase = runs[name]["phases"][failure.args[0]]
+                parser.exit(1, f"{name} diverged at t = {phase['start'] + (failure.args[1] + 1) * phase['step']:g} ms\n")
+            np.savez(options.npz, diverged=failure.args)
+            return
+        if options.npz:
+            np.savez(options.npz, columns=columns, spikes=np.reshape(spikes, (-1, 2)))
+        else:
+            write_files(runs[name], columns, spikes, options.output)
+
+
+if __name__ == "__main__":
+    main(argparse.ArgumentParser(description=__doc__.splitlines()[0]), lambda run, options: Simulation(run).run())

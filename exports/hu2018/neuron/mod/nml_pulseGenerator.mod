@@ -1,0 +1,60 @@
+: pulseGenerator, from study.toml:202. Written by hcnml.
+
+NEURON {
+    THREADSAFE
+    POINT_PROCESS nml_pulseGenerator
+    NONSPECIFIC_CURRENT i
+    RANGE delay, duration, amplitude, weight, g, outward
+}
+
+UNITS {
+    (mV) = (millivolt)
+    (mA) = (milliamp)
+    (nA) = (nanoamp)
+    (S) = (siemens)
+    (uS) = (microsiemens)
+    (um) = (micron)
+    (mM) = (milli/liter)
+}
+
+PARAMETER {
+    delay = 0.0 (ms)
+    duration = 0.2 (ms)
+    amplitude = 0.3 (nA)
+    weight = 1.0
+}
+
+ASSIGNED {
+    v (mV)
+    i (nA)
+    g (uS)
+    outward (nA)
+}
+
+BREAKPOINT {
+    CONDUCTANCE g
+    currents(v)
+    i = outward
+}
+
+: hcnml has checked the dimensions below; the constants are in the units above.
+UNITSOFF
+
+PROCEDURE currents(v (mV)) {
+    LOCAL difference, chosen, chosen_2
+    difference = duration + delay - 5e-10
+    if ((t >= delay - 5e-10) && (t < difference)) {
+        chosen = weight * amplitude
+    } else {
+        chosen = 0.0
+    }
+    if (t >= difference) {
+        chosen_2 = 0.0
+    } else {
+        chosen_2 = chosen
+    }
+    g = 0.0
+    outward = -chosen_2
+}
+
+UNITSON

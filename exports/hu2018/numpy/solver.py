@@ -1,0 +1,766 @@
+"""A standalone solver for study.toml, written by hcnml. It needs NumPy and SciPy.
+
+    python solver.py [RUN ...] [-o FOLDER]
+
+The equations are here; the compartments, parameter values and recordings of each run are in runs.json.
+Units: ms, mV, mM; S/cm2 and mA/cm2 on the membrane; uS, nA and nF at a point. Currents are outward positive.
+The method is NEURON's fixed step: backward Euler for V, then the states at the new V.
+"""
+
+import argparse
+import heapq
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+from scipy.special import exprel
+
+HERE = Path(__file__).parent
+
+
+def exp(x):
+    return np.exp(np.minimum(x, 700.0))
+
+
+def exprelr(x):
+    """x / (exp(x) - 1), which is 1 at 0."""
+    return 1 / exprel(x)
+
+
+def heaviside(x):
+    return np.heaviside(x, 0.5)
+
+
+class KineticScheme:
+    """Backward Euler for a Markov scheme. `transitions` are (source, target) pairs of state numbers."""
+
+    def __init__(self, size, transitions):
+        self.identity = np.eye(size)
+        flows = np.zeros((len(transitions), size, size))
+        for flow, (source, target) in zip(flows, transitions):
+            flow[source, source] = 1
+            flow[target, source] = -1
+        self.flows = flows.reshape(len(transitions), size * size)
+
+    def advance(self, occupancies, rates, dt):
+        occupancies = np.array(occupancies).T
+        table = np.empty((len(rates), *occupancies.shape[:-1]))
+        for row, rate in enumerate(rates):
+            table[row] = rate
+        matrices = self.identity + (dt * table.T @ self.flows).reshape(*occupancies.shape, -1)
+        if not np.isfinite(table.sum()):
+            return np.full_like(occupancies.T, np.nan)
+        return np.linalg.solve(matrices, occupancies[..., None])[..., 0].T
+
+
+class Mechanism:
+    """All instances of a channel, pool or point process. Variables are arrays, or scalars if there is one instance."""
+
+    states = ()
+    is_density = True
+    ion = None
+
+    def __init__(self, data):
+        nodes = np.array(data["nodes"])
+        self.count = len(nodes)
+        self.shares_nodes = len(set(data["nodes"])) < self.count
+        self.nodes = nodes if self.count > 1 else nodes[0]
+        self.peers = np.array(data.get("peers", nodes)).squeeze()
+        for name, values in data["parameters"].items():
+            setattr(self, name, np.array(values).squeeze()[()])
+
+    def spread_states(self):
+        for name in self.states:
+            setattr(self, name, getattr(self, name) + np.zeros(np.shape(self.nodes)))
+
+    def add(self, totals, values):
+        if self.shares_nodes:
+            np.add.at(totals, self.nodes, values)
+        else:
+            totals[self.nodes] += values
+
+    def one(self, values, instance):
+        return values[instance] if np.ndim(values) else values
+
+    def set_one(self, name, instance, value):
+        chosen = np.arange(self.count).reshape(np.shape(self.nodes)) == instance
+        setattr(self, name, np.where(chosen, value, getattr(self, name))[()])
+
+
+class NavBasket(Mechanism):
+    """The channel nav_basket, from nav_basket.channel.nml:3.
+
+    The sodium channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
+    Lemaire et al. 2025 credit to that paper. Every midpoint includes the paper s shift of +20 mV.
+
+    condDensity (S/cm2)
+    erev (mV)
+    m
+    h
+    """
+
+    states = ("m", "h")
+
+    def start(self, world):
+        celsius = world.celsius
+        ratio = (celsius + 273.15 - 297.15) / 10.0
+        self.m_rateScale = (2.2**ratio)
+        self.h_rateScale = (2.9**ratio)
+        v = world.v[self.nodes]
+        m_forwardRate_x = (v + 40.84) / 9.722
+        m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
+        m_reverseRate_x = (v + 10.253) / (-2.848)
+        m_beta = 0.3226784 * exprelr(-m_reverseRate_x)
+        h_alpha = 0.00105 * exp((v - 20.0) / (-20.0))
+        h_beta = 4.827 / (1.0 + exp((v - 1.354) / (-12.452)))
+        self.m = m_alpha / (m_alpha + m_beta)
+        self.h = h_alpha / (h_alpha + h_beta)
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        m_fcond = self.m * self.m * self.m
+        channelf = m_fcond * self.h
+        gDensity = self.condDensity * channelf
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        term = -dt
+        m_forwardRate_x = (v + 40.84) / 9.722
+        m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
+        m_reverseRate_x = (v + 10.253) / (-2.848)
+        m_beta = 0.3226784 * exprelr(-m_reverseRate_x)
+        total = m_alpha + m_beta
+        m_inf = m_alpha / total
+        h_alpha = 0.00105 * exp((v - 20.0) / (-20.0))
+        h_beta = 4.827 / (1.0 + exp((v - 1.354) / (-12.452)))
+        total_2 = h_alpha + h_beta
+        h_inf = h_alpha / total_2
+        self.m = self.m + (1.0 - exp(term * (total * self.m_rateScale))) * (m_inf - self.m)
+        self.h = self.h + (1.0 - exp(term * (total_2 * self.h_rateScale))) * (h_inf - self.h)
+
+    def observe(self, world):
+        v = world.v[self.nodes]
+        m_fcond = self.m * self.m * self.m
+        channelf = m_fcond * self.h
+        gDensity = self.condDensity * channelf
+        return {'iDensity': gDensity * (self.erev - v)}
+
+
+class Kv3Basket(Mechanism):
+    """The channel kv3_basket, from kv3_basket.channel.nml:3.
+
+    The Kv3-like channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
+    Lemaire et al. 2025 credit to that paper.
+
+    condDensity (S/cm2)
+    erev (mV)
+    n
+    n_prime
+    """
+
+    states = ("n", "n_prime")
+
+    def start(self, world):
+        celsius = world.celsius
+        self.n_rateScale = (3.0**((celsius + 273.15 - 297.15) / 10.0))
+        v = world.v[self.nodes]
+        n_forwardRate_x = (v - 29.991) / 27.502
+        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
+        n_beta = 0.001504 * exp(v / (-17.177))
+        n_prime_forwardRate_x = (v - 33.72) / 12.742
+        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
+        n_prime_beta = 0.1379 * exp(v / (-500.0))
+        self.n = n_alpha / (n_alpha + n_beta)
+        self.n_prime = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        n_fcond = self.n * self.n * self.n
+        channelf = n_fcond * self.n_prime
+        gDensity = self.condDensity * channelf
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        term = -dt
+        n_forwardRate_x = (v - 29.991) / 27.502
+        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
+        n_beta = 0.001504 * exp(v / (-17.177))
+        total = n_alpha + n_beta
+        n_inf = n_alpha / total
+        n_prime_forwardRate_x = (v - 33.72) / 12.742
+        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
+        n_prime_beta = 0.1379 * exp(v / (-500.0))
+        total_2 = n_prime_alpha + n_prime_beta
+        n_prime_inf = n_prime_alpha / total_2
+        product = (1.0 - exp(term * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
+        self.n = self.n + (1.0 - exp(term * (total * self.n_rateScale))) * (n_inf - self.n)
+        self.n_prime = self.n_prime + product
+
+    def observe(self, world):
+        v = world.v[self.nodes]
+        n_fcond = self.n * self.n * self.n
+        channelf = n_fcond * self.n_prime
+        gDensity = self.condDensity * channelf
+        return {'iDensity': gDensity * (self.erev - v)}
+
+
+class Leak(Mechanism):
+    """The channel leak, from leak.channel.nml:3.
+
+    A leak that no one ion carries.
+
+    condDensity (S/cm2)
+    erev (mV)
+    """
+
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        iDensity = self.condDensity * (self.erev - v)
+        return -iDensity, self.condDensity
+
+
+class NavBasket_2(Mechanism):
+    """The channel nav_basket, from nav_basket.channel.nml:3.
+
+    The sodium channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
+    Lemaire et al. 2025 credit to that paper. Every midpoint includes the paper s shift of +20 mV.
+
+    condDensity (S/cm2)
+    erev (mV)
+    h_forwardRate_rate (/ms)
+    h_reverseRate_rate (/ms)
+    m
+    h
+    """
+
+    states = ("m", "h")
+
+    def start(self, world):
+        celsius = world.celsius
+        ratio = (celsius + 273.15 - 297.15) / 10.0
+        self.m_rateScale = (2.2**ratio)
+        self.h_rateScale = (2.9**ratio)
+        v = world.v[self.nodes]
+        m_forwardRate_x = (v + 40.84) / 9.722
+        m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
+        m_reverseRate_x = (v + 10.253) / (-2.848)
+        m_beta = 0.3226784 * exprelr(-m_reverseRate_x)
+        h_alpha = self.h_forwardRate_rate * exp((v - 20.0) / (-20.0))
+        h_beta = self.h_reverseRate_rate / (1.0 + exp((v - 1.354) / (-12.452)))
+        self.m = m_alpha / (m_alpha + m_beta)
+        self.h = h_alpha / (h_alpha + h_beta)
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        m_fcond = self.m * self.m * self.m
+        channelf = m_fcond * self.h
+        gDensity = self.condDensity * channelf
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        term = -dt
+        m_forwardRate_x = (v + 40.84) / 9.722
+        m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
+        m_reverseRate_x = (v + 10.253) / (-2.848)
+        m_beta = 0.3226784 * exprelr(-m_reverseRate_x)
+        total = m_alpha + m_beta
+        m_inf = m_alpha / total
+        h_alpha = self.h_forwardRate_rate * exp((v - 20.0) / (-20.0))
+        h_beta = self.h_reverseRate_rate / (1.0 + exp((v - 1.354) / (-12.452)))
+        total_2 = h_alpha + h_beta
+        h_inf = h_alpha / total_2
+        self.m = self.m + (1.0 - exp(term * (total * self.m_rateScale))) * (m_inf - self.m)
+        self.h = self.h + (1.0 - exp(term * (total_2 * self.h_rateScale))) * (h_inf - self.h)
+
+    def observe(self, world):
+        v = world.v[self.nodes]
+        m_fcond = self.m * self.m * self.m
+        channelf = m_fcond * self.h
+        gDensity = self.condDensity * channelf
+        return {'iDensity': gDensity * (self.erev - v)}
+
+
+class Kv3Basket_2(Mechanism):
+    """The channel kv3_basket, from kv3_basket.channel.nml:3.
+
+    The Kv3-like channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
+    Lemaire et al. 2025 credit to that paper.
+
+    condDensity (S/cm2)
+    erev (mV)
+    n_forwardRate_midpoint (mV)
+    n_reverseRate_midpoint (mV)
+    n_prime_forwardRate_midpoint (mV)
+    n_prime_reverseRate_midpoint (mV)
+    n
+    n_prime
+    """
+
+    states = ("n", "n_prime")
+
+    def start(self, world):
+        celsius = world.celsius
+        self.n_rateScale = (3.0**((celsius + 273.15 - 297.15) / 10.0))
+        v = world.v[self.nodes]
+        n_forwardRate_x = (v - self.n_forwardRate_midpoint) / 27.502
+        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
+        n_beta = 0.001504 * exp((v - self.n_reverseRate_midpoint) / (-17.177))
+        n_prime_forwardRate_x = (v - self.n_prime_forwardRate_midpoint) / 12.742
+        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
+        n_prime_beta = 0.1379 * exp((v - self.n_prime_reverseRate_midpoint) / (-500.0))
+        self.n = n_alpha / (n_alpha + n_beta)
+        self.n_prime = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        n_fcond = self.n * self.n * self.n
+        channelf = n_fcond * self.n_prime
+        gDensity = self.condDensity * channelf
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        term = -dt
+        n_forwardRate_x = (v - self.n_forwardRate_midpoint) / 27.502
+        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
+        n_beta = 0.001504 * exp((v - self.n_reverseRate_midpoint) / (-17.177))
+        total = n_alpha + n_beta
+        n_inf = n_alpha / total
+        n_prime_forwardRate_x = (v - self.n_prime_forwardRate_midpoint) / 12.742
+        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
+        n_prime_beta = 0.1379 * exp((v - self.n_prime_reverseRate_midpoint) / (-500.0))
+        total_2 = n_prime_alpha + n_prime_beta
+        n_prime_inf = n_prime_alpha / total_2
+        product = (1.0 - exp(term * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
+        self.n = self.n + (1.0 - exp(term * (total * self.n_rateScale))) * (n_inf - self.n)
+        self.n_prime = self.n_prime + product
+
+
+class Kv3Basket_3(Mechanism):
+    """The channel kv3_basket, from kv3_basket.channel.nml:3.
+
+    The Kv3-like channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
+    Lemaire et al. 2025 credit to that paper.
+
+    n_instances
+    condDensity (S/cm2)
+    erev (mV)
+    n
+    n_prime
+    """
+
+    states = ("n", "n_prime")
+
+    def start(self, world):
+        celsius = world.celsius
+        self.n_rateScale = (3.0**((celsius + 273.15 - 297.15) / 10.0))
+        v = world.v[self.nodes]
+        n_forwardRate_x = (v - 29.991) / 27.502
+        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
+        n_beta = 0.001504 * exp(v / (-17.177))
+        n_prime_forwardRate_x = (v - 33.72) / 12.742
+        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
+        n_prime_beta = 0.1379 * exp(v / (-500.0))
+        self.n = n_alpha / (n_alpha + n_beta)
+        self.n_prime = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        n_fcond = (self.n**self.n_instances)
+        channelf = n_fcond * self.n_prime
+        gDensity = self.condDensity * channelf
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        term = -dt
+        n_forwardRate_x = (v - 29.991) / 27.502
+        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
+        n_beta = 0.001504 * exp(v / (-17.177))
+        total = n_alpha + n_beta
+        n_inf = n_alpha / total
+        n_prime_forwardRate_x = (v - 33.72) / 12.742
+        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
+        n_prime_beta = 0.1379 * exp(v / (-500.0))
+        total_2 = n_prime_alpha + n_prime_beta
+        n_prime_inf = n_prime_alpha / total_2
+        product = (1.0 - exp(term * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
+        self.n = self.n + (1.0 - exp(term * (total * self.n_rateScale))) * (n_inf - self.n)
+        self.n_prime = self.n_prime + product
+
+
+class NaTriggered(Mechanism):
+    """The channel na_triggered, from triggered.channel.nml:4.
+
+    condDensity (S/cm2)
+    erev (mV)
+    waveform_steadyState_elapsed (ms)
+    """
+
+    states = ("waveform_steadyState_elapsed",)
+
+    def start(self, world):
+        self.waveform_steadyState_elapsed = 0.0
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        term = -self.waveform_steadyState_elapsed
+        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, (exp(term / 0.089) - exp(term / 0.04)) / 0.286596819820011, 0.0)
+        gDensity = self.condDensity * channelf
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        waveform_steadyState_running = np.where((v > -52.5) | (self.waveform_steadyState_elapsed > 5e-10), 1.0, 0.0)
+        self.waveform_steadyState_elapsed = self.waveform_steadyState_elapsed + dt * waveform_steadyState_running
+
+    def observe(self, world):
+        v = world.v[self.nodes]
+        term = -self.waveform_steadyState_elapsed
+        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, (exp(term / 0.089) - exp(term / 0.04)) / 0.286596819820011, 0.0)
+        gDensity = self.condDensity * channelf
+        return {'iDensity': gDensity * (self.erev - v)}
+
+
+class KTriggered(Mechanism):
+    """The channel k_triggered, from triggered.channel.nml:9.
+
+    condDensity (S/cm2)
+    erev (mV)
+    waveform_steadyState_elapsed (ms)
+    """
+
+    states = ("waveform_steadyState_elapsed",)
+
+    def start(self, world):
+        self.waveform_steadyState_elapsed = 0.0
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        difference = 0.123 - self.waveform_steadyState_elapsed
+        channelf = np.where(self.waveform_steadyState_elapsed > 0.1230000005, (exp(difference / 0.714) - exp(difference / 0.1)) / 0.624354667398925, 0.0)
+        gDensity = self.condDensity * channelf
+        iDensity = gDensity * (self.erev - v)
+        return -iDensity, gDensity
+
+    def advance(self, world):
+        v = world.v[self.nodes]
+        dt = world.dt
+        waveform_steadyState_running = np.where((v > -52.5) | (self.waveform_steadyState_elapsed > 5e-10), 1.0, 0.0)
+        self.waveform_steadyState_elapsed = self.waveform_steadyState_elapsed + dt * waveform_steadyState_running
+
+
+class VoltageClamp(Mechanism):
+    """The point process voltageClamp, from study.toml:114.
+
+    The 0 for targetVoltage is a stand-in: the study plays a waveform there.
+
+    delay (ms)
+    duration (ms)
+    targetVoltage (mV)
+    simpleSeriesResistance (mV/nA)
+    weight
+    """
+
+    is_density = False
+
+    def current(self, world):
+        v = world.v[self.nodes]
+        t = world.t
+        chosen = np.where(t >= self.delay - 5e-10, self.weight * (self.targetVoltage - v) / self.simpleSeriesResistance, 0.0)
+        chosen_2 = np.where(t >= self.delay - 5e-10, -self.weight / self.simpleSeriesResistance, 0.0)
+        return -np.where(t > self.duration + self.delay + 5e-10, 0.0, chosen), -np.where(t > self.duration + self.delay + 5e-10, 0.0, chosen_2)
+
+
+class PulseGenerator(Mechanism):
+    """The point process pulseGenerator, from study.toml:202.
+
+    delay (ms)
+    duration (ms)
+    amplitude (nA)
+    weight
+    """
+
+    is_density = False
+
+    def current(self, world):
+        t = world.t
+        difference = self.duration + self.delay - 5e-10
+        chosen = np.where((t >= self.delay - 5e-10) & (t < difference), self.weight * self.amplitude, 0.0)
+        return -np.where(t >= difference, 0.0, chosen), 0.0
+
+
+MECHANISMS = {kind.__name__: kind for kind in Mechanism.__subclasses__()}
+
+
+class Cable:
+    """The axial coupling of a forest of nodes, and its linear solve in time proportional to their number.
+
+    Each node continues the path of its parent if it has the largest subtree among its siblings, and starts a new path
+    otherwise. Paths then nest only logarithmically deep, and all paths of one depth are one tridiagonal system.
+    """
+
+    def __init__(self, parent, coupling):
+        count = len(parent)
+        self.coupling = np.array(coupling, dtype=float)
+        self.parent = np.where(np.array(parent) < 0, np.arange(count), parent)
+        self.diagonal = self.coupling + np.bincount(self.parent, self.coupling, count)
+        self.levels = [self.level(paths) for paths in self.paths_by_depth(parent)] if max(parent) >= 0 else []
+
+    @staticmethod
+    def paths_by_depth(parent):
+        size, heir = [1] * len(parent), {}
+        for node in reversed(range(len(parent))):
+            if parent[node] >= 0:
+                size[parent[node]] += size[node]
+                heir[parent[node]] = max(heir.get(parent[node], node), node, key=size.__getitem__)
+        depths, path_of, levels = {-1: -1}, {}, {}
+        for node, above in enumerate(parent):
+            if heir.get(above) == node:
+                depths[node], path_of[node] = depths[above], path_of[above]
+            else:
+                depths[node], path_of[node] = depths[above] + 1, []
+                levels.setdefault(depths[node], []).append(path_of[node])
+            path_of[node].append(node)
+        return [levels[depth] for depth in sorted(levels)]
+
+    def level(self, paths):
+        nodes = np.concatenate(paths)
+        lengths = [len(path) for path in paths]
+        heads = np.cumsum([0, *lengths[:-1]])
+        link = np.zeros(len(nodes))
+        link[heads] = self.coupling[nodes[heads]]
+        joints = self.parent[nodes[heads]]
+        return nodes, (link - self.coupling[nodes])[1:], link, heads, joints, np.repeat(joints, lengths)
+
+    def axial_currents(self, v):
+        flow = self.coupling * (v[self.parent] - v)
+        return flow - np.bincount(self.parent, flow, len(v))
+
+    def solve(self, diagonal, rhs):
+        """The change in V for the membrane's `diagonal` and the net inward currents `rhs`."""
+        if not self.levels:
+            return rhs / diagonal
+        diagonal = diagonal + self.diagonal
+        branches = []
+        for nodes, off, link, heads, joints, anchors in self.levels[:0:-1]:
+            # A branch's change is `free + pull * change at its joint`; fold that into the joint's row.
+            free, pull = tridiagonal(off, diagonal[nodes], np.array([rhs[nodes], link]).T).T
+            np.add.at(rhs, joints, link[heads] * free[heads])
+            np.add.at(diagonal, joints, -link[heads] * pull[heads])
+            branches.append((nodes, anchors, free, pull))
+        nodes, off = self.levels[0][:2]
+        change = np.empty_like(rhs)
+        change[nodes] = tridiagonal(off, diagonal[nodes], rhs[nodes])
+        for nodes, anchors, free, pull in reversed(branches):
+            change[nodes] = free + pull * change[anchors]
+        return change
+
+
+def tridiagonal(off, diagonal, rhs):
+    if len(diagonal) == 1:
+        return rhs / diagonal
+    *_, solution, singular = dgtsv(off, diagonal, off, rhs)
+    return solution * np.nan if singular else solution
+
+
+class Simulation:
+    """One entry of runs.json. Mechanisms know it as `world`."""
+
+    def __init__(self, run):
+        self.description = run
+        nodes = run["nodes"]
+        self.cable = Cable(nodes["parent"], nodes["coupling"])
+        self.area, self.capacitance = np.array(nodes["area"]), np.array(nodes["capacitance"])
+        self.celsius = np.float64(run["celsius"])
+        self.t, self.dt = np.float64(0), np.float64(run["phases"][0]["step"])
+        self.concentrations = {name: np.full_like(self.area, value) for name, value in {'cai': 5e-05, 'cao': 2.0, 'ca2i': 5e-05, 'ca2o': 2.0}.items()}
+        self.ion_currents = {ion: np.zeros_like(self.area) for ion in run["pooled_ions"]}
+        self.mechanisms = {data["type"]: MECHANISMS[data["type"]](data) for data in run["mechanisms"]}
+        self.currents, self.dynamic, self.observed = (
+            [mechanism for mechanism in self.mechanisms.values() if hasattr(mechanism, method)]
+            for method in ("current", "advance", "observe")
+        )
+        self.probes = [
+            [(self.mechanisms.get(tap["mechanism"]), tap["exposure"], np.array(tap["instances"]), np.array(tap["weights"]))
+             for tap in probe["taps"]]
+            for probe in run["probes"]
+        ]
+        self.levels = [0] * len(run["sources"])
+        self.queue = sorted(map(tuple, run["events"]))
+        self.spikes = []
+        self.start(np.array(nodes["start_potential"], dtype=float))
+
+    def start(self, potential):
+        gate_potential = self.description["gate_potential"]
+        self.v = potential if gate_potential is None else np.full_like(potential, gate_potential)
+        self.play(0)
+        with np.errstate(all="ignore"):
+            for mechanism in self.mechanisms.values():
+                if hasattr(mechanism, "start"):
+                    mechanism.start(self)
+                mechanism.spread_states()
+        self.v = potential
+
+    def play(self, sample):
+        for waveform in self.description["waveforms"]:
+            self.mechanisms[waveform["mechanism"]].set_one(waveform["parameter"], waveform["instance"], waveform["values"][sample])
+
+    def detect(self, time, only=None):
+        """A source fires when its level rises: the potential is above threshold, or a mechanism's count goes up."""
+        for index, source in enumerate(self.description["sources"]):
+            if only is not None and only != (source.get("mechanism"), source.get("instance")):
+                continue
+            if "threshold" in source:
+                level = self.v[source["node"]] > source["threshold"]
+            else:
+                mechanism = self.mechanisms[source["mechanism"]]
+                level = mechanism.one(mechanism.spike_count, source["instance"])
+            if level > self.levels[index]:
+                self.spikes.append((index, time))
+                for delay, target, instance in source["targets"]:
+                    heapq.heappush(self.queue, (time + delay, target, instance))
+            self.levels[index] = level
+
+    def deliver(self, until):
+        while self.queue and self.queue[0][0] <= until:
+            time, name, instance = heapq.heappop(self.queue)
+            mechanism, self.t = self.mechanisms[name], np.float64(time)
+            if hasattr(mechanism, "receive"):
+                for state, values in mechanism.receive(self).items():
+                    mechanism.set_one(state, instance, values)
+                self.detect(time, (name, instance))
+
+    def advance_potential(self):
+        current, conductance = np.zeros((2, len(self.v)))
+        point_current, point_conductance = np.zeros((2, len(self.v)))
+        for total in self.ion_currents.values():
+            total[:] = 0
+        for mechanism in self.currents:
+            i, g = mechanism.current(self)
+            mechanism.add(current if mechanism.is_density else point_current, i)
+            mechanism.add(conductance if mechanism.is_density else point_conductance, g)
+            if mechanism.ion in self.ion_currents:
+                mechanism.add(self.ion_currents[mechanism.ion], i)
+        to_point_units = 1e-2 * self.area
+        diagonal = self.capacitance / self.dt + to_point_units * conductance + point_conductance
+        rhs = self.cable.axial_currents(self.v) - to_point_units * current - point_current
+        self.v += self.cable.solve(diagonal, rhs)
+
+    def sample(self):
+        seen = {mechanism: mechanism.observe(self) for mechanism in self.observed}
+        row = []
+        for taps in self.probes:
+            total = 0.0
+            for mechanism, exposure, instances, weights in taps:
+                values = seen[mechanism][exposure] if mechanism else self.v
+                total += weights @ values[instances] if np.ndim(values) else weights.sum() * values
+            row.append(total)
+        return row
+
+    def run(self):
+        """The recorded columns in SI units, and the spikes as (source, time in ms)."""
+        phases = self.description["phases"]
+        rows = np.empty((phases[-1]["steps"] + 1, len(self.probes)))
+        with np.errstate(all="ignore"):
+            for number, phase in enumerate(phases):
+                recorded = number == len(phases) - 1
+                self.t, self.dt = np.float64(phase["start"]), np.float64(phase["step"])
+                if recorded:
+                    rows[0] = self.sample()
+                for step in range(phase["steps"]):
+                    now = phase["start"] + step * self.dt
+                    self.detect(now)
+                    self.deliver(now + self.dt / 2)
+                    if recorded:
+                        self.play(step + 1)
+                    self.t = now + self.dt / 2
+                    self.advance_potential()
+                    if not np.abs(self.v).max() < 1000000.0:
+                        raise Diverged(number, step)
+                    self.t = now + self.dt
+                    for mechanism in self.dynamic:
+                        mechanism.advance(self)
+                    if recorded:
+                        rows[step + 1] = self.sample()
+        return (rows + [probe["offset"] for probe in self.description["probes"]]).T, self.spikes
+
+
+class Diverged(Exception):
+    """The potential ran away. The arguments are the phase and the step."""
+
+
+def load_runs():
+    """The runs in runs.json by name, with the parts that they share filled in."""
+    data = json.loads((HERE / "runs.json").read_text(encoding="utf-8"))
+
+    def filled(value):
+        if isinstance(value, dict) and value.keys() == {"part"} and isinstance(value["part"], str):
+            return filled(data["parts"][value["part"]])
+        if isinstance(value, dict):
+            return {key: filled(item) for key, item in value.items()}
+        return [filled(item) for item in value] if isinstance(value, list) else value
+
+    return filled(data["runs"])
+
+
+def write_files(run, columns, spikes, folder):
+    """SI units, time first, tab-separated."""
+    last = run["phases"][-1]
+    seconds = (last["start"] + np.arange(last["steps"] + 1) * last["step"]) * 1e-3
+    by_name = {probe["name"]: column for probe, column in zip(run["probes"], columns)}
+    for file in run["files"]:
+        path = folder / file["path"]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if file["event_format"] is None:
+            np.savetxt(path, np.column_stack([seconds, *(by_name[name] for name in file["columns"])]), "%.9e", "\t")
+        else:
+            line = "{0}\t{1:.9g}\n" if file["event_format"] == "ID_TIME" else "{1:.9g}\t{0}\n"
+            labels = [(label, run["spikes"][name]) for label, name in zip(file["event_ids"], file["columns"])]
+            events = [(label, time * 1e-3) for source, time in spikes for label, wanted in labels if wanted == source]
+            path.write_text("".join(line.format(*event) for event in events), encoding="utf-8")
+        print(path)
+
+
+def main(parser, simulate_with):
+    runs = load_runs()
+    parser.add_argument("names", nargs="*", metavar="RUN", help=f"default: all, which are {', '.join(runs)}".replace("%", "%%"))
+    parser.add_argument("-o", "--output", type=Path, default=Path(), help="the folder for the output files")
+    parser.add_argument("--npz", type=Path, help="write one run's arrays to this file instead")
+    options = parser.parse_args()
+    for name in options.names or runs:
+        if name not in runs:
+            parser.error(f"no run is named {name}")
+        try:
+            columns, spikes = simulate_with(runs[name], options)
+        except Diverged as failure:
+            if not options.npz:
+                phase = runs[name]["phases"][failure.args[0]]
+                parser.exit(1, f"{name} diverged at t = {phase['start'] + (failure.args[1] + 1) * phase['step']:g} ms\n")
+            np.savez(options.npz, diverged=failure.args)
+            return
+        if options.npz:
+            np.savez(options.npz, columns=columns, spikes=np.reshape(spikes, (-1, 2)))
+        else:
+            write_files(runs[name], columns, spikes, options.output)
+
+
+if __name__ == "__main__":
+    main(argparse.ArgumentParser(description=__doc__.splitlines()[0]), lambda run, options: Simulation(run).run())

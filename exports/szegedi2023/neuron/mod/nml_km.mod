@@ -1,0 +1,72 @@
+: km, from tanh.channel.nml:25. Written by hcnml.
+: Slow M-type potassium. Parameters: hcnml s fit.
+
+NEURON {
+    THREADSAFE
+    SUFFIX nml_km
+    USEION k READ ek WRITE ik
+    RANGE condDensity, m_inf, m_tau, g
+}
+
+UNITS {
+    (mV) = (millivolt)
+    (mA) = (milliamp)
+    (nA) = (nanoamp)
+    (S) = (siemens)
+    (uS) = (microsiemens)
+    (um) = (micron)
+    (mM) = (milli/liter)
+}
+
+PARAMETER {
+    condDensity = 0.000576357 (S/cm2)
+}
+
+ASSIGNED {
+    v (mV)
+    ek (mV)
+    ik (mA/cm2)
+    m_inf
+    m_tau (ms)
+    g (S/cm2)
+}
+
+STATE {
+    m
+}
+
+INITIAL {
+    set_states()
+}
+
+BREAKPOINT {
+    SOLVE states METHOD cnexp
+    CONDUCTANCE g USEION k
+    currents(v)
+    ik = g * (v - ek)
+}
+
+DERIVATIVE states {
+    rates()
+    m' = (m_inf - m) / m_tau
+}
+
+: hcnml has checked the dimensions below; the constants are in the units above.
+UNITSOFF
+
+PROCEDURE set_states() {
+    m = 0.5 + 0.5 * tanh((v + 30.0) / 16.0)
+}
+
+PROCEDURE currents(v (mV)) {
+    g = condDensity * m
+}
+
+PROCEDURE rates() {
+    LOCAL term
+    term = tanh((v + 50.0) / 40.0)
+    m_inf = 0.5 + 0.5 * tanh((v + 30.0) / 16.0)
+    m_tau = 130.0 * (1.0 - term * term) + 20.0
+}
+
+UNITSON

@@ -1,0 +1,45 @@
+: leak, from leak.channel.nml:3. Written by hcnml.
+: A leak that no one ion carries.
+
+NEURON {
+    THREADSAFE
+    SUFFIX nml_leak
+    NONSPECIFIC_CURRENT i
+    RANGE condDensity, erev, g
+}
+
+UNITS {
+    (mV) = (millivolt)
+    (mA) = (milliamp)
+    (nA) = (nanoamp)
+    (S) = (siemens)
+    (uS) = (microsiemens)
+    (um) = (micron)
+    (mM) = (milli/liter)
+}
+
+PARAMETER {
+    condDensity = 0.00025 (S/cm2)
+    erev = -62.0 (mV)
+}
+
+ASSIGNED {
+    v (mV)
+    i (mA/cm2)
+    g (S/cm2)
+}
+
+BREAKPOINT {
+    CONDUCTANCE g
+    currents(v)
+    i = g * (v - erev)
+}
+
+: hcnml has checked the dimensions below; the constants are in the units above.
+UNITSOFF
+
+PROCEDURE currents(v (mV)) {
+    g = condDensity
+}
+
+UNITSON

@@ -1,0 +1,28 @@
+: silentSynapse, from circuit.xml:49. Written by hcnml.
+
+NEURON {
+    THREADSAFE
+    POINT_PROCESS nml_silentSynapse
+}
+
+UNITS {
+    (mV) = (millivolt)
+    (mA) = (milliamp)
+    (nA) = (nanoamp)
+    (S) = (siemens)
+    (uS) = (microsiemens)
+    (um) = (micron)
+    (mM) = (milli/liter)
+}
+
+ASSIGNED {
+    v (mV)
+}
+
+BREAKPOINT {
+}
+
+: hcnml has checked the dimensions below; the constants are in the units above.
+UNITSOFF
+
+UNITSON

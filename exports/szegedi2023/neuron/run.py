@@ -1,0 +1,198 @@
+"""Runs study.toml in NEURON. Written by hcnml.
+
+    nrnivmodl mod
+    python run.py [RUN ...] [-o FOLDER]
+
+The cells are the hoc templates in cells/; the inputs, connections and recordings of each run are in runs.json.
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+import numpy as np
+from neuron import h, load_mechanisms
+
+HERE = Path(__file__).parent
+
+# NEURON adds up its time in half steps. Setting it afresh keeps rounding from moving a stimulus edge.
+STEPPING = """
+func take_steps() { local step, cell  // (start of the phase, first step, end step, root potentials)
+    for step = $2, $3 - 1 {
+        t = $1 + step * dt
+        fadvance()
+        for cell = 0, $o4.size() - 1 if (!(abs($o4.getval(cell)) < 1000000.0)) return step
+    }
+    return -1
+}
+"""
+
+
+class Simulation:
+    """One entry of runs.json."""
+
+    def __init__(self, run):
+        self.description = run
+        for template in set(run["cells"]):
+            h.load_file((HERE / "cells" / f"{template}.hoc").as_posix())
+        self.cells = [getattr(h, template)() for template in run["cells"]]
+        self.points = [self.point_process(data) for data in run["points"]]
+        self.connections = [self.connect(run["sources"][source], target, delay) for source, target, delay in run["connections"]]
+        self.schedules = [(self.connect(None, index, 0), data["events"]) for index, data in enumerate(run["points"]) if data["events"]]
+        self.spike_times, self.spike_sources = h.Vector(), h.Vector()
+        self.detectors = {source: self.connect(run["sources"][source], None, 0) for source in run["spikes"].values()}
+        for source, detector in self.detectors.items():
+            detector.record(self.spike_times, self.spike_sources, source)
+        self.vectors = {}
+        self.probes = [[(tap["weight"], self.vector(tap)) for tap in probe["taps"]] for probe in run["probes"]]
+        self.roots = h.PtrVector(len(self.cells))
+        for index, cell in enumerate(self.cells):
+            self.roots.pset(index, next(iter(cell.all))(0.5)._ref_v)
+
+    def segment(self, place):
+        cell, section, x = place
+        return getattr(self.cells[cell], section)(x)
+
+    def point_process(self, data):
+        point = getattr(h, data["mechanism"])(self.segment(data["place"]))
+        for name, value in data["parameters"].items():
+            setattr(point, name, value)
+        for name, place in data["pointers"].items():
+            h.setpointer(self.segment(place)._ref_v, name, point)
+        return point
+
+    def connect(self, source, target, delay):
+        receiver = None if target is None else self.points[target]
+        if source is None or "point" in source:
+            connection = h.NetCon(source and self.points[source["point"]], receiver)
+        else:
+            segment = self.segment(source["place"])
+            connection = h.NetCon(segment._ref_v, receiver, sec=segment.sec)
+            connection.threshold = source["threshold"]
+        connection.delay = delay
+        if target is not None:
+            connection.weight[0] = self.description["points"][target]["weight"]
+        return connection
+
+    def vector(self, tap):
+        key = (tap["variable"], str(tap["of"]))
+        if key not in self.vectors:
+            owner = self.points[tap["of"]] if isinstance(tap["of"], int) else self.segment(tap["of"])
+            self.vectors[key] = h.Vector().record(getattr(owner, f"_ref_{tap['variable']}"))
+        return self.vectors[key]
+
+    def play(self, sample):
+        for point, data in zip(self.points, self.description["points"]):
+            for name, values in data["waveforms"].items():
+                setattr(point, name, values[sample])
+
+    def set_potential(self, value):
+        for cell in self.cells:
+            cell.set_initial_potential()
+            for section in cell.all if value is not None else ():
+                section.v = value
+
+    def start(self):
+        run = self.description
+        h.celsius, h.dt = run["celsius"], run["phases"][0]["step"]
+        self.play(0)
+        self.set_potential(run["gate_potential"])
+        h.finitialize()
+        self.set_potential(None)
+        for connection, times in self.schedules:
+            for time in times:
+                connection.event(time)
+
+    def run(self):
+        """The recorded columns in SI units, and the spikes as (source, time in ms)."""
+        if not h.name_declared("take_steps"):
+            h(STEPPING)
+        phases = self.description["phases"]
+        self.start()
+        for number, phase in enumerate(phases):
+            h.t, h.dt = phase["start"], phase["step"]
+            stride = max(phase["steps"], 1)
+            if number == len(phases) - 1:
+                h.frecord_init()
+                stride = 1 if any(data["waveforms"] for data in self.description["points"]) else stride
+            for first in range(0, phase["steps"], stride):
+                if number == len(phases) - 1:
+                    self.play(first + 1)
+                failed = h.take_steps(phase["start"], first, first + stride, self.roots)
+                if failed >= 0:
+                    raise Diverged(number, int(failed))
+        columns = np.empty((len(self.probes), phases[-1]["steps"] + 1))
+        for column, taps, probe in zip(columns, self.probes, self.description["probes"]):
+            column[:] = probe["offset"] + sum(weight * vector.as_numpy() for weight, vector in taps)
+        return columns, list(zip(self.spike_sources, self.spike_times))
+
+
+def simulate(run, options):
+    if not h.name_declared("nml_leak") and not load_mechanisms(str(options.mechanisms)):
+        raise SystemExit(f"the mechanisms are not built: run `nrnivmodl mod` in {options.mechanisms}")
+    return Simulation(run).run()
+
+
+class Diverged(Exception):
+    """The potential ran away. The arguments are the phase and the step."""
+
+
+def load_runs():
+    """The runs in runs.json by name, with the parts that they share filled in."""
+    data = json.loads((HERE / "runs.json").read_text(encoding="utf-8"))
+
+    def filled(value):
+        if isinstance(value, dict) and value.keys() == {"part"} and isinstance(value["part"], str):
+            return filled(data["parts"][value["part"]])
+        if isinstance(value, dict):
+            return {key: filled(item) for key, item in value.items()}
+        return [filled(item) for item in value] if isinstance(value, list) else value
+
+    return filled(data["runs"])
+
+
+def write_files(run, columns, spikes, folder):
+    """SI units, time first, tab-separated."""
+    last = run["phases"][-1]
+    seconds = (last["start"] + np.arange(last["steps"] + 1) * last["step"]) * 1e-3
+    by_name = {probe["name"]: column for probe, column in zip(run["probes"], columns)}
+    for file in run["files"]:
+        path = folder / file["path"]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if file["event_format"] is None:
+            np.savetxt(path, np.column_stack([seconds, *(by_name[name] for name in file["columns"])]), "%.9e", "\t")
+        else:
+            line = "{0}\t{1:.9g}\n" if file["event_format"] == "ID_TIME" else "{1:.9g}\t{0}\n"
+            labels = [(label, run["spikes"][name]) for label, name in zip(file["event_ids"], file["columns"])]
+            events = [(label, time * 1e-3) for source, time in spikes for label, wanted in labels if wanted == source]
+            path.write_text("".join(line.format(*event) for event in events), encoding="utf-8")
+        print(path)
+
+
+def main(parser, simulate_with):
+    runs = load_runs()
+    parser.add_argument("names", nargs="*", metavar="RUN", help=f"default: all, which are {', '.join(runs)}".replace("%", "%%"))
+    parser.add_argument("-o", "--output", type=Path, default=Path(), help="the folder for the output files")
+    parser.add_argument("--npz", type=Path, help="write one run's arrays to this file instead")
+    options = parser.parse_args()
+    for name in options.names or runs:
+        if name not in runs:
+            parser.error(f"no run is named {name}")
+        try:
+            columns, spikes = simulate_with(runs[name], options)
+        except Diverged as failure:
+            if not options.npz:
+                phase = runs[name]["phases"][failure.args[0]]
+                parser.exit(1, f"{name} diverged at t = {phase['start'] + (failure.args[1] + 1) * phase['step']:g} ms\n")
+            np.savez(options.npz, diverged=failure.args)
+            return
+        if options.npz:
+            np.savez(options.npz, columns=columns, spikes=np.reshape(spikes, (-1, 2)))
+        else:
+            write_files(runs[name], columns, spikes, options.output)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--mechanisms", type=Path, default=HERE, help="the folder in which nrnivmodl ran")
+    main(parser, simulate)
