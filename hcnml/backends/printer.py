@@ -124,7 +124,8 @@ class Printer:
             texts[node] = self.operation(node.op, args) if args else self._leaf(node)
             inline[node] = set().union(*(inline[arg] for arg in node.args)) if args else {texts[node].code}
             deserves_name = node not in roots and (node.label or len(texts[node].code) > _LONGEST_LINE)
-            if args and node.op not in LOGICAL and (uses[node] > 1 or deserves_name):
+            is_slight = not args or (node.op == "neg" and not node.args[0].args and not node.label)
+            if not is_slight and node.op not in LOGICAL and (uses[node] > 1 or deserves_name):
                 make_local(node, Statement("", self.value(texts[node])))
         assigned: set[str] = set()
         for target, node in assignments.items():

@@ -45,6 +45,11 @@ def lower_cell(context: Context, element: Element, start_potential: Value | None
     return _CableCell(context, element).lower(start_potential)
 
 
+def is_bare_morphology(cell: Element) -> bool:
+    """A cell that is only a shape, as archives of reconstructions publish them. It is valid, but cannot run."""
+    return not any(name.startswith("biophys") for name in (*cell.attributes, *(child.tag for child in cell.children)))
+
+
 def cell_part(context: Context, cell: Element, *kinds: str) -> Element:
     """The morphology or the biophysics, nested in the cell or named by id."""
     nested = context.types.children(cell, *kinds)

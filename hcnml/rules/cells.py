@@ -6,7 +6,7 @@ from contextlib import suppress
 from hcnml.diagnostics import ModelError, did_you_mean
 from hcnml.lems.expression import walk
 from hcnml.lems.parser import parse_attribute
-from hcnml.lower.cells import cell_part
+from hcnml.lower.cells import cell_part, is_bare_morphology
 from hcnml.lower.context import Context
 from hcnml.lower.membrane import CHANNEL_PLACEMENTS
 from hcnml.lower.segments import CABLE, SegmentTree
@@ -28,7 +28,8 @@ def check_cell(
 ) -> Shape | None:
     """Gives the cell's shape, if it has one."""
     shape = biophysics = None
-    for kinds in (("morphology",), _BIOPHYSICS):
+    # Whatever uses a bare morphology as a cell is refused when it is lowered.
+    for kinds in [("morphology",), *([] if is_bare_morphology(cell.element) else [_BIOPHYSICS])]:
         if len(cell.having(*kinds)) < 2:
             with found.collecting(cell.element, kinds[0]):
                 element = cell_part(Context(document), cell.element, *kinds)

@@ -6,6 +6,7 @@ from pathlib import Path
 from hcnml.diagnostics import warning
 from hcnml.lems.units import whole_number
 from hcnml.lower.context import preferring
+from hcnml.lower.cells import is_bare_morphology
 from hcnml.lower.experiment import Experiment, Recording
 from hcnml.lower.simulation import lems_experiment, simulation_of
 from hcnml.model.circuit import OutputFile, Phase
@@ -81,12 +82,7 @@ def cell_of_channels(channels: list[Element], name: str = "channels") -> Element
 
 
 def bare_morphologies(document: Document) -> list[Element]:
-    """Cells that are only a shape, as archives of reconstructions publish them. They are valid, but cannot run."""
-    return [
-        cell
-        for cell in document.of_type("cell")
-        if not any(name.startswith("biophys") for name in (*cell.attributes, *(child.tag for child in cell.children)))
-    ]
+    return [cell for cell in document.of_type("cell") if is_bare_morphology(cell)]
 
 
 def plain_study(document: Document, path: Path) -> Study:

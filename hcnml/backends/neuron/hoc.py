@@ -121,9 +121,10 @@ class Templates:
             *(setting for placement in kind.placements for setting in self._placement(model, shape, placement)),
         ]
         start = list(self._by_value(model, shape, "v", "mV", kind.start_potential))
-        name = self._template_namer.name(
-            repr((shape_file, settings, start, kind.name)), f"Cell_{identifier(kind.name)}"
-        )
+        wish = f"Cell_{identifier(kind.name)}"
+        if not self._template_namer.is_free(wish):
+            wish = f"Cell_{identifier(model.name.replace('-', 'm'))}"
+        name = self._template_namer.name(repr((shape_file, settings, start, kind.name)), wish)
         self.files[f"cells/{name}.hoc"] = render(
             "neuron/cell.hoc.j2",
             name=name,
