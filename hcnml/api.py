@@ -39,6 +39,8 @@ Changes = Mapping[str, str | float]
 
 def load(source: Source, *, set: Changes | None = None) -> Study:
     """Read and validate, with parameters changed as by `--set`. Raises ModelError if there is an error."""
+    if not isinstance(set, Mapping | None):
+        raise UsageError('`set` maps names to values, as in {"nav.condDensity": "x2"}')
     changes = [Change(pattern, str(value)) for pattern, value in (set or {}).items()]
     if isinstance(source, Study):
         return source.changed(changes) if changes else source

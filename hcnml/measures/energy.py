@@ -8,6 +8,13 @@ from hcnml.model.traces import Samples
 
 ELEMENTARY_CHARGE = 1.602176634e-19
 SODIUM_PER_ATP = 3
+_STILL_FLOWING = 0.05
+"""Of the peak current."""
+
+
+def require_finished(sodium: Samples) -> None:
+    if sodium[-1] - sodium[0] > _STILL_FLOWING * (sodium.max() - sodium[0]):
+        raise UndefinedMeasureError("the run ends while the spike's sodium is still entering")
 
 
 def sodium_charge(time: Samples, sodium: Samples, end: float) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from hcnml.measures import UndefinedMeasureError
 from hcnml.measures.interpolation import crossings, vertex, window
+from hcnml.measures.spikes import THRESHOLD
 from hcnml.model.traces import Samples
 
 _SMALLEST_RESPONSE = 1e-9
@@ -19,8 +20,12 @@ class StepResponse:
     """From the potential at the step's onset, over the step."""
 
     @staticmethod
-    def of(time: Samples, potential: Samples, onset: float, end: float) -> "StepResponse":
+    def of(time: Samples, potential: Samples, onset: float, end: float, threshold: float = THRESHOLD) -> "StepResponse":
+        if onset < time[0] - 1e-12:
+            raise UndefinedMeasureError("the step begins before the recording")
         during = window(time, onset, end)
+        if all(len(crossings(time[during], potential[during], threshold, rising)) for rising in (True, False)):
+            raise UndefinedMeasureError("the cell fires during the step")
         deflection = potential[during] - potential[during][0]
         if np.abs(deflection).max() < _SMALLEST_RESPONSE:
             raise UndefinedMeasureError("the potential does not respond to the step")
@@ -33,6 +38,8 @@ class StepResponse:
     def input_resistance(self, amplitude: float) -> float:
         if amplitude == 0:
             raise UndefinedMeasureError("the step has no amplitude")
+        if self.deflection[-1] * amplitude < 0:
+            raise UndefinedMeasureError("the potential moves against the step, so something else drives it")
         return float(self.deflection[-1] / amplitude)
 
     def sag_amplitude(self) -> float:

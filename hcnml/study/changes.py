@@ -106,7 +106,8 @@ def matches(document: Document, pattern: str, scopes: Sequence[str] = ()) -> lis
     """The attributes that a pattern names.
 
     Its last part is the attribute and the one before is the element; any others are enclosing elements or `scopes`, in
-    order, and may skip some. An element goes by its id or its tag. `*` stands for any text within a part.
+    order, and may skip some. An element goes by its id or its tag. `*` stands for any text within a part. A bare
+    attribute that the protocol has, such as `duration`, is the protocol's alone.
     """
     *owners, last = (re.compile(".*".join(map(re.escape, part.split("*")))) for part in pattern.split("."))
     found = []
@@ -119,7 +120,8 @@ def matches(document: Document, pattern: str, scopes: Sequence[str] = ()) -> lis
                 and all(any(any(map(owner.fullmatch, level)) for level in outward) for owner in reversed(owners[:-1]))
             ):
                 found.append((element, attribute))
-    return found
+    of_protocol = [] if owners else [pair for pair in found if pair[0].tag == "network"]
+    return of_protocol or found
 
 
 def _names(element: Element | None, attribute: str) -> Iterator[set[str]]:
@@ -140,7 +142,9 @@ def apply(document: Document, changes: Iterable[Change], scopes: Sequence[str] =
             document = with_morphology(document, cell, folder / change.value)
             used.add(change)
         texts = {}
-        for element, attribute in matches(document, change.pattern, scopes):
+        found = matches(document, change.pattern, scopes)
+        _refuse_surprises(document, change, found)
+        for element, attribute in found:
             old = document.units.read(element, attribute)
             new = change.result(old, document)
             if reason := impossibility(attribute, old, new, document):
@@ -150,6 +154,29 @@ def apply(document: Document, changes: Iterable[Change], scopes: Sequence[str] =
             document = document.edited(texts)
             used.add(change)
     return document, used
+
+
+def _refuse_surprises(document: Document, change: Change, found: Sequence[tuple[Element, str]]) -> None:
+    """A change that would do more than its name suggests, or nothing at all."""
+    if len(found) > 1 and "." not in change.pattern and any(element.tag != "network" for element, _ in found):
+        example = ".".join(found[0][0].address(found[0][1]).split(".")[-2:])
+        hint = f'name one, as in "{example}", or all, as "*.{change.pattern}"'
+        raise change.mistake("unknown-parameter", f'{len(found)} parameters are called "{change.pattern}"', hint)
+    if found and all(name == "conductance" and document.types.is_a(owner, "baseIonChannel") for owner, name in found):
+        parts = (part for top in document.components for part in top.descendants() if "ionChannel" in part.attributes)
+        if not any(document.types.is_a(part, "baseChannelPopulation") for part in parts):
+            message = f'"{change.pattern}" is the conductance of a single channel, which no density uses'
+            raise change.mistake("no-effect", message, "change the density's condDensity instead")
+
+
+def overridden(document: Document, changes: Sequence[Change], scopes: Sequence[str]) -> Iterator[tuple[Change, Change]]:
+    """Each change from a study file whose every effect a later one from outside replaces, with that one."""
+    for later in (change for change in changes if change.where is None):
+        if not (_SCALED.fullmatch(later.value) or _SHIFTED.fullmatch(later.value)):
+            replaced = set(matches(document, later.pattern, scopes))
+            for earlier in (change for change in changes if change.where and replaced):
+                if (own := set(matches(document, earlier.pattern, scopes))) and own <= replaced:
+                    yield earlier, later
 
 
 def _reshaped_cell(document: Document, change: Change, scopes: Sequence[str]) -> Element | None:

@@ -74,6 +74,14 @@ def _with_study(report: CheckReport, study: Study, backends: Sequence[Backend], 
     runs = list(study.runs.values())
     obstacles = {(backend, run): _obstacle(run, backend) for backend in backends for run in runs}
     not_run = [NotRun(study.name, run.name, backend.name, why) for (backend, run), why in obstacles.items() if why]
+    not_run += [
+        NotRun(study.name, f"{cell} {measure.id}", backend.name, f'it needs the cell "{other}" as well')
+        for measure in study.measures.values()
+        for other in dict.fromkeys(name for name, _ in (measure.formula.inputs.values() if measure.formula else ()))
+        for cell in measure.cells
+        if cell in study.cells and other not in (None, *study.cells)
+        for backend in backends
+    ]
     outcomes = run_all(
         {backend: [run for run in runs if not obstacles[backend, run]] for backend in backends}, progress
     )

@@ -13,7 +13,7 @@ from hcnml.read.element import Element
 from hcnml.resources import shipped
 from hcnml.rules import validate_changes, validate_document, validate_documents
 from hcnml.rules.previews import check_temperature
-from hcnml.study.changes import Change
+from hcnml.study.changes import Change, overridden
 from hcnml.study.file import STUDY_FILE, StudyReader
 from hcnml.study.plain_files import bare_morphologies, plain_study
 from hcnml.study.study import Run, Study
@@ -130,6 +130,11 @@ def load_document(document: Document, path: Path, changes: Sequence[Change] = ()
 def _lowered(study: Study, warnings: Sequence[Diagnostic]) -> Study:
     found = validate_changes(study.documents, [run.document for run in study.on_demand.values()])
     found += _check_runs(study.documents, study.runs.values())
+    for run in study.runs.values():
+        for earlier, later in overridden(run.document, run.changes, run.scopes):
+            assert earlier.where is not None
+            message = f'the value that the study gives "{earlier.pattern}" is replaced by {later.pattern}={later.value}'
+            found.append(warning("no-effect", message, earlier.where, "a factor or a shift would keep variants apart"))
     return replace(study, warnings=_stop_at_errors([*warnings, *found]))
 
 

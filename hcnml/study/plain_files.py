@@ -5,8 +5,8 @@ from pathlib import Path
 
 from hcnml.diagnostics import warning
 from hcnml.lems.units import whole_number
-from hcnml.lower.context import preferring
 from hcnml.lower.cells import is_bare_morphology
+from hcnml.lower.context import preferring
 from hcnml.lower.experiment import Experiment, Recording
 from hcnml.lower.simulation import lems_experiment, simulation_of
 from hcnml.model.circuit import OutputFile, Phase

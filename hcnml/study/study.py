@@ -103,6 +103,7 @@ class Study:
 
     def only(self, cells: Collection[str] = (), protocols: Collection[str] = ()) -> Study:
         """The runs of these cells and protocols; by default, of all. A protocol's name covers its whole series."""
+        cells, protocols = ([names] if isinstance(names, str) else names for names in (cells, protocols))
         every = [*self.runs.values(), *self.on_demand.values()]
         names = [name for run in every if run.protocol for name in (run.protocol, run.scopes[1])]
         for wanted, known, what in ((cells, [run.cell for run in every], "cell"), (protocols, names, "protocol")):

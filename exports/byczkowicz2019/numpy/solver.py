@@ -247,7 +247,6 @@ class Kv1(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = -dt
         n_forwardRate_x = (v + 32.811) / 11.846
         n_alpha = 0.425437244 * exprelr(-n_forwardRate_x)
         n_beta = 0.056081 * exp((v - 25.0) / (-43.484))
@@ -257,9 +256,9 @@ class Kv1(Mechanism):
         h_h1_timeCourse_closing = 0.0124 / (1.0 + exp((-51.1 - v) / 2.76))
         total_2 = h_h1_timeCourse_opening + h_h1_timeCourse_closing
         h_h1_inf = h_h1_timeCourse_opening / total_2
-        self.n = self.n + (1.0 - exp(term * (2.3 * total))) * (n_inf - self.n)
-        self.h1 = self.h1 + (1.0 - exp(term * total_2)) * (h_h1_inf - self.h1)
-        self.h2 = self.h2 + (1.0 - exp(term * (0.016 * total_2))) * (h_h1_inf - self.h2)
+        self.n = self.n + (1.0 - exp(-dt * (2.3 * total))) * (n_inf - self.n)
+        self.h1 = self.h1 + (1.0 - exp(-dt * total_2)) * (h_h1_inf - self.h1)
+        self.h2 = self.h2 + (1.0 - exp(-dt * (0.016 * total_2))) * (h_h1_inf - self.h2)
 
 
 class LeakK(Mechanism):

@@ -128,7 +128,6 @@ class NavBasket(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = -dt
         m_forwardRate_x = (v + 40.84) / 9.722
         m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
         m_reverseRate_x = (v + 10.253) / (-2.848)
@@ -139,8 +138,8 @@ class NavBasket(Mechanism):
         h_beta = 4.827 / (1.0 + exp((v - 1.354) / (-12.452)))
         total_2 = h_alpha + h_beta
         h_inf = h_alpha / total_2
-        self.m = self.m + (1.0 - exp(term * (total * self.m_rateScale))) * (m_inf - self.m)
-        self.h = self.h + (1.0 - exp(term * (total_2 * self.h_rateScale))) * (h_inf - self.h)
+        self.m = self.m + (1.0 - exp(-dt * (total * self.m_rateScale))) * (m_inf - self.m)
+        self.h = self.h + (1.0 - exp(-dt * (total_2 * self.h_rateScale))) * (h_inf - self.h)
 
     def observe(self, world):
         v = world.v[self.nodes]
@@ -188,7 +187,6 @@ class Kv3Basket(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = -dt
         n_forwardRate_x = (v - 29.991) / 27.502
         n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
         n_beta = 0.001504 * exp(v / (-17.177))
@@ -199,8 +197,8 @@ class Kv3Basket(Mechanism):
         n_prime_beta = 0.1379 * exp(v / (-500.0))
         total_2 = n_prime_alpha + n_prime_beta
         n_prime_inf = n_prime_alpha / total_2
-        product = (1.0 - exp(term * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
-        self.n = self.n + (1.0 - exp(term * (total * self.n_rateScale))) * (n_inf - self.n)
+        product = (1.0 - exp(-dt * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
+        self.n = self.n + (1.0 - exp(-dt * (total * self.n_rateScale))) * (n_inf - self.n)
         self.n_prime = self.n_prime + product
 
     def observe(self, world):
@@ -269,7 +267,6 @@ class NavBasket_2(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = -dt
         m_forwardRate_x = (v + 40.84) / 9.722
         m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
         m_reverseRate_x = (v + 10.253) / (-2.848)
@@ -280,8 +277,8 @@ class NavBasket_2(Mechanism):
         h_beta = self.h_reverseRate_rate / (1.0 + exp((v - 1.354) / (-12.452)))
         total_2 = h_alpha + h_beta
         h_inf = h_alpha / total_2
-        self.m = self.m + (1.0 - exp(term * (total * self.m_rateScale))) * (m_inf - self.m)
-        self.h = self.h + (1.0 - exp(term * (total_2 * self.h_rateScale))) * (h_inf - self.h)
+        self.m = self.m + (1.0 - exp(-dt * (total * self.m_rateScale))) * (m_inf - self.m)
+        self.h = self.h + (1.0 - exp(-dt * (total_2 * self.h_rateScale))) * (h_inf - self.h)
 
     def observe(self, world):
         v = world.v[self.nodes]
@@ -333,7 +330,6 @@ class Kv3Basket_2(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = -dt
         n_forwardRate_x = (v - self.n_forwardRate_midpoint) / 27.502
         n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
         n_beta = 0.001504 * exp((v - self.n_reverseRate_midpoint) / (-17.177))
@@ -344,8 +340,8 @@ class Kv3Basket_2(Mechanism):
         n_prime_beta = 0.1379 * exp((v - self.n_prime_reverseRate_midpoint) / (-500.0))
         total_2 = n_prime_alpha + n_prime_beta
         n_prime_inf = n_prime_alpha / total_2
-        product = (1.0 - exp(term * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
-        self.n = self.n + (1.0 - exp(term * (total * self.n_rateScale))) * (n_inf - self.n)
+        product = (1.0 - exp(-dt * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
+        self.n = self.n + (1.0 - exp(-dt * (total * self.n_rateScale))) * (n_inf - self.n)
         self.n_prime = self.n_prime + product
 
 
@@ -388,7 +384,6 @@ class Kv3Basket_3(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = -dt
         n_forwardRate_x = (v - 29.991) / 27.502
         n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
         n_beta = 0.001504 * exp(v / (-17.177))
@@ -399,8 +394,8 @@ class Kv3Basket_3(Mechanism):
         n_prime_beta = 0.1379 * exp(v / (-500.0))
         total_2 = n_prime_alpha + n_prime_beta
         n_prime_inf = n_prime_alpha / total_2
-        product = (1.0 - exp(term * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
-        self.n = self.n + (1.0 - exp(term * (total * self.n_rateScale))) * (n_inf - self.n)
+        product = (1.0 - exp(-dt * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
+        self.n = self.n + (1.0 - exp(-dt * (total * self.n_rateScale))) * (n_inf - self.n)
         self.n_prime = self.n_prime + product
 
 
@@ -419,8 +414,8 @@ class NaTriggered(Mechanism):
 
     def current(self, world):
         v = world.v[self.nodes]
-        term = -self.waveform_steadyState_elapsed
-        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, (exp(term / 0.089) - exp(term / 0.04)) / 0.286596819820011, 0.0)
+        difference = exp(-self.waveform_steadyState_elapsed / 0.089) - exp(-self.waveform_steadyState_elapsed / 0.04)
+        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, difference / 0.286596819820011, 0.0)
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
@@ -433,8 +428,8 @@ class NaTriggered(Mechanism):
 
     def observe(self, world):
         v = world.v[self.nodes]
-        term = -self.waveform_steadyState_elapsed
-        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, (exp(term / 0.089) - exp(term / 0.04)) / 0.286596819820011, 0.0)
+        difference = exp(-self.waveform_steadyState_elapsed / 0.089) - exp(-self.waveform_steadyState_elapsed / 0.04)
+        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, difference / 0.286596819820011, 0.0)
         gDensity = self.condDensity * channelf
         return {'iDensity': gDensity * (self.erev - v)}
 

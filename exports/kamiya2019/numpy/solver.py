@@ -126,7 +126,6 @@ class MfbNa(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = -dt
         m_forwardRate_x = (v - 117.023) / 17.7094
         m_alpha = 1661.6464379 * exprelr(-m_forwardRate_x)
         difference = v - 12.0
@@ -137,8 +136,8 @@ class MfbNa(Mechanism):
         h_beta = 6.62694 / (1.0 + exp((v + 5.6769) / (-13.3097)))
         total_2 = h_alpha + h_beta
         h_inf = h_alpha / total_2
-        self.m = self.m + (1.0 - exp(term * (total * self.m_rateScale))) * (m_inf - self.m)
-        self.h = self.h + (1.0 - exp(term * (total_2 * self.m_rateScale))) * (h_inf - self.h)
+        self.m = self.m + (1.0 - exp(-dt * (total * self.m_rateScale))) * (m_inf - self.m)
+        self.h = self.h + (1.0 - exp(-dt * (total_2 * self.m_rateScale))) * (h_inf - self.h)
 
     def observe(self, world):
         v = world.v[self.nodes]
@@ -185,7 +184,6 @@ class MfbK(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = -dt
         n_forwardRate_x = (v + 55.0) / 10.0
         n_alpha = 0.1 * exprelr(-n_forwardRate_x)
         n_beta = 0.125 * exp((v + 65.0) / (-80.0))
@@ -195,8 +193,8 @@ class MfbK(Mechanism):
         r_beta = 0.0330402 / (1.0 + exp((v + 45.6599) / (-2.30235)))
         total_2 = r_alpha + r_beta
         r_inf = r_alpha / total_2
-        self.n = self.n + (1.0 - exp(term * (total * self.n_rateScale))) * (n_inf - self.n)
-        self.r = self.r + (1.0 - exp(term * (total_2 * self.n_rateScale))) * (r_inf - self.r)
+        self.n = self.n + (1.0 - exp(-dt * (total * self.n_rateScale))) * (n_inf - self.n)
+        self.r = self.r + (1.0 - exp(-dt * (total_2 * self.n_rateScale))) * (r_inf - self.r)
 
 
 class Leak(Mechanism):

@@ -133,15 +133,14 @@ class Na(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = -dt
-        term_2 = np.tanh((v + 45.0) / 30.0)
-        m_tau = 0.25 * (1.0 - term_2 * term_2) + 0.05
+        term = np.tanh((v + 45.0) / 30.0)
+        m_tau = 0.25 * (1.0 - term * term) + 0.05
         m_inf = 0.5 + 0.5 * np.tanh((v + 24.9988) / 22.6605)
-        term_3 = np.tanh((v + 55.0) / 30.0)
-        h_tau = 5.6 * (1.0 - term_3 * term_3) + 0.4
+        term_2 = np.tanh((v + 55.0) / 30.0)
+        h_tau = 5.6 * (1.0 - term_2 * term_2) + 0.4
         h_inf = 0.5 + 0.5 * np.tanh((v + 51.6143) / (-14.0))
-        self.m = self.m + (1.0 - exp(term * (1.0 / m_tau))) * (m_inf - self.m)
-        self.h = self.h + (1.0 - exp(term * (1.0 / h_tau))) * (h_inf - self.h)
+        self.m = self.m + (1.0 - exp(-dt * (1.0 / m_tau))) * (m_inf - self.m)
+        self.h = self.h + (1.0 - exp(-dt * (1.0 / h_tau))) * (h_inf - self.h)
 
 
 class Kd(Mechanism):

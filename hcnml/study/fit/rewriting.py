@@ -54,7 +54,7 @@ class Rewriter:
         in_files = {
             _spot(element, attribute): (element, attribute, document)
             for document in study.documents
-            for element, attribute in matches(document, parameter.pattern.rpartition(".")[2])
+            for element, attribute in matches(document, f"*.{parameter.pattern.rpartition('.')[2]}")
             if _spot(element, attribute) in everywhere and _is_written_out(element, attribute)
         }
         for name, run in study.runs.items():

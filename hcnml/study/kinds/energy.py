@@ -2,9 +2,9 @@
 
 from hcnml.lems.dimensions import LENGTH, NONE, TIME
 from hcnml.lems.units import Quantity
-from hcnml.measures import energy
+from hcnml.measures import UndefinedMeasureError, energy, spikes
 from hcnml.model.traces import Samples
-from hcnml.study.kinds.spikes import peak_finder
+from hcnml.study.kinds.spikes import peak_finder, threshold_of
 from hcnml.study.measure import Arguments, Compute, kind
 from hcnml.study.signals import Recorded, Signal
 
@@ -16,6 +16,7 @@ class Spike:
         table = arguments.table
         self.potential, self.peak = peak_finder(arguments)
         self._sodium = arguments.signal(table.get("current", str, "current:na"), group=group)
+        self._threshold = threshold_of(arguments)
         self._subtract = table.get("subtract_rest", bool, True)
         self._after_peak = table.optional_quantity("until_after_peak", TIME)
 
@@ -27,7 +28,15 @@ class Spike:
 
     def end(self, run: Recorded) -> float:
         peak_time = self.peak(run).time
-        return float(run.time[-1]) if self._after_peak is None else peak_time + self._after_peak
+        end = float(run.time[-1]) if self._after_peak is None else peak_time + self._after_peak
+        count = sum(peak.time <= end for peak in spikes.peaks(run.time, run[self.potential], self._threshold))
+        if count > 1:
+            raise UndefinedMeasureError(
+                f"the charge would be that of {count} spikes; `until_after_peak` ends it sooner"
+            )
+        if self._after_peak is None:
+            energy.require_finished(run[self._sodium])
+        return end
 
     def charge(self, run: Recorded) -> float:
         return energy.sodium_charge(run.time, self.sodium(run), self.end(run))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from hcnml.lems.dimensions import TIME, VOLTAGE
-from hcnml.measures import spikes
+from hcnml.measures import UndefinedMeasureError, spikes
 from hcnml.measures.interpolation import Extremum, window
 from hcnml.study.measure import Arguments, Compute, kind
 from hcnml.study.signals import Recorded, Signal
@@ -27,8 +27,14 @@ def peak(arguments: Arguments) -> Compute:
 
 @kind("peak_time", "ms")
 def peak_time(arguments: Arguments) -> Compute:
-    (_, first), origin = peak_finder(arguments), arguments.table.quantity("since", TIME, 0.0)
-    return lambda run: first(run).time - origin
+    potential, threshold = arguments.signal(), threshold_of(arguments)
+    origin = arguments.table.quantity("since", TIME, 0.0)
+
+    def compute(run: Recorded) -> float:
+        after = window(run.time, origin, None)
+        return spikes.first_peak(run.time[after], run[potential][after], threshold).time - origin
+
+    return compute
 
 
 @kind("amplitude", "mV")
@@ -55,6 +61,16 @@ def spike_count(arguments: Arguments) -> Compute:
     return compute
 
 
+def _require_stimulus_upstream(run: Recorded, near: Signal, far: Signal) -> None:
+    """A spike that starts between the sites reaches both without travelling from one to the other."""
+    first, second, distance = run.place(near).site, run.place(far).site, run.morphology.distance
+    inputs = [point.place.site for point in run.model.points if point.place.cell == 0]
+    if inputs and all(
+        distance(site, first) + distance(first, second) > distance(site, second) + 1e-6 for site in inputs
+    ):
+        raise UndefinedMeasureError("no stimulus lies where its spike must pass the first site to reach the second")
+
+
 @kind("velocity", "m/s")
 def velocity(arguments: Arguments) -> Compute:
     for key in ("from", "to"):
@@ -63,6 +79,7 @@ def velocity(arguments: Arguments) -> Compute:
     level = arguments.table.optional_quantity("crossing", VOLTAGE)
 
     def compute(run: Recorded) -> float:
+        _require_stimulus_upstream(run, near, far)
         if level is None:
             return spikes.velocity(run.distance(near, far), near_peak(run).time, far_peak(run).time)
         return spikes.velocity(

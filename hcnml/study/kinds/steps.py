@@ -3,16 +3,17 @@
 from collections.abc import Callable
 
 from hcnml.measures.steps import StepResponse
+from hcnml.study.kinds.spikes import threshold_of
 from hcnml.study.measure import Arguments, Compute, kind
 from hcnml.study.signals import Recorded
 
 
 def _response(arguments: Arguments) -> Callable[[Recorded], StepResponse]:
-    potential, stimulus = arguments.signal(), arguments.stimulus()
+    potential, stimulus, threshold = arguments.signal(), arguments.stimulus(), threshold_of(arguments)
 
     def response(run: Recorded) -> StepResponse:
         onset = run.stimulus(stimulus, "delay")
-        return StepResponse.of(run.time, run[potential], onset, onset + run.stimulus(stimulus, "duration"))
+        return StepResponse.of(run.time, run[potential], onset, onset + run.stimulus(stimulus, "duration"), threshold)
 
     return response
 

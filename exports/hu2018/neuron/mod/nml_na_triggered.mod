@@ -63,10 +63,10 @@ PROCEDURE set_states() {
 }
 
 PROCEDURE currents(v (mV)) {
-    LOCAL term, channelf
-    term = -waveform_steadyState_elapsed
+    LOCAL difference, channelf
+    difference = exp(-waveform_steadyState_elapsed / 0.089) - exp(-waveform_steadyState_elapsed / 0.04)
     if (waveform_steadyState_elapsed > 5e-10) {
-        channelf = (exp(term / 0.089) - exp(term / 0.04)) / 0.286596819820011
+        channelf = difference / 0.286596819820011
     } else {
         channelf = 0.0
     }
@@ -82,10 +82,10 @@ PROCEDURE rates() {
 }
 
 PROCEDURE observe() {
-    LOCAL term, channelf, gDensity
-    term = -waveform_steadyState_elapsed
+    LOCAL difference, channelf, gDensity
+    difference = exp(-waveform_steadyState_elapsed / 0.089) - exp(-waveform_steadyState_elapsed / 0.04)
     if (waveform_steadyState_elapsed > 5e-10) {
-        channelf = (exp(term / 0.089) - exp(term / 0.04)) / 0.286596819820011
+        channelf = difference / 0.286596819820011
     } else {
         channelf = 0.0
     }
