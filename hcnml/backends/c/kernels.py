@@ -41,7 +41,7 @@ def c_namer() -> Namer:
 class VectorPrinter(Printer):
     spellings: ClassVar[Mapping[str, str]] = {
         **{name: f"vec_{name}" for name in _FUNCTIONS},
-        **{"^": "vec_pow", "H": "vec_heaviside", "and": "&", "or": "|", "choice": "choose"},
+        **{"^": "vec_pow", "approach": "vec_approach", "H": "vec_heaviside", "and": "&", "or": "|", "choice": "choose"},
     }
 
     def value(self, text: Text) -> str:

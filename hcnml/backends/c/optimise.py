@@ -23,6 +23,9 @@ def optimised(table: Table) -> dict[str, Expr]:
             return node.args[0] * (1 / node.args[1].value)
         if node.op == "^" and node.args[1].is_number:
             return _by_multiplying(node.args[0], node.args[1].value)
+        if node.op == "-" and node.args[0] == ONE and node.args[1].op == "exp" and "dt" in symbols(node):
+            # Only the C printer knows this operation.
+            return Expr("approach", node.args[1].args)
         return _shared_exponential(node.args[0], offsets) if node.op == "exp" else None
 
     return {name: rewrite(value, rule) for name, value in table.items()}
