@@ -1,13 +1,18 @@
 """A compiler for conductance-based neuron models. The names in `__all__` are the public API; all else may change."""
 
-from hcnml.api import check, export, load, morphology_graph, simulate, validate
-from hcnml.api_variants import fit, sweep
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from hcnml.diagnostics import Diagnostic, HcnmlError, MissingToolError, ModelError, RunError, UsageError
-from hcnml.model.traces import Traces
 from hcnml.resources import VERSION
-from hcnml.study.fit.result import FitResult
-from hcnml.study.results import CheckReport, Result
-from hcnml.study.study import Study
+
+if TYPE_CHECKING:
+    from hcnml.api import check, export, load, morphology_graph, simulate, validate
+    from hcnml.api_variants import fit, sweep
+    from hcnml.model.traces import Traces
+    from hcnml.study.fit.result import FitResult
+    from hcnml.study.results import CheckReport, Result
+    from hcnml.study.study import Study
 
 __version__ = VERSION
 
@@ -32,3 +37,23 @@ __all__ = [
     "sweep",
     "validate",
 ]
+
+_HOMES = {
+    "CheckReport": "study.results",
+    "FitResult": "study.fit.result",
+    "Result": "study.results",
+    "Study": "study.study",
+    "Traces": "model.traces",
+    "fit": "api_variants",
+    "sweep": "api_variants",
+}
+
+if not TYPE_CHECKING:
+    # Imported on first use, so that a command loads only what it needs.
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'hcnml' has no attribute '{name}'")
+        return getattr(import_module(f"hcnml.{_HOMES.get(name, 'api')}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

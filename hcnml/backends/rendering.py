@@ -1,18 +1,21 @@
 """Jinja2 set-up, and making a model's text harmless inside a comment."""
 
 import json
+import os
 import re
 import textwrap
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import jinja2
 
+from hcnml.backends.cache import cache_folder
 from hcnml.lems.dimensions import tidy
 from hcnml.model.circuit import Model
-from hcnml.resources import shipped
+from hcnml.resources import VERSION, shipped
 
 RUNS_FORMAT = 1
 _SHORT_ENOUGH_TO_REPEAT = 100
@@ -29,10 +32,24 @@ def comment_lines(text: str) -> list[str]:
     return textwrap.wrap(comment(text), 100)
 
 
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """It only saves time, so a cache that cannot be written is no error."""
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with suppress(OSError):
+            os.makedirs(self.directory, exist_ok=True)
+            super().dump_bytecode(bucket)
+
+    def load_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with suppress(OSError):
+            super().load_bytecode(bucket)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(shipped("templates")),
+        bytecode_cache=_CompiledTemplates(str(cache_folder()), f"template-{VERSION}-%s"),
         undefined=jinja2.StrictUndefined,
         autoescape=jinja2.select_autoescape(["html.j2", "xml.j2", "nml.j2"], default_for_string=False),
         trim_blocks=True,

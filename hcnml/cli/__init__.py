@@ -3,6 +3,8 @@
 Exit status: 0 success; 1 an invalid model, a failed run or a failed check; 2 wrong usage or a missing tool.
 """
 
+import gc
+import os
 import signal
 import sys
 from importlib import import_module
@@ -60,6 +62,13 @@ def cli() -> None:
 def main() -> None:
     # Being told to stop takes the same way out as Ctrl-C, which ends the child processes.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Nothing here gains from threads inside NumPy, and starting them takes time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")
-    cli()
+    # A model is many small objects that live to the end, so searching them for cycles is mostly wasted time.
+    gc.set_threshold(200_000, 20, 100)
+    try:
+        cli()
+    finally:
+        gc.freeze()

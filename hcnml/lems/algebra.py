@@ -79,12 +79,14 @@ def linear_slope(root: Expr, name: str) -> Expr | None:
     return derivative(root, name) if degree[root] <= 1 else None
 
 
-def remove_singularities(root: Expr, constants: Collection[str] = ()) -> Expr:
+def remove_singularities(root: Expr, constants: Collection[str] = (), known: dict[Expr, Expr] | None = None) -> Expr:
     """Write every x/(1 − exp(−x)), however it is scaled, shifted or spread over a product, with `exprelr`.
 
     In k·y/(1 − exp(−k·y)) either factor could be cancelled. It is the one that is not among the `constants`.
     """
-    return rewrite(root, lambda node: _without_guard(node) if node.op == "choice" else _as_exprelr(node, constants))
+    return rewrite(
+        root, lambda node: _without_guard(node) if node.op == "choice" else _as_exprelr(node, constants), known
+    )
 
 
 _MOST_FACTORS = 64

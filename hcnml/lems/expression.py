@@ -230,10 +230,15 @@ def symbols(*roots: Expr) -> set[str]:
     return {node.name for node in walk(roots) if node.op == "symbol"}
 
 
-def rewrite(root: Expr, rule: Callable[[Expr], Expr | None]) -> Expr:
-    """Apply `rule` to every node, operands first; None keeps the node. Labels carry over."""
-    result: dict[Expr, Expr] = {}
-    for node in walk([root]):
+def rewrite(root: Expr, rule: Callable[[Expr], Expr | None], known: dict[Expr, Expr] | None = None) -> Expr:
+    """Apply `rule` to every node, operands first; None keeps the node. Labels carry over.
+
+    Calls with the same rule may share `known`, so that parts in common are done once.
+    """
+    result = {} if known is None else known
+    for node in walk([root], stop=result.__contains__):
+        if node in result:
+            continue
         args = tuple(result[arg] for arg in node.args)
         rebuilt = node if args == node.args else build(node.op, *args)
         rebuilt = rule(rebuilt) or rebuilt

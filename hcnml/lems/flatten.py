@@ -68,7 +68,8 @@ def flatten(
         timed = _functions_of_time(handlers, mechanism)
         mechanism = mechanism.mapped(lambda expr: substitute(expr, timed), handlers=False)
     constants = {"celsius", "area", *(parameter.name for parameter in mechanism.parameters)}
-    mechanism = mechanism.mapped(lambda expr: remove_singularities(expr, constants))
+    known: dict[Expr, Expr] = {}
+    mechanism = mechanism.mapped(lambda expr: remove_singularities(expr, constants, known))
     _refuse_non_finite_constants(mechanism, named_after if len(parts) > 1 else parts[0])
     bindings = {variable.name: binding for variable, binding in scope.parameters.items()}
     return Flattened(mechanism, bindings, tuple(scope.warnings))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from hcnml.diagnostics import Diagnostic, Location, did_you_mean, refusal, warning
@@ -227,7 +228,7 @@ class Scope:
             raise refusal("unsupported", message, declaration.at("select"))
         return symbol("attached")
 
-    def lookup(self, instance: Instance, name: str, place: Location, read: Reader | None = None) -> Term:
+    def lookup(self, instance: Instance, name: str, place: Callable[[], Location], read: Reader | None = None) -> Term:
         """The nearest declaration of `name`: the instance's, an enclosing one's, or the environment's."""
         holder: Instance | None = instance
         own = name if name in instance.variables or name in instance.type.values else None
@@ -245,7 +246,7 @@ class Scope:
             message = f'{instance.type.name} requires "{name}", which nothing around {instance.element.title} gives'
             raise refusal("unmet-requirement", message, instance.element.at())
         hint = did_you_mean(name, [*instance.variables, *instance.type.values, *instance.type.declared("Requirement")])
-        raise refusal("undefined-symbol", f'"{name}" is not defined in {instance.type.name}', place, hint)
+        raise refusal("undefined-symbol", f'"{name}" is not defined in {instance.type.name}', place(), hint)
 
     def test(self, instance: Instance, element: Element, attribute: str, read: Reader | None = None) -> Expr:
         return self.expression(instance, element, attribute, read, condition=True).expr
@@ -270,7 +271,7 @@ class Scope:
             if node.op == "number":
                 terms[node] = Term(number(node.value), NONE)
             elif node.op == "symbol":
-                terms[node] = self.lookup(instance, node.name, element.at(attribute, node.span), read)
+                terms[node] = self.lookup(instance, node.name, partial(element.at, attribute, node.span), read)
             elif node.op != "random":
                 terms[node] = self._apply(node.op, args)
             elif draw:

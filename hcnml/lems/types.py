@@ -34,7 +34,10 @@ class ComponentType:
         return self.dynamics.tagged(*tags) if self.dynamics else []
 
     def is_a(self, *bases: str) -> bool:
-        return any(base in self.lineage for base in bases)
+        for base in bases:  # noqa: SIM110  (a generator would triple the cost, and this runs for every element)
+            if base in self.lineage:
+                return True
+        return False
 
     @property
     def potential(self) -> Element | None:

@@ -53,12 +53,14 @@ def flatten_density(document: Document, density: Element, kind: ComponentType, i
     root = instantiate(document, density, kind)
     references = [part for part in root.descendants() if part.is_reference]
     if len(references) != 1 or references != root.children or "vShift" in kind.declared("Parameter"):
-        return _flatten_density(document, root, ion)
-    use = (kind.name, ion, tuple(density.attributes))
-    return reused(document, references[0].element, use, lambda: _flatten_density(document, root, ion))
+        flat = _flatten_density(document, root)
+    else:
+        use = (kind.name, *sorted(density.attributes.keys() & kind.values.keys()))
+        flat = reused(document, references[0].element, use, lambda: _flatten_density(document, root))
+    return replace(flat, mechanism=replace(flat.mechanism, ion=ion))
 
 
-def _flatten_density(document: Document, root: Instance, ion: str | None) -> Flattened:
+def _flatten_density(document: Document, root: Instance) -> Flattened:
     density, kind = root.element, root.type
     channel = next((child for child in root.children if child.is_reference), root)
     shifted = "vShift" in kind.declared("Parameter") and channel is not root
@@ -72,7 +74,7 @@ def _flatten_density(document: Document, root: Instance, ion: str | None) -> Fla
         message = f"vShift has no effect: nothing in {channel.element.title} reads it"
         flat = replace(flat, warnings=(*flat.warnings, warning("no-effect", message, density.at("vShift"))))
     exposures = {**flat.mechanism.exposures, "iDensity": Exposure(flat.mechanism.current, dim.CURRENT_DENSITY)}
-    return replace(flat, mechanism=replace(flat.mechanism, ion=ion, exposures=exposures))
+    return replace(flat, mechanism=replace(flat.mechanism, exposures=exposures))
 
 
 def flatten_pool(document: Document, species: Element, ion: str) -> Flattened:

@@ -1,6 +1,5 @@
 """The standard's own LEMS definitions, read from the jar that pyNeuroML ships. This needs no Java."""
 
-import zipfile
 from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path, PurePath
@@ -8,6 +7,7 @@ from pathlib import Path, PurePath
 from hcnml.diagnostics import MissingToolError
 from hcnml.limits import Limits
 from hcnml.read.element import Element, SourceFile
+from hcnml.read.jar import read_folder
 from hcnml.read.text import decode
 from hcnml.read.xml import parse_xml
 
@@ -26,9 +26,8 @@ def jneuroml_jar() -> Path:
 @cache
 def core_files() -> dict[str, Element]:
     """The root of each core file, by the name that models include it under."""
-    with zipfile.ZipFile(jneuroml_jar()) as jar:
-        names = sorted(name for name in jar.namelist() if name.startswith(CORE_FOLDER) and name.endswith(".xml"))
-        return {name.removeprefix(CORE_FOLDER): parse_xml(decode(jar.read(name)), name, Limits()) for name in names}
+    files = sorted(pair for pair in read_folder(jneuroml_jar(), CORE_FOLDER).items() if pair[0].endswith(".xml"))
+    return {name.removeprefix(CORE_FOLDER): parse_xml(decode(data), name, Limits()) for name, data in files}
 
 
 def is_core(element: Element) -> bool:

@@ -62,7 +62,10 @@ class Element:
         return [child for child in self.children if child.tag in tags]
 
     def first(self, *tags: str) -> Element | None:
-        return next((child for child in self.children if child.tag in tags), None)
+        for child in self.children:
+            if child.tag in tags:
+                return child
+        return None
 
     def descendants(self) -> Iterator[Element]:
         """This element and all below it, in document order."""

@@ -56,7 +56,8 @@ def _reads_rate_scale(part: Part) -> bool:
 
 def check_kinetics(found: Findings, document: Document, channel: Part) -> None:
     element = channel.element
-    density = Element("channelDensity", {"ionChannel": element.id}, element.source, element.line, parent=element.parent)
+    attributes = {"ionChannel": element.id, "condDensity": "0", "erev": "0"}
+    density = Element("channelDensity", attributes, element.source, element.line, parent=element.parent)
     try:
         mechanism = flatten_density(document, density, document.types.named("channelDensity", element), None).mechanism
     except ModelError as problem:

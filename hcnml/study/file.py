@@ -18,12 +18,11 @@ from hcnml.study.morphology import read_morphology
 from hcnml.study.protocol import Protocol, read_changes, read_protocol, read_series, read_settings
 from hcnml.study.setup import Setup, file_stem, with_protocol
 from hcnml.study.signals import Signal, SiteName
-from hcnml.study.study import Run, Study
+from hcnml.study.study import STUDY_FILE, Run, Study
 from hcnml.study.table import Table, TomlFile
 from hcnml.study.waveforms import bind_sources
 
 FORMAT = 1
-STUDY_FILE = "study.toml"
 
 SECTIONS: dict[str, Callable[[Table, Study], object]] = {
     "figures": read_figures,

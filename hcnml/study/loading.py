@@ -14,9 +14,8 @@ from hcnml.resources import shipped
 from hcnml.rules import validate_changes, validate_document, validate_documents
 from hcnml.rules.previews import check_temperature
 from hcnml.study.changes import Change, overridden
-from hcnml.study.file import STUDY_FILE, StudyReader
 from hcnml.study.plain_files import bare_morphologies, plain_study
-from hcnml.study.study import Run, Study
+from hcnml.study.study import STUDY_FILE, Run, Study
 
 
 def _studies_in(folder: Path) -> list[Path]:
@@ -95,6 +94,8 @@ def load_study(
     """
     if path.suffix.lower() != ".toml":
         return load_document(read_document(path, limits), path, changes).only(cells, protocols)
+    from hcnml.study.file import StudyReader
+
     reader = StudyReader(path, limits or Limits())
     try:
         study = reader.read()

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from hcnml.study.measure import Measure
     from hcnml.study.signals import SiteName
 
+STUDY_FILE = "study.toml"
+
 
 @dataclass(frozen=True, eq=False)
 class Run:

@@ -117,11 +117,11 @@ class Nav8(Mechanism):
         gate_c1_i1_rate_k = 3.57365 * self.gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * difference))
         c1_to_i1 = 8000.0 * gate_c1_i1_rate_k / (8000.0 + gate_c1_i1_rate_k)
         difference_2 = v - 20.0
-        gate_i1_i2_rate_k = 62.6477 * self.gate_c1_i1_rate_warming * exp(0.0116055 * difference_2)
-        i1_to_i2 = 8000.0 * gate_i1_i2_rate_k / (8000.0 + gate_i1_i2_rate_k)
+        gate_c1_c2_rate_k = 62.6477 * self.gate_c1_i1_rate_warming * exp(0.0116055 * difference_2)
+        c1_to_c2 = 8000.0 * gate_c1_c2_rate_k / (8000.0 + gate_c1_c2_rate_k)
         gate_i1_c1_rate_k = 6.88267 * self.gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * difference))
         i1_to_c1 = 8000.0 * gate_i1_c1_rate_k / (8000.0 + gate_i1_c1_rate_k)
-        i1_outflow = i1_to_i2 + i1_to_c1 + 1e-40
+        i1_outflow = c1_to_c2 + i1_to_c1 + 1e-40
         ratio = c1_to_i1 / i1_outflow
         gate_c2_c1_rate_k = 0.00193691 * self.gate_c1_i1_rate_warming * exp(-0.137719 * difference_2)
         c2_to_c1 = 8000.0 * gate_c2_c1_rate_k / (8000.0 + gate_c2_c1_rate_k)
@@ -149,12 +149,12 @@ class Nav8(Mechanism):
         ratio_8 = ratio_4 * total / i3_outflow
         total_2 = c1_to_i1 + ratio_8 * c3_to_c2
         c2_outflow = c2_to_c1 + total_2 + 1e-40
-        ratio_9 = i1_to_i2 / c2_outflow
+        ratio_9 = c1_to_c2 / c2_outflow
         ratio_10 = c2_to_c1 / i1_outflow
         ratio_11 = c2_to_c3 / i3_outflow
         ratio_12 = (i1_to_c1 + ratio_11 * product_2) / c2_outflow
         i2_outflow = ratio_10 * i1_to_c1 + ratio_12 * c2_to_c1 + 1e-40
-        i2_weight = (ratio * i1_to_i2 + ratio_9 * total_2) / i2_outflow
+        i2_weight = (ratio * c1_to_c2 + ratio_9 * total_2) / i2_outflow
         c2_weight = ratio_9 + i2_weight * ratio_12
         i3_weight = i2_weight * ratio_11 + c2_weight * ratio_8
         c3_weight = c2_weight * ratio_4 + i3_weight * ratio_7
@@ -590,12 +590,13 @@ class VoltageClampTriple(Mechanism):
         t = world.t
         difference = self.delay - 5e-10
         ratio = self.weight * (self.conditioningVoltage - v) / self.simpleSeriesResistance
-        chosen = np.where((self.active == 1.0) & (t >= difference), self.weight * (self.testingVoltage - v) / self.simpleSeriesResistance, np.where((self.active == 1.0) & (t < difference), ratio, self.i))
-        chosen_2 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), self.weight * (self.returnVoltage - v) / self.simpleSeriesResistance, chosen)
+        new_i = np.where((self.active == 1.0) & (t < difference), ratio, self.i)
+        new_i_2 = np.where((self.active == 1.0) & (t >= difference), self.weight * (self.testingVoltage - v) / self.simpleSeriesResistance, new_i)
+        new_i_3 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), self.weight * (self.returnVoltage - v) / self.simpleSeriesResistance, new_i_2)
         ratio_2 = -self.weight / self.simpleSeriesResistance
-        chosen_3 = np.where((self.active == 1.0) & (t >= difference), ratio_2, np.where((self.active == 1.0) & (t < difference), ratio_2, 0.0))
-        chosen_4 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), ratio_2, chosen_3)
-        return -chosen_2, -chosen_4
+        chosen = np.where((self.active == 1.0) & (t >= difference), ratio_2, np.where((self.active == 1.0) & (t < difference), ratio_2, 0.0))
+        chosen_2 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), ratio_2, chosen)
+        return -new_i_3, -chosen_2
 
     def advance(self, world):
         v = world.v[self.nodes]

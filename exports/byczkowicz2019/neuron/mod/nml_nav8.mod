@@ -93,7 +93,7 @@ PROCEDURE set_constants() {
 }
 
 PROCEDURE set_states() {
-    LOCAL difference, gate_c1_i1_rate_k, c1_to_i1_2, difference_2, gate_i1_i2_rate_k, i1_to_i2,
+    LOCAL difference, gate_c1_i1_rate_k, c1_to_i1_2, difference_2, gate_c1_c2_rate_k, c1_to_c2_2,
           gate_i1_c1_rate_k, i1_to_c1_2, i1_outflow, ratio, gate_c2_c1_rate_k, c2_to_c1_2,
           gate_c2_c3_rate_k, c2_to_c3_2, gate_c3_c2_rate_k, c3_to_c2_2, gate_c3_o_rate_k, c3_to_o_2,
           gate_o_c3_rate_k, o_to_c3_2, i4_outflow, ratio_2, product, o_outflow,
@@ -106,11 +106,11 @@ PROCEDURE set_states() {
     gate_c1_i1_rate_k = 3.57365 * gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * difference))
     c1_to_i1_2 = 8000.0 * gate_c1_i1_rate_k / (8000.0 + gate_c1_i1_rate_k)
     difference_2 = v - 20.0
-    gate_i1_i2_rate_k = 62.6477 * gate_c1_i1_rate_warming * exp(0.0116055 * difference_2)
-    i1_to_i2 = 8000.0 * gate_i1_i2_rate_k / (8000.0 + gate_i1_i2_rate_k)
+    gate_c1_c2_rate_k = 62.6477 * gate_c1_i1_rate_warming * exp(0.0116055 * difference_2)
+    c1_to_c2_2 = 8000.0 * gate_c1_c2_rate_k / (8000.0 + gate_c1_c2_rate_k)
     gate_i1_c1_rate_k = 6.88267 * gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * difference))
     i1_to_c1_2 = 8000.0 * gate_i1_c1_rate_k / (8000.0 + gate_i1_c1_rate_k)
-    i1_outflow = i1_to_i2 + i1_to_c1_2 + 1e-40
+    i1_outflow = c1_to_c2_2 + i1_to_c1_2 + 1e-40
     ratio = c1_to_i1_2 / i1_outflow
     gate_c2_c1_rate_k = 0.00193691 * gate_c1_i1_rate_warming * exp(-0.137719 * difference_2)
     c2_to_c1_2 = 8000.0 * gate_c2_c1_rate_k / (8000.0 + gate_c2_c1_rate_k)
@@ -138,12 +138,12 @@ PROCEDURE set_states() {
     ratio_8 = ratio_4 * total / i3_outflow
     total_2 = c1_to_i1_2 + ratio_8 * c3_to_c2_2
     c2_outflow = c2_to_c1_2 + total_2 + 1e-40
-    ratio_9 = i1_to_i2 / c2_outflow
+    ratio_9 = c1_to_c2_2 / c2_outflow
     ratio_10 = c2_to_c1_2 / i1_outflow
     ratio_11 = c2_to_c3_2 / i3_outflow
     ratio_12 = (i1_to_c1_2 + ratio_11 * product_2) / c2_outflow
     i2_outflow = ratio_10 * i1_to_c1_2 + ratio_12 * c2_to_c1_2 + 1e-40
-    i2_weight = (ratio * i1_to_i2 + ratio_9 * total_2) / i2_outflow
+    i2_weight = (ratio * c1_to_c2_2 + ratio_9 * total_2) / i2_outflow
     c2_weight = ratio_9 + i2_weight * ratio_12
     i3_weight = i2_weight * ratio_11 + c2_weight * ratio_8
     c3_weight = c2_weight * ratio_4 + i3_weight * ratio_7

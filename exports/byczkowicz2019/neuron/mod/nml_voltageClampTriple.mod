@@ -63,8 +63,8 @@ PROCEDURE set_states() {
 }
 
 PROCEDURE currents(v (mV)) {
-    LOCAL ratio, difference, chosen, chosen_2, chosen_3, chosen_4,
-          chosen_5, chosen_6
+    LOCAL ratio, difference, chosen, chosen_2, chosen_3, new_i,
+          new_i_2, new_i_3
     ratio = -weight / simpleSeriesResistance
     difference = delay - 5e-10
     if ((active == 1.0) && (t < difference)) {
@@ -83,22 +83,22 @@ PROCEDURE currents(v (mV)) {
         chosen_3 = chosen_2
     }
     if ((active == 1.0) && (t < difference)) {
-        chosen_4 = weight * (conditioningVoltage - v) / simpleSeriesResistance
+        new_i = weight * (conditioningVoltage - v) / simpleSeriesResistance
     } else {
-        chosen_4 = i_2
+        new_i = i_2
     }
     if ((active == 1.0) && (t >= difference)) {
-        chosen_5 = weight * (testingVoltage - v) / simpleSeriesResistance
+        new_i_2 = weight * (testingVoltage - v) / simpleSeriesResistance
     } else {
-        chosen_5 = chosen_4
+        new_i_2 = new_i
     }
     if ((active == 1.0) && (t > duration + delay + 5e-10)) {
-        chosen_6 = weight * (returnVoltage - v) / simpleSeriesResistance
+        new_i_3 = weight * (returnVoltage - v) / simpleSeriesResistance
     } else {
-        chosen_6 = chosen_5
+        new_i_3 = new_i_2
     }
     g = -chosen_3
-    outward = -chosen_6
+    outward = -new_i_3
 }
 
 PROCEDURE conditions() {
