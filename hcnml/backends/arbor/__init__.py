@@ -39,7 +39,7 @@ class ArborBackend(Backend):
         from importlib.metadata import PackageNotFoundError, version
 
         if find_spec("arbor") is None or find_program("arbor-build-catalogue") is None:
-            raise MissingToolError('Arbor is not installed: pip install "hcnml[arbor]"')
+            raise MissingToolError('Arbor is not installed: pip install "arbor>=0.12,<0.13"')
         for tool in (_compiler(), "cmake", "make"):
             if find_program(tool) is None:
                 raise MissingToolError(

@@ -65,7 +65,7 @@ def on_cluster(job: Job, first: int, address: str) -> Finished:
     try:
         import distributed
     except ImportError:
-        raise MissingToolError('a scheduler needs Dask: pip install "hcnml[dask]"') from None
+        raise MissingToolError('a scheduler needs Dask: pip install "dask[distributed]"') from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as problem:
