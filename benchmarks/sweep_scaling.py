@@ -1,6 +1,6 @@
 """How a sweep scales: its rate on one and two threads, and its memory at 10,000 and 100,000 variants.
 
-    python benchmarks/sweep_scaling.py [--quick]
+    python -m benchmarks.sweep_scaling [--quick]
 
 Both are taken on the mossy fibre's spike, with three measures. A rate covers stepping, measuring and writing the table,
 but not loading and building. Memory is the peak of a whole `hcnml sweep` process on all cores, plots included.
