@@ -42,6 +42,10 @@ def test_an_export_writes_the_same_files_on_its_own(tmp_path, backend):
     for name in ("out.dat", "results/spikes.txt"):
         np.testing.assert_allclose(np.loadtxt(folder / name), np.loadtxt(tmp_path / "ours" / name), rtol=1e-8)
     assert np.loadtxt(folder / "results/spikes.txt").shape == (2, 2)
+    if backend == "neuron":
+        (folder / "out.dat").rename(folder / "from_python.dat")
+        succeed(folder, find_program("nrniv"), "-nogui", "-python", "run.py", input="")
+        assert (folder / "out.dat").read_bytes() == (folder / "from_python.dat").read_bytes()
 
 
 def test_the_hoc_template_makes_many_cells_that_run_in_threads(tmp_path):

@@ -1,13 +1,14 @@
 """Runs study.toml in NEURON. Written by hcnml.
 
     nrnivmodl mod
-    python run.py [RUN ...] [-o FOLDER]
+    python run.py [RUN ...] [-o FOLDER]    or, for all runs:    nrniv -python run.py
 
 The cells are the hoc templates in cells/; the inputs, connections and recordings of each run are in runs.json.
 """
 
 import argparse
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -193,6 +194,8 @@ def main(parser, simulate_with):
 
 
 if __name__ == "__main__":
+    if Path(sys.argv[0]).name in ("nrniv", "special"):
+        del sys.argv[1:]  # They are NEURON's own.
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--mechanisms", type=Path, default=HERE, help="the folder in which nrnivmodl ran")
-    main(parser, simulate)
+    sys.exit(main(parser, simulate))
