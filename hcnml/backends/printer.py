@@ -1,7 +1,7 @@
 """Expressions to source text. A target subclasses Printer with its spellings."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
@@ -96,10 +96,10 @@ class Printer:
             texts[node] = self.operation(node.op, [texts[arg] for arg in node.args]) if node.args else self._leaf(node)
         return self.value(texts[root])
 
-    def block(self, assignments: Mapping[str, Expr], taken: Iterable[str] = ()) -> Block:
+    def block(self, assignments: Mapping[str, Expr]) -> Block:
         """Give each target (source text) its value, all as if at once. Shared and named parts become locals."""
         namer = self.new_namer()
-        namer.reserve(*assignments, *taken)
+        namer.reserve(*assignments)
         nodes = list(walk(assignments.values()))
         uses = Counter([*(arg for node in nodes for arg in node.args), *assignments.values()])
         roots = set(assignments.values())

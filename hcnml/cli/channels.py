@@ -7,8 +7,7 @@ from pathlib import Path
 import click
 import numpy as np
 
-from hcnml.cli.options import Loader, loads_studies, output_option
-from hcnml.cli.report import format_option
+from hcnml.cli.options import Loader, format_option, loads_studies, output_option
 from hcnml.diagnostics import UsageError, did_you_mean
 from hcnml.lems import dimensions as dim
 from hcnml.lems.expression import symbols

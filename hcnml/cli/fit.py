@@ -6,9 +6,16 @@ from typing import TypeVar
 
 import click
 
-from hcnml.cli.options import Loader, assignments, backend_option, chosen_backend, loads_studies, output_option
+from hcnml.cli.options import (
+    Loader,
+    assignments,
+    backend_option,
+    chosen_backend,
+    loads_studies,
+    output_option,
+    threads_option,
+)
 from hcnml.cli.progress import shown_progress
-from hcnml.cli.sweep import threads_option
 from hcnml.report.terminal import aligned
 from hcnml.study.fit.result import FitResult, Residual
 

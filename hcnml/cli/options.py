@@ -104,6 +104,10 @@ def loads_studies(command: Command) -> Command:
     return with_loader
 
 
+threads_option = click.option("--threads", type=click.IntRange(1, 4096), metavar="N", help="Default: one a core.")
+format_option = click.option(
+    "--format", "file_format", type=click.Choice(["png", "svg", "pdf"]), default="png", help="Default: png."
+)
 backend_option = click.option("--backend", metavar="NAME", help="Default: c or, with no C compiler, numpy.")
 
 

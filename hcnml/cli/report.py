@@ -4,15 +4,11 @@ from pathlib import Path
 
 import click
 
-from hcnml.cli.options import Loader, backend_option, chosen_backend, loads_studies, output_option
+from hcnml.cli.options import Loader, backend_option, chosen_backend, format_option, loads_studies, output_option
 from hcnml.cli.progress import shown_progress
 from hcnml.diagnostics import UsageError, did_you_mean
 from hcnml.report.figures.automatic import recording_figures
 from hcnml.report.figures.results import results_for
-
-format_option = click.option(
-    "--format", "file_format", type=click.Choice(["png", "svg", "pdf"]), default="png", help="Default: png."
-)
 
 
 @click.command("report")

@@ -4,14 +4,20 @@ from pathlib import Path
 
 import click
 
-from hcnml.cli.options import Loader, assignments, backend_option, chosen_backend, loads_studies, output_option
+from hcnml.cli.options import (
+    Loader,
+    assignments,
+    backend_option,
+    chosen_backend,
+    loads_studies,
+    output_option,
+    threads_option,
+)
 from hcnml.cli.progress import shown_progress
 from hcnml.study.sweep.design import Design
 from hcnml.study.sweep.job import Job
 from hcnml.study.sweep.parameters import read_axis
 from hcnml.study.sweep.running import run_sweep
-
-threads_option = click.option("--threads", type=click.IntRange(1, 4096), metavar="N", help="Default: one a core.")
 
 
 @click.command("sweep")

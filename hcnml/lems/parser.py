@@ -49,9 +49,14 @@ class _Token(NamedTuple):
 
 
 @lru_cache(maxsize=8192)
+def _parsed(text: str) -> tuple[Expr, list[tuple[tuple[int, int], str]]]:
+    parser = _Parser(text)
+    return parser.whole(), parser.surprises
+
+
 def parse(text: str) -> Expr:
     """The expression exactly as written: nothing is folded, and every node has its span."""
-    return _Parser(text).whole()
+    return _parsed(text)[0]
 
 
 def parse_attribute(element: Element, attribute: str, condition: bool = False) -> Expr:
@@ -69,15 +74,8 @@ def surprises(element: Element, attribute: str) -> list[Diagnostic]:
     message = "{}, as in jLEMS; jNeuroML's NEURON export reads it otherwise"
     return [
         warning("ambiguous-expression", message.format(reading), element.at(attribute, span), "add brackets")
-        for span, reading in _surprises(element.require(attribute))
+        for span, reading in _parsed(element.require(attribute))[1]
     ]
-
-
-@lru_cache(maxsize=8192)
-def _surprises(text: str) -> list[tuple[tuple[int, int], str]]:
-    parser = _Parser(text)
-    parser.whole()
-    return parser.surprises
 
 
 def _require_kind(expr: Expr, condition: bool) -> None:

@@ -106,8 +106,9 @@ def propose(
 ) -> Proposal:
     """`cell` is an id in the file, needed if it has several. The trials run on `backend`, with `changes` made."""
     document = read_document(path, limits)
-    if any(found.severity == "error" for found in validate_document(document)):
-        raise ModelError(validate_document(document))
+    findings = validate_document(document)
+    if any(found.severity == "error" for found in findings):
+        raise ModelError(findings)
     stated = temperature or next(filter(None, (net.get("temperature") for net in document.of_type("network"))), "")
     try:
         parse_quantity(stated or "0 degC", TEMPERATURE)

@@ -35,10 +35,7 @@ class MeasureReader:
         kind = table.choice("kind", [*KINDS, "formula"], "measure kind", name if name in KINDS else None)
         usual = KINDS[kind].unit if kind in KINDS else None
         unit_name = table.get("unit", str, usual)
-        try:
-            unit = parse_unit(unit_name)
-        except ValueError as problem:
-            raise table.mistake("unit", str(problem), "unknown-unit") from None
+        unit = table.unit("unit", usual)
         if usual is not None and unit.dimension != parse_unit(usual).dimension:
             raise table.mistake(
                 "unit", f'a {kind} cannot be in "{unit_name}"', "wrong-unit", f'its usual unit is "{usual}"'

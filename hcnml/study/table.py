@@ -13,9 +13,10 @@ from typing import Any, TypeVar
 
 from hcnml.diagnostics import Diagnostic, Location, ModelError, did_you_mean, error, nearest, refusal
 from hcnml.lems.dimensions import Dimension
+from hcnml.lems.units import Unit
 from hcnml.limits import Limits
 from hcnml.read.text import read_text
-from hcnml.study.quantities import parse_quantity
+from hcnml.study.quantities import parse_quantity, parse_unit
 from hcnml.study.toml_lines import KeyPath, key_lines
 
 Wanted = TypeVar("Wanted")
@@ -147,6 +148,12 @@ class Table:
             return parse_quantity(self.text(key), dimension).si
         except ValueError as problem:
             raise self.mistake(key, f"{key}: {problem}", "wrong-unit") from None
+
+    def unit(self, key: str, default: str | None = None) -> Unit:
+        try:
+            return parse_unit(self.get(key, str, default))
+        except ValueError as problem:
+            raise self.mistake(key, str(problem), "unknown-unit") from None
 
     def optional_quantity(self, key: str, dimension: Dimension) -> float | None:
         return self.quantity(key, dimension) if key in self else None

@@ -11,12 +11,11 @@ import numpy as np
 
 from hcnml.diagnostics import Location, did_you_mean, refusal
 from hcnml.lems.dimensions import TIME, Dimension
-from hcnml.lems.units import Unit
 from hcnml.limits import Limits
 from hcnml.model.circuit import Phase
 from hcnml.model.traces import Samples
 from hcnml.read.csv_trace import Trace, read_trace
-from hcnml.study.quantities import core_units, parse_unit
+from hcnml.study.quantities import core_units
 from hcnml.study.signals import Signal, SiteName, read_site
 from hcnml.study.table import Table
 
@@ -32,7 +31,7 @@ class FileSource:
         self.path = table.path_of("file")
         is_number = "column" in table and type(table.data["column"]) is int
         self.column = table.get("column", int) if is_number else table.get("column", str, "") or None
-        self.units = {key: _unit(table, key) for key in ("time_unit", "unit") if key in table}
+        self.units = {key: table.unit(key) for key in ("time_unit", "unit") if key in table}
         self._read: dict[Dimension, Trace] = {}
 
     def open(self, dimension: Dimension, limits: Limits) -> tuple[Callable[[], Trace], float, float]:
@@ -91,13 +90,6 @@ def bind_sources(runs: Mapping[str, Run]) -> None:
     """A waveform may name any run, so it finds its own once all have been read."""
     for source in dict.fromkeys(source for run in runs.values() for source in _run_sources(run.describe)):
         source.bind(runs)
-
-
-def _unit(table: Table, key: str) -> Unit:
-    try:
-        return parse_unit(table.get(key, str))
-    except ValueError as problem:
-        raise table.mistake(key, str(problem), "unknown-unit") from None
 
 
 @dataclass(frozen=True)

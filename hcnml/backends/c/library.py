@@ -34,7 +34,6 @@ class _Job(ctypes.Structure):
 class Library:
     def __init__(self, path: Path) -> None:
         self._library = ctypes.CDLL(str(path))
-        self.width = int(self._library.variants_at_once())
 
     def run(self, problem: Problem, variants: Sequence[Mapping[str, float]]) -> list[Traces | DivergenceError]:
         if threading.current_thread() is threading.main_thread():

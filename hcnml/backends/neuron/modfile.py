@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
-from hcnml.backends.nmodl import NmodlPrinter, nmodl_namer
+from hcnml.backends.nmodl import NmodlPrinter, nmodl_namer, reactions
 from hcnml.backends.plan import Plan, Table
 from hcnml.backends.printer import Block
 from hcnml.lems.dimensions import CONDUCTANCE, CURRENT, NONE, TIME, VOLTAGE, Dimension
@@ -201,15 +201,9 @@ class ModFile:
         self.functions = printer.functions
 
     def _kinetic(self, scheme: Scheme, name: str, procedure: str, rate_names: dict[Expr, str]) -> Kinetic:
-        rates = {(step.source, step.target): rate_names[step.rate] for step in scheme.transitions}
-        reactions = []
-        while rates:
-            source, target = next(iter(rates))
-            reactions.append(
-                (self.name(source), self.name(target), rates.pop((source, target)), rates.pop((target, source), "0"))
-            )
+        pairs = reactions(scheme, self.name, rate_names)
         block = self._printer.block({rate_name: rate for rate, rate_name in rate_names.items()})
-        return Kinetic(name, procedure, block, reactions, [self.name(state) for state in scheme.states])
+        return Kinetic(name, procedure, block, pairs, [self.name(state) for state in scheme.states])
 
 
 def _only_events_read(plan: Plan, name: str) -> bool:

@@ -11,7 +11,6 @@ from hcnml.study.changes import Change, matches, unknown_parameter
 from hcnml.study.fit.targets import read_targets
 from hcnml.study.fit.trace_targets import TraceRequest
 from hcnml.study.protocol import dotted_keys
-from hcnml.study.quantities import parse_unit
 from hcnml.study.study import Study
 from hcnml.study.sweep.parameters import Axis, read_axis
 from hcnml.study.sweep.selection import measurable
@@ -77,10 +76,7 @@ def read_fit(table: Table, study: Study) -> FitRequest:
 
 def _trace(table: Table) -> TraceRequest:
     def unit(key: str) -> Unit | None:
-        try:
-            return parse_unit(table.get(key, str)) if key in table else None
-        except ValueError as problem:
-            raise table.mistake(key, str(problem), "unknown-unit") from None
+        return table.unit(key) if key in table else None
 
     column = table.text("column") if "column" in table else None
     request = TraceRequest(

@@ -17,6 +17,7 @@ from hcnml.study.quantities import parse_quantity
 from hcnml.study.study import Run, Study
 from hcnml.study.sweep.evaluator import Evaluation
 from hcnml.study.sweep.selection import run_key
+from hcnml.study.trace_agreement import shown_unit
 
 _USUAL_TOLERANCE = 1e-3
 """V"""
@@ -62,7 +63,7 @@ class TraceTarget:
         return np.asarray(misses / count**0.5)
 
     def report(self, evaluation: Evaluation) -> Residual:
-        scale, unit = (1e3, "mV") if self.probe.dimension == VOLTAGE else (1.0, "SI")
+        scale, unit = shown_unit(self.probe)
         start, end = self.trace.time[[0, -1]] * 1e3
         stated = (f"{self.run.name} {self.probe.name}", f"{self.file.name}, {start:g} to {end:g} ms", unit, None)
         differences = self._differences(evaluation)

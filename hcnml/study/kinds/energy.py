@@ -73,25 +73,26 @@ def charge_separation(arguments: Arguments) -> Compute:
     )
 
 
-def _per_length(arguments: Arguments, group: str, run: Recorded, total: Quantity) -> Quantity:
-    per_length = arguments.table.get("per_length", bool, False)
-    return Quantity(total.si / run.length(group), total.dimension / LENGTH) if per_length else total
+class _Extent:
+    """The part of the cell that a cost is summed over, and whether the sum is divided by its length."""
 
+    def __init__(self, arguments: Arguments) -> None:
+        self.per_length = arguments.table.get("per_length", bool, False)
+        self.group = arguments.table.get("over", str, "all")
 
-def _group(arguments: Arguments) -> str:
-    arguments.table.get("per_length", bool, False)
-    return arguments.table.get("over", str, "all")
+    def cost(self, run: Recorded, total: Quantity) -> Quantity:
+        return Quantity(total.si / run.length(self.group), total.dimension / LENGTH) if self.per_length else total
 
 
 @kind("atp_at_rest", None)
 def atp_at_rest(arguments: Arguments) -> Compute:
-    group = _group(arguments)
-    sodium = arguments.signal(arguments.table.get("current", str, "current:na"), group=group)
-    return lambda run: _per_length(arguments, group, run, Quantity(energy.atp(run[sodium][0]), NONE / TIME))
+    extent = _Extent(arguments)
+    sodium = arguments.signal(arguments.table.get("current", str, "current:na"), group=extent.group)
+    return lambda run: extent.cost(run, Quantity(energy.atp(run[sodium][0]), NONE / TIME))
 
 
 @kind("atp_per_spike", None)
 def atp_per_spike(arguments: Arguments) -> Compute:
-    group = _group(arguments)
-    spike = Spike(arguments, group)
-    return lambda run: _per_length(arguments, group, run, Quantity(energy.atp(spike.charge(run)), NONE))
+    extent = _Extent(arguments)
+    spike = Spike(arguments, extent.group)
+    return lambda run: extent.cost(run, Quantity(energy.atp(spike.charge(run)), NONE))

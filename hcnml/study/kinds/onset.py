@@ -28,7 +28,12 @@ def onset_potential(time: Samples, potential: Samples, peak_time: float, slope: 
 def _onset_and_peak(arguments: Arguments) -> tuple[Signal, Callable[[Recorded], tuple[float, Extremum]]]:
     potential, first = peak_finder(arguments)
     slope = arguments.table.quantity("slope", VOLTAGE / TIME, USUAL_SLOPE)
-    return potential, lambda run: (onset_potential(run.time, run[potential], first(run).time, slope), first(run))
+
+    def find(run: Recorded) -> tuple[float, Extremum]:
+        peak = first(run)
+        return onset_potential(run.time, run[potential], peak.time, slope), peak
+
+    return potential, find
 
 
 @kind("amplitude_from_onset", "mV")
