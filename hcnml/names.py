@@ -40,6 +40,11 @@ class Namer:
         self._taken.add(name)
         return name
 
+    def fresh_ignoring_case(self, wish: str) -> str:
+        """For names that become files, which some systems do not tell apart by case."""
+        stem = identifier(wish)
+        return stem + self.fresh(stem.lower())[len(stem) :]
+
     def name(self, key: Hashable, wish: str | None = None) -> str:
         if key not in self._given:
             self._given[key] = self.fresh(str(key) if wish is None else wish)

@@ -65,8 +65,10 @@ class NmodlPrinter(Printer):
 def suffixes(mechanisms: Iterable[Mechanism]) -> dict[Mechanism, str]:
     """Names that differ in more than case. The prefix keeps clear of the simulator's own (pas, hh) and a user's."""
     namer = Namer()
-    wishes = {mechanism: f"nml_{identifier(mechanism.name)}" for mechanism in mechanisms}
-    return {mechanism: wish + namer.fresh(wish.lower())[len(wish) :] for mechanism, wish in wishes.items()}
+    return {
+        mechanism: namer.fresh_ignoring_case(f"nml_{identifier(mechanism.name)}")
+        for mechanism in dict.fromkeys(mechanisms)
+    }
 
 
 def parameter_defaults(models: Iterable[Model]) -> dict[Mechanism, dict[str, float]]:

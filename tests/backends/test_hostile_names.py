@@ -70,3 +70,20 @@ def test_awkward_names_and_notes_change_nothing(tmp_path, backend, plain_columns
     columns = hcnml.simulate(model(tmp_path / '*/ it\'s "é"'.replace("/", ""), *HOSTILE.values()), backend).columns
     assert np.ptp(plain_columns[0]) > 1e-3
     np.testing.assert_allclose(list(columns.values()), plain_columns, rtol=1e-10)
+
+
+def test_long_ids_that_differ_only_at_the_end_stay_two_channels(tmp_path, backend):
+    body = densities = ""
+    for last, (gate_value, reversal) in enumerate([(1, -90), (0.25, -40)]):
+        name = f"{'a_long_name_' * 6}{last}"
+        body += (
+            f'<ionChannelHH id="{name}" conductance="1pS"><gateHHInstantaneous id="m" instances="1">'
+            f'<steadyState type="HHExpVariable" rate="{gate_value}" midpoint="0mV" scale="1e12mV"/>'
+            "</gateHHInstantaneous></ionChannelHH>"
+        )
+        densities += (
+            f'<channelDensity id="d{last}" ionChannel="{name}" condDensity="100 S_per_m2" erev="{reversal}mV" '
+            'ion="non_specific"/>'
+        )
+    traces = hcnml.simulate(write_simulation(tmp_path, body + cell(densities), length="5ms"), backend)
+    assert traces["pop[0]/v"][-1] == pytest.approx((-0.09 + 0.25 * -0.04) / 1.25, abs=1e-8)

@@ -11,7 +11,7 @@ from hcnml.backends.neuroml.simulation import Outputs, delay_inputs, lems_root, 
 from hcnml.backends.rendering import render, sources
 from hcnml.diagnostics import Diagnostic, ModelError, UsageError, warning
 from hcnml.model.circuit import Model
-from hcnml.names import Namer, identifier
+from hcnml.names import Namer
 
 
 class NeuromlBackend(Backend):
@@ -56,8 +56,7 @@ class NeuromlBackend(Backend):
 def file_stems(names: Iterable[str]) -> list[str]:
     """Identifiers that differ in more than case. `control.clamp[-90 mV]` is `control_clamp_m90_mV`."""
     namer = Namer()
-    wishes = [identifier(name.replace("[-", "[m").replace(", -", ", m")) for name in names]
-    return [wish + namer.fresh(wish.lower())[len(wish) :] for wish in wishes]
+    return [namer.fresh_ignoring_case(name.replace("[-", "[m").replace(", -", ", m")) for name in names]
 
 
 def _omissions(file: ModelFile) -> Iterator[Diagnostic]:
