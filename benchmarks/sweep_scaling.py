@@ -17,10 +17,10 @@ from tempfile import TemporaryDirectory
 import hcnml
 from hcnml.backends import get_backend
 from hcnml.report.terminal import aligned
-from hcnml.study.sweep.design import Design
-from hcnml.study.sweep.job import Job
-from hcnml.study.sweep.parameters import read_axis
-from hcnml.study.sweep.running import run_sweep
+from hcnml.sweeps.design import Design
+from hcnml.sweeps.job import Job
+from hcnml.sweeps.running import run_sweep
+from hcnml.variants.parameters import read_axis
 
 STUDY, CELL = "byczkowicz2019", "control"
 VARY = {"kv.condDensity": "x0.5..2", "hcn_*.condDensity": "x0..2"}

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import hcnml
 from hcnml.backends.processes import run_program
-from hcnml.lems.dimensions import VOLTAGE
 from hcnml.model.circuit import Model, Phase
+from hcnml.symbolic.dimensions import VOLTAGE
 
 REPEATS = 3
 _ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "NEURON_MODULE_OPTIONS": "-nogui"}

@@ -7,11 +7,11 @@ from hcnml.diagnostics import Diagnostic, HcnmlError, MissingToolError, ModelErr
 from hcnml.resources import VERSION
 
 if TYPE_CHECKING:
-    from hcnml.api import check, export, load, morphology_graph, simulate, validate
-    from hcnml.api_variants import fit, sweep
+    from hcnml.api.models import check, export, load, morphology_graph, simulate, validate
+    from hcnml.api.variants import fit, sweep
+    from hcnml.checking.results import CheckReport, Result
+    from hcnml.fitting.result import FitResult
     from hcnml.model.traces import Traces
-    from hcnml.study.fit.result import FitResult
-    from hcnml.study.results import CheckReport, Result
     from hcnml.study.study import Study
 
 __version__ = VERSION
@@ -39,13 +39,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "CheckReport": "study.results",
-    "FitResult": "study.fit.result",
-    "Result": "study.results",
+    "CheckReport": "checking.results",
+    "FitResult": "fitting.result",
+    "Result": "checking.results",
     "Study": "study.study",
     "Traces": "model.traces",
-    "fit": "api_variants",
-    "sweep": "api_variants",
+    "fit": "api.variants",
+    "sweep": "api.variants",
 }
 
 if not TYPE_CHECKING:
@@ -53,7 +53,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'hcnml' has no attribute '{name}'")
-        return getattr(import_module(f"hcnml.{_HOMES.get(name, 'api')}"), name)
+        return getattr(import_module(f"hcnml.{_HOMES.get(name, 'api.models')}"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

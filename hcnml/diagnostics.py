@@ -126,3 +126,9 @@ def nearest(word: str, candidates: Iterable[str], likeness: float = 0.6) -> str 
 def did_you_mean(word: str, candidates: Iterable[str]) -> str:
     match = nearest(word, candidates)
     return f'did you mean "{match}"?' if match else ""
+
+
+def suggestion(word: str, candidates: Iterable[str]) -> str:
+    """Hint at the name that was probably meant or, if none is near, list them all."""
+    known = list(dict.fromkeys(candidates))
+    return did_you_mean(word, known) or f"there are: {', '.join(known) or 'none'}"

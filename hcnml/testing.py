@@ -7,12 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from hcnml.api import Changes, Source, load
+from hcnml.api.models import Changes, Source, load
+from hcnml.backends.choice import choose_backends
+from hcnml.checking.baseline import Baseline
+from hcnml.checking.results import CheckReport
+from hcnml.checking.running import check_studies
 from hcnml.diagnostics import HcnmlError
 from hcnml.report.tables import StudyTables, values_text
-from hcnml.study.baseline import Baseline
-from hcnml.study.check import check_studies, choose_backends
-from hcnml.study.results import CheckReport
 
 __all__ = ["study_tests"]
 

@@ -10,7 +10,7 @@ import pytest
 
 import hcnml
 from hcnml.backends import get_backend
-from hcnml.lems.dimensions import VOLTAGE
+from hcnml.symbolic.dimensions import VOLTAGE
 from tests.support import ROOT, require_backends
 
 CASES = sorted(

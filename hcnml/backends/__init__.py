@@ -49,8 +49,3 @@ def _load(reference: str) -> Backend:
     module, _, attribute = reference.partition(":")
     backend: Backend = getattr(import_module(module), attribute)()
     return backend
-
-
-def default_backend() -> Backend:
-    """C if there is a compiler, else NumPy."""
-    return get_backend("c" if get_backend("c").is_usable() else "numpy")

@@ -34,6 +34,8 @@ class Backend(ABC):
     """Whether it has NEURON's compartments and fixed step, and so must agree with its like to rounding."""
     simulates: bool = True
     """False for a format that can only be exported to."""
+    batch_width: int = 1
+    """How many variants `run_variants` steps side by side. Above 1, sweeps and fits hand it large batches."""
 
     @abstractmethod
     def version(self) -> str:

@@ -7,10 +7,10 @@ import numpy as np
 
 from hcnml.backends.base import Backend, DivergenceError, Program
 from hcnml.diagnostics import HcnmlError, RunError
-from hcnml.lems.dimensions import NONE
 from hcnml.model.circuit import Model, Phase, Place, Probe, Tap
 from hcnml.model.mechanism import Mechanism
 from hcnml.model.traces import Traces
+from hcnml.symbolic.dimensions import NONE
 
 
 def run_checked(backend: Backend, program: Program, name: str, model: Model) -> Traces:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import ClassVar
 
 from hcnml.backends.printer import Printer
-from hcnml.lems.expression import Expr
 from hcnml.model.circuit import Model, Placement, PointProcess
 from hcnml.model.mechanism import ENVIRONMENT, Mechanism, Scheme
 from hcnml.names import Namer, identifier
+from hcnml.symbolic.expression import Expr
 
 C_KEYWORDS = """
     alignas alignof and and_eq asm auto bitand bitor bool break case catch char class compl concept const consteval

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from hcnml.backends.markov import steady_state
-from hcnml.lems.algebra import derivative, linear_slope
-from hcnml.lems.expression import LOGICAL, ONE, ZERO, Expr, build, substitute, symbol, symbols, walk
+from hcnml.diagnostics import RunError
 from hcnml.model.circuit import Model, stepping_order
+from hcnml.model.markov import steady_state
 from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, SPIKE_COUNT, Mechanism, Scheme, Variable
 from hcnml.names import Namer
+from hcnml.symbolic.algebra import derivative, linear_slope
+from hcnml.symbolic.expression import LOGICAL, ONE, ZERO, Expr, build, substitute, symbol, symbols, walk
 
 Table = Mapping[str, Expr]
 
@@ -141,6 +142,8 @@ def plan_models(models: Iterable[Model]) -> dict[Mechanism, Plan]:
     varying: dict[Mechanism, set[str]] = {}
     emitting = set()
     for model in models:
+        if model.pending_waveforms:
+            raise RunError(f"{model.name} plays a waveform from a run that has not been made yet")
         for mechanism in model.mechanisms:
             observed.setdefault(mechanism, {})
         for tap in (tap for probe in model.probes for tap in probe.taps if tap.mechanism):

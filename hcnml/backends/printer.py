@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
-from hcnml.lems.expression import COMPARISONS, LOGICAL, Expr, walk
 from hcnml.names import Namer
+from hcnml.symbolic.expression import COMPARISONS, LOGICAL, Expr, walk
 
 LOGIC, COMPARISON, SUM, PRODUCT, ATOM = range(5)
 _BINDING = {"+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT}

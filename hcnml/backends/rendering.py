@@ -13,9 +13,9 @@ from typing import Any
 import jinja2
 
 from hcnml.backends.cache import cache_folder
-from hcnml.lems.dimensions import tidy
 from hcnml.model.circuit import Model
 from hcnml.resources import VERSION, shipped
+from hcnml.symbolic.dimensions import tidy
 
 RUNS_FORMAT = 1
 _SHORT_ENOUGH_TO_REPEAT = 100

@@ -9,8 +9,10 @@ import numpy as np
 
 from hcnml.cli.options import Loader, format_option, loads_studies, output_option
 from hcnml.diagnostics import UsageError, did_you_mean
-from hcnml.lems import dimensions as dim
-from hcnml.lems.expression import symbols
+from hcnml.figures.automatic import channel_figure
+from hcnml.figures.panel import Results
+from hcnml.figures.panels.channels import POTENTIAL_COUNT
+from hcnml.lems.quantities import parse_quantity
 from hcnml.lower.experiment import Experiment
 from hcnml.lower.model import lower
 from hcnml.measures.gating import Gating, placed_gating
@@ -19,13 +21,11 @@ from hcnml.model.circuit import Model, Value
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS
 from hcnml.model.traces import Samples
 from hcnml.names import Namer
-from hcnml.report.figures.automatic import channel_figure
-from hcnml.report.figures.panel import Results
-from hcnml.report.figures.panels.channels import POTENTIAL_COUNT
 from hcnml.report.terminal import aligned
 from hcnml.study.plain_files import DEFAULT_PHASE, cell_of_channels
-from hcnml.study.quantities import parse_quantity
 from hcnml.study.study import Study
+from hcnml.symbolic import dimensions as dim
+from hcnml.symbolic.expression import symbols
 
 
 class _Quantity(click.ParamType):
@@ -101,7 +101,7 @@ def command(
     loader: Loader,
 ) -> None:
     """Plot the steady states and time constants of each channel in a file or study."""
-    from hcnml.report.figures.drawing import write_figures
+    from hcnml.figures.drawing import write_figures
 
     if lowest >= highest:
         raise UsageError("--from must be below --to")

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import click
 
+from hcnml.checking.baseline import Baseline, with_summaries
+from hcnml.checking.running import check_studies
 from hcnml.cli.options import Loader, loads_studies
 from hcnml.cli.progress import shown_progress
 from hcnml.cli.reports import FILE, Reporter, reports, write_file
 from hcnml.diagnostics import UsageError
-from hcnml.study.baseline import Baseline, with_summaries
-from hcnml.study.check import check_studies
 
 
 @click.command("check")

@@ -6,7 +6,7 @@ import click
 
 from hcnml.backends import get_backend
 from hcnml.cli.options import Loader, loads_studies, output_option
-from hcnml.report.output_folder import write_export
+from hcnml.output_folder import write_export
 
 
 @click.command("export")

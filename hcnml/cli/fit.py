@@ -16,8 +16,8 @@ from hcnml.cli.options import (
     threads_option,
 )
 from hcnml.cli.progress import shown_progress
+from hcnml.fitting.result import FitResult, Residual
 from hcnml.report.terminal import aligned
-from hcnml.study.fit.result import FitResult, Residual
 
 Given = TypeVar("Given")
 
@@ -48,7 +48,7 @@ def command(
     **numbers: int | None,
 ) -> None:
     """Fit parameters to target measures or recorded traces. Flags replace what a study's [fit] says."""
-    from hcnml.study.fit.running import requested, run_fit
+    from hcnml.fitting.running import requested, run_fit
 
     recorded = [
         (run, Path(file)) for run, _, file in (("", "", t) if Path(t).exists() else t.rpartition("=") for t in traces)

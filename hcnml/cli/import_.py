@@ -9,13 +9,13 @@ import click
 
 from hcnml.cli.options import limit_option
 from hcnml.diagnostics import Location
+from hcnml.importers.swc import Cable, read_swc
+from hcnml.importers.swc_neuroml import DLambda, morphology_lines, region_name
+from hcnml.lems.quantities import parse_quantity
 from hcnml.limits import Limits
 from hcnml.names import identifier
-from hcnml.read.swc import Cable, read_swc
-from hcnml.read.swc_neuroml import DLambda, morphology_lines, region_name
-from hcnml.report.output_folder import write_whole
+from hcnml.output_folder import write_whole
 from hcnml.report.terminal import aligned
-from hcnml.study.quantities import parse_quantity
 
 _SEAL = b"<!-- Written by hcnml import, which replaces it only while it is unedited: "
 

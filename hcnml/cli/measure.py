@@ -5,12 +5,12 @@ from pathlib import Path
 
 import click
 
+from hcnml.checking.running import check_studies
 from hcnml.cli.options import Loader, loads_studies
 from hcnml.cli.progress import shown_progress
 from hcnml.cli.reports import Reporter, reports
 from hcnml.diagnostics import UsageError
-from hcnml.study.automatic import propose
-from hcnml.study.check import check_studies
+from hcnml.experiments.automatic import propose
 
 
 @click.command("measure")

@@ -6,12 +6,13 @@ import click
 
 from hcnml.cli.options import limit_option, output_option
 from hcnml.diagnostics import UsageError
+from hcnml.experiments.automatic import propose
 from hcnml.limits import Limits
-from hcnml.report.output_folder import write_whole
-from hcnml.study.automatic import propose
+from hcnml.loading import load_path
+from hcnml.output_folder import write_whole
 from hcnml.study.copying import standalone_files
-from hcnml.study.file import STUDY_FILE
-from hcnml.study.loading import find_file, load_study
+from hcnml.study.loading import find_file
+from hcnml.study.study import STUDY_FILE
 
 
 @click.command("new")
@@ -32,7 +33,7 @@ def command(source: str, output: Path, cell: str | None, temperature: str | None
     if path.suffix.lower() == ".toml":
         if cell or temperature:
             raise UsageError("--cell and --temperature are for a cell's file; a study is copied whole")
-        files = standalone_files(load_study(path, limits=limits))
+        files = standalone_files(load_path(path, limits=limits))
     else:
         proposal = propose(path, cell, temperature, limits=limits)
         files = standalone_files(proposal.load(limits=limits)) | {STUDY_FILE: proposal.text(path.name)}

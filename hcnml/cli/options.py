@@ -8,12 +8,13 @@ from typing import Any
 
 import click
 
-from hcnml.backends import default_backend, get_backend
 from hcnml.backends.base import Backend
+from hcnml.backends.choice import choose_backend
 from hcnml.diagnostics import did_you_mean
 from hcnml.limits import Limits
+from hcnml.loading import load_path
 from hcnml.study.changes import Change
-from hcnml.study.loading import find_file, find_files, load_study
+from hcnml.study.loading import find_file, find_files
 from hcnml.study.study import Study
 
 Command = Callable[..., None]
@@ -75,7 +76,7 @@ class Loader:
         return [self._load(path) for path in dict.fromkeys(path for name in names for path in find_files(name))]
 
     def _load(self, path: Path) -> Study:
-        study = load_study(path, self.changes, self.limits, self.cells, self.protocols)
+        study = load_path(path, self.changes, self.limits, self.cells, self.protocols)
         for found in study.warnings:
             click.echo(f"{found}\n", err=True)
         return study
@@ -112,7 +113,4 @@ backend_option = click.option("--backend", metavar="NAME", help="Default: c or, 
 
 
 def chosen_backend(name: str | None) -> Backend:
-    backend = get_backend(name) if name else default_backend()
-    if name is None and backend.name != "c":
-        click.echo(f"note: no C compiler was found, so this runs on the slower {backend.name} backend", err=True)
-    return backend
+    return choose_backend(name, lambda note: click.echo(f"note: {note}", err=True))

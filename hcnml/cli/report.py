@@ -7,8 +7,8 @@ import click
 from hcnml.cli.options import Loader, backend_option, chosen_backend, format_option, loads_studies, output_option
 from hcnml.cli.progress import shown_progress
 from hcnml.diagnostics import UsageError, did_you_mean
-from hcnml.report.figures.automatic import recording_figures
-from hcnml.report.figures.results import results_for
+from hcnml.figures.automatic import recording_figures
+from hcnml.figures.results import results_for
 
 
 @click.command("report")
@@ -26,7 +26,7 @@ def command(
 
     With --cell or --protocol, or if the study declares no figures, draw what each run records.
     """
-    from hcnml.report.figures.drawing import write_figures
+    from hcnml.figures.drawing import write_figures
 
     chosen = chosen_backend(backend)
     study = loader.one(path)

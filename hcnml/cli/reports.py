@@ -6,19 +6,18 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import wraps
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import click
 
 from hcnml.backends.base import Backend
+from hcnml.backends.choice import CHECKED_BY_DEFAULT, choose_backends
+from hcnml.checking.results import CheckReport, Result
 from hcnml.cli.options import Command
 from hcnml.diagnostics import HcnmlError, UsageError
-from hcnml.report.output_folder import write_whole
+from hcnml.output_folder import write_whole
 from hcnml.report.terminal import check_text
-from hcnml.study.check import DEFAULT_BACKENDS, choose_backends
-from hcnml.study.results import CheckReport, Result
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 _FORMATS = {
@@ -28,6 +27,14 @@ _FORMATS = {
 }
 _SIGNATURE = b"hcnml check"
 """Near the start of every report."""
+
+
+def _report_text(file_format: str, report: CheckReport) -> str:
+    from hcnml.report.html import html_text
+    from hcnml.report.junit import junit_text
+    from hcnml.report.markdown import markdown_text
+
+    return {"html": html_text, "junit": junit_text, "markdown": markdown_text}[file_format](report)
 
 
 def _is_report(path: Path) -> bool:
@@ -57,7 +64,7 @@ class Reporter:
 
     def _write(self, report: CheckReport) -> None:
         for kind, path in self.files.items():
-            write_file(path, getattr(import_module(f"hcnml.report.{kind}"), f"{kind}_text")(report))
+            write_file(path, _report_text(kind, report))
 
     @contextmanager
     def recording_errors(self) -> Iterator[None]:
@@ -88,7 +95,7 @@ def reports(command: Command) -> Command:
         command(reporter=Reporter(backends, as_json, files), **rest)
 
     options = [
-        click.option("--backends", metavar="NAME,NAME", help=f"Default: {','.join(DEFAULT_BACKENDS)}."),
+        click.option("--backends", metavar="NAME,NAME", help=f"Default: {','.join(CHECKED_BY_DEFAULT)}."),
         click.option("--converge", is_flag=True, help="Also estimate each measure's error from step and compartments."),
         click.option("--json", "as_json", is_flag=True, help="Print the results as one JSON object."),
         *(click.option(f"--{kind}", type=FILE, metavar="FILE", help=text) for kind, text in _FORMATS.items()),

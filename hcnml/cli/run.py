@@ -6,8 +6,8 @@ import click
 
 from hcnml.cli.options import Loader, backend_option, chosen_backend, loads_studies, output_option
 from hcnml.cli.progress import shown_progress
+from hcnml.output_folder import write_results
 from hcnml.report.data_files import file_content
-from hcnml.report.output_folder import write_results
 from hcnml.report.terminal import aligned
 from hcnml.study.running import simulate_study, take_measures
 from hcnml.study.signals import Recorded
@@ -22,7 +22,7 @@ def command(path: str, backend: str | None, output: Path, loader: Loader) -> Non
     """Simulate a model or study, and write its output files."""
     chosen = chosen_backend(backend)
     study = loader.one(path)
-    models = study.models()
+    models = {name: run.model for name, run in study.runs.items()}
     with shown_progress() as progress:
         traces = simulate_study(study, chosen, progress)
     files = [(file, traces[name]) for name, model in models.items() for file in model.files]

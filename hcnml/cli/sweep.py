@@ -14,10 +14,10 @@ from hcnml.cli.options import (
     threads_option,
 )
 from hcnml.cli.progress import shown_progress
-from hcnml.study.sweep.design import Design
-from hcnml.study.sweep.job import Job
-from hcnml.study.sweep.parameters import read_axis
-from hcnml.study.sweep.running import run_sweep
+from hcnml.sweeps.design import Design
+from hcnml.sweeps.job import Job
+from hcnml.sweeps.running import run_sweep
+from hcnml.variants.parameters import read_axis
 
 
 @click.command("sweep")
@@ -58,14 +58,16 @@ def command(
     """Take measures for many values of parameters, into a table and plots."""
     design = Design(tuple(read_axis(*pair) for pair in assignments(vary)), samples or 0, seed, paired)
     job = Job(loader.one(path), design, chosen_backend(backend), measures)
-    if shaping := job.evaluator.shaping:
-        click.echo(f"note: the model is set up again for each value of {', '.join(shaping)}, which is slower", err=True)
+    if untunable := job.evaluator.untunable:
+        click.echo(
+            f"note: the model is set up again for each value of {', '.join(untunable)}, which is slower", err=True
+        )
     with shown_progress() as progress:
         swept = run_sweep(job, output, threads, scheduler, restart, progress)
     counts = ", ".join(f"{count:,} {status}" for status, count in swept.statuses.items())
     click.echo(f"{swept.table}  ({design.size:,} variants; rows: {counts})")
     if not no_plots:
-        from hcnml.study.sweep.plots import MOST_PLOTS, write_plots
+        from hcnml.sweeps.plots import MOST_PLOTS, write_plots
 
         click.echo("\n".join(map(str, write_plots(job, output))))
         if len(job.measures) > MOST_PLOTS:

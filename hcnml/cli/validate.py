@@ -3,10 +3,10 @@
 import click
 
 from hcnml.cli.options import limit_option
-from hcnml.diagnostics import Diagnostic, ModelError
 from hcnml.limits import Limits
+from hcnml.loading import validate_paths
 from hcnml.report import findings
-from hcnml.study.loading import distinct, find_files, load_study
+from hcnml.study.loading import find_files
 
 
 @click.command("validate")
@@ -24,13 +24,7 @@ def command(paths: tuple[str, ...], strict: bool, form: str | None, as_json: boo
     """Report every mistake in models or studies, with file and line."""
     if as_json and form not in (None, "json"):
         raise click.UsageError(f"--json and --format {form} exclude each other")
-    found: list[Diagnostic] = []
-    for path in [path for name in paths for path in find_files(name)]:
-        try:
-            found += load_study(path, limits=limits).warnings
-        except ModelError as problem:
-            found += problem.diagnostics
-    found = distinct(found)
+    found = validate_paths([path for name in paths for path in find_files(name)], limits)
     if as_json or form == "json":
         click.echo(findings.as_json(found))
     else:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 
 from hcnml.diagnostics import Diagnostic, ModelError, did_you_mean, refusal
-from hcnml.lems.algebra import first_match, remove_singularities
-from hcnml.lems.dimensions import TIME
-from hcnml.lems.expression import ONE, ZERO, Expr, build, substitute, symbol, symbols, walk
+from hcnml.lems.document import Document
 from hcnml.lems.handlers import Handlers, Update
 from hcnml.lems.instances import Instance
 from hcnml.lems.scope import Binding, Scope, Setting
 from hcnml.model.mechanism import Exposure, Mechanism, Role, Scheme, Transition
-from hcnml.read.document import Document
 from hcnml.read.element import Element
+from hcnml.symbolic.algebra import first_match, remove_singularities
+from hcnml.symbolic.dimensions import TIME
+from hcnml.symbolic.expression import ONE, ZERO, Expr, build, substitute, symbol, symbols, walk
 
 
 @dataclass(frozen=True)

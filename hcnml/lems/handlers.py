@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 
 from hcnml.diagnostics import did_you_mean, refusal
-from hcnml.lems.dimensions import NONE
-from hcnml.lems.expression import ONE, Expr, build, number, substitute, symbol, symbols
 from hcnml.lems.instances import Instance
 from hcnml.lems.scope import Binding, Reader, Scope, Term
 from hcnml.model.mechanism import RANDOM_STREAMS, SPIKE_COUNT, Variable
 from hcnml.read.element import Element
+from hcnml.symbolic.dimensions import NONE
+from hcnml.symbolic.expression import ONE, Expr, build, number, substitute, symbol, symbols
 
 _LONGEST_RELAY = 20
 Update = dict[str, Expr]

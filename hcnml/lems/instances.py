@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from hcnml.diagnostics import refusal
+from hcnml.lems.document import Document
 from hcnml.lems.types import METADATA, VARIABLE_TAGS, ComponentType
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 
 _STEP = re.compile(r"""(\w+)(?:\[\s*(?:\*|(\w+)\s*=\s*['"]([^'"]*)['"])\s*\])?""")

@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hcnml.diagnostics import Diagnostic, did_you_mean, refusal, warning
-from hcnml.lems.expression import LOGICAL, Expr
 from hcnml.read.element import Element
+from hcnml.symbolic.expression import LOGICAL, Expr
 
 FUNCTIONS = (
     *("exp", "log", "ln", "sqrt", "abs", "floor", "ceil", "H", "random"),

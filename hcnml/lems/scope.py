@@ -8,15 +8,15 @@ from functools import partial
 from typing import NamedTuple
 
 from hcnml.diagnostics import Diagnostic, Location, did_you_mean, refusal, warning
-from hcnml.lems.algebra import first_match
-from hcnml.lems.dimensions import NONE, TIME, Dimension, UnitSystem, tidy
-from hcnml.lems.expression import COMPARISONS, ONE, ZERO, Expr, build, number, symbol, walk
+from hcnml.lems.document import Document
 from hcnml.lems.instances import Instance
 from hcnml.lems.parser import parse_attribute, surprises
 from hcnml.model import mechanism as flat
 from hcnml.names import Namer
-from hcnml.read.document import Document
 from hcnml.read.element import Element
+from hcnml.symbolic.algebra import first_match
+from hcnml.symbolic.dimensions import NONE, TIME, Dimension, UnitSystem, tidy
+from hcnml.symbolic.expression import COMPARISONS, ONE, ZERO, Expr, build, number, symbol, walk
 
 TIME_TOLERANCE = 5e-10
 """Times in ms this close compare as equal, so that rounding never moves an edge to another step.
@@ -68,7 +68,7 @@ class Scope:
         self.warnings: dict[Diagnostic, None] = {}
         self._terms: dict[tuple[Instance, str], Term] = {}
         self._resolving: list[tuple[Instance, str]] = []
-        self._live: dict[str, Expr] = {}
+        self._tunable: dict[str, Expr] = {}
 
     def label(self, instance: Instance, name: str) -> str:
         """A short name built from the model's ids, such as `m_alpha`."""
@@ -161,10 +161,10 @@ class Scope:
         # A Constant's unit decides: published types declare "none" and give a unit, which jLEMS accepts.
         quantity = self.document.units.read(holder, attribute, None if holder.tag == "Constant" else dimension)
         address = holder.address(attribute)
-        if address in self.document.live:
-            if address not in self._live:
-                self._live[address] = self.new_parameter(wish, Binding(holder, attribute, quantity.dimension))
-            term = Term(self._live[address], quantity.dimension)
+        if address in self.document.tunable:
+            if address not in self._tunable:
+                self._tunable[address] = self.new_parameter(wish, Binding(holder, attribute, quantity.dimension))
+            term = Term(self._tunable[address], quantity.dimension)
         else:
             term = Term(number(tidy(quantity.si * self.setting.units.per_si(quantity.dimension))), quantity.dimension)
         return Term(self.convert(term, dimension), dimension) if dimension not in (None, NONE) else term

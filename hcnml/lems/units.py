@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hcnml.diagnostics import Location, did_you_mean, refusal
-from hcnml.lems.dimensions import BASES, NONE, Dimension, tidy
 from hcnml.read.element import Element
+from hcnml.symbolic.dimensions import BASES, NONE, Dimension, tidy
 
 QUANTITY = re.compile(r"\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*([A-Za-z_][A-Za-z0-9_]*)?\s*")
 

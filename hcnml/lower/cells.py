@@ -7,8 +7,6 @@ from pathlib import PurePath
 import numpy as np
 
 from hcnml.diagnostics import refusal
-from hcnml.lems import dimensions as dim
-from hcnml.lems.expression import evaluate, symbols
 from hcnml.lems.flatten import Flattened
 from hcnml.lower.context import Context
 from hcnml.lower.mechanisms import flatten_point, flatten_point_cell, has_potential
@@ -18,6 +16,8 @@ from hcnml.lower.segments import CABLE, SegmentTree
 from hcnml.model.cable import Morphology, Point, Section, Segment
 from hcnml.model.circuit import CellType, Value
 from hcnml.read.element import Element
+from hcnml.symbolic import dimensions as dim
+from hcnml.symbolic.expression import evaluate, symbols
 
 _BIOPHYSICS = ("biophysicalProperties", "biophysicalProperties2CaPools")
 _PASSIVE = ("specificCapacitance", "initMembPotential", "spikeThresh")
@@ -163,7 +163,7 @@ def _point_cell(context: Context, element: Element, start_potential: Value | Non
     if has_potential(kind):
         flat, capacitance_of, first_of = flatten_point_cell(context.document, element)
         parameters = context.parameters(flat, element, dict.fromkeys(("first_seed", "second_seed"), Value(1.0)))
-        numbers = context.pin({name: parameters[name] for name in symbols(capacitance_of, first_of)})
+        numbers = context.make_untunable({name: parameters[name] for name in symbols(capacitance_of, first_of)})
         capacitance, first = (float(evaluate(expr, numbers)) for expr in (capacitance_of, first_of))
         if not 0 < capacitance < np.inf:
             raise refusal("impossible-value", f"the capacitance of {element.title} must be above 0", element.at())

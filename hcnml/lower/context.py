@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from hcnml.diagnostics import Diagnostic, Location, ModelError, refusal, warning
-from hcnml.lems.dimensions import Dimension
+from hcnml.lems.document import Document
 from hcnml.lems.flatten import Flattened
 from hcnml.model.circuit import Value
-from hcnml.read.document import Document
 from hcnml.read.element import Element
+from hcnml.symbolic.dimensions import Dimension
 
 
 class Context:
@@ -17,34 +17,34 @@ class Context:
         self.types = document.types
         self.values: dict[str, float] = {}
         self.warnings: dict[Diagnostic, None] = {}
-        self._fixed: set[str] = set()
+        self._untunable: set[str] = set()
 
     def warn(self, code: str, message: str, location: Location, hint: str = "") -> None:
         self.warnings[warning(code, message, location, hint)] = None
 
     def bind(self, element: Element, attribute: str, dimension: Dimension | None, scale: float) -> Value:
-        """An attribute that can change later without lowering again."""
+        """Read an attribute as tunable: it can change later without lowering again."""
         address = element.address(attribute)
         si = self.document.units.read(element, attribute, dimension).si
         if self.values.setdefault(address, si) != si:
             # Two top-level components share an id, so the address cannot tell them apart.
-            self._fixed.add(address)
+            self._untunable.add(address)
             return Value(si * scale)
         return Value(scale, address)
 
-    def fixed(self, element: Element, attribute: str, dimension: Dimension | None) -> float:
-        """An attribute's SI value, for a use that shapes the model."""
-        self._fixed.add(element.address(attribute))
+    def read_untunable(self, element: Element, attribute: str, dimension: Dimension | None) -> float:
+        """Read an attribute's SI value for a use that decides the model's structure."""
+        self._untunable.add(element.address(attribute))
         return self.document.units.read(element, attribute, dimension).si
 
-    def pin(self, values: Mapping[str, Value]) -> dict[str, float]:
-        """The numbers behind bound values that turn out to shape the model too."""
-        self._fixed.update(value.address for value in values.values() if value.address)
+    def make_untunable(self, values: Mapping[str, Value]) -> dict[str, float]:
+        """Give the numbers behind bound values that turn out to decide the model's structure too."""
+        self._untunable.update(value.address for value in values.values() if value.address)
         return {name: self.values.get(value.address or "", 1.0) * _single(value) for name, value in values.items()}
 
     @property
     def tunable(self) -> frozenset[str]:
-        return frozenset(self.values.keys() - self._fixed)
+        return frozenset(self.values.keys() - self._untunable)
 
     def parameters(self, flat: Flattened, root: Element, given: Mapping[str, Value] | None = None) -> dict[str, Value]:
         """A mechanism's runtime parameters for one use of it. `given` replaces attributes of the root."""

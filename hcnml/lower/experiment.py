@@ -1,12 +1,11 @@
 """A simulation still in NeuroML's terms. A LEMS file and a study's protocol both become one before they are lowered."""
 
-from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from hcnml.diagnostics import Diagnostic, Location
-from hcnml.lems.dimensions import tidy
+from hcnml.lems.document import Document
 from hcnml.model.circuit import OutputFile, Phase
-from hcnml.read.document import Document
+from hcnml.model.traces import Samples
 from hcnml.read.element import Element
 
 
@@ -26,31 +25,15 @@ class Recording:
     """Integrate over this segment group's membrane instead: a current density becomes a current."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Waveform:
     """One SI value for each sample, played into a parameter of an input component."""
 
     component: str
     parameter: str
-    values: Sequence[float]
-    """They may come from another run, so lowering does not read them."""
-
-
-class ScaledWaveforms(Mapping[str, tuple[float, ...]]):
-    """A point process's waveforms by parameter, each read and scaled to the mechanism's units when asked for."""
-
-    def __init__(self, waveforms: Mapping[str, tuple[Waveform, float]]) -> None:
-        self._waveforms = waveforms
-
-    def __getitem__(self, name: str) -> tuple[float, ...]:
-        waveform, scale = self._waveforms[name]
-        return tuple(tidy(value * scale) for value in waveform.values)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._waveforms)
-
-    def __len__(self) -> int:
-        return len(self._waveforms)
+    values: Samples | None
+    source: object = None
+    """If `values` is None: what will record them. See `Model.pending_waveforms`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,3 +56,13 @@ class Experiment:
     warnings: tuple[Diagnostic, ...] = ()
     refinement: int = 1
     """Each compartment becomes this many, except in a cell that is only one. If odd, centres stay centres."""
+
+    def place_of_component(self, name: str) -> Location:
+        for element in self.document.components:
+            if element.id == name:
+                return element.at()
+        return self.where
+
+    def place_of_wiring(self, *types: str) -> Location:
+        found = self.document.types.children(self.network, *types)
+        return found[0].at() if found else self.where

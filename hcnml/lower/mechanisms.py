@@ -3,17 +3,17 @@
 from dataclasses import replace
 
 from hcnml.diagnostics import refusal, warning
-from hcnml.lems import dimensions as dim
-from hcnml.lems.algebra import linear_slope
-from hcnml.lems.expression import ZERO, Expr, build, substitute, symbol, symbols
+from hcnml.lems.document import Document
 from hcnml.lems.flatten import Flattened, flatten
 from hcnml.lems.instances import Instance, instantiate
 from hcnml.lems.scope import Setting, Term
 from hcnml.lems.types import ComponentType
 from hcnml.lower.reuse import reused
 from hcnml.model.mechanism import POOL_IONS, Exposure
-from hcnml.read.document import Document
 from hcnml.read.element import Element
+from hcnml.symbolic import dimensions as dim
+from hcnml.symbolic.algebra import linear_slope
+from hcnml.symbolic.expression import ZERO, Expr, build, substitute, symbol, symbols
 
 CONCENTRATIONS = {"caConc": "cai", "caConcExt": "cao", "caConc2": "ca2i", "caConcExt2": "ca2o"}
 
@@ -117,7 +117,7 @@ def flatten_point(document: Document, component: Element, attached: bool = True)
     environment = _AT_POINT if attached else {name: term for name, term in _EVERYWHERE.items() if name != "v"}
     outputs = ("I" if root.type.is_a("basePointCurrentDL") else "i",) if attached else ()
     flat = flatten(document, root, Setting(dim.POINT_UNITS, environment, 1), "point", component, outputs)
-    if root.children or document.live & {constant.address("value") for constant in root.type.values.values()}:
+    if root.children or document.tunable & {constant.address("value") for constant in root.type.values.values()}:
         return flat
     # All components of this type share these equations, so they share one mechanism.
     return replace(flat, mechanism=replace(flat.mechanism, name=root.type.name))

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from hcnml.diagnostics import did_you_mean, refusal
-from hcnml.lems.expression import symbols
 from hcnml.lems.flatten import Flattened
 from hcnml.lower.context import Context
 from hcnml.lower.mechanisms import flatten_density, flatten_pool
@@ -15,6 +14,7 @@ from hcnml.model.cable import Morphology
 from hcnml.model.circuit import Placement, Value
 from hcnml.model.mechanism import POOL_IONS, RESTING_CONCENTRATIONS
 from hcnml.read.element import Element
+from hcnml.symbolic.expression import symbols
 
 CHANNEL_PLACEMENTS = ("baseChannelDensity", "baseChannelPopulation")
 

@@ -3,13 +3,13 @@
 from pathlib import PurePath
 
 from hcnml.diagnostics import Diagnostic, ModelError, refusal
-from hcnml.lems import dimensions as dim
-from hcnml.lems.expression import symbols
 from hcnml.lower.context import Context
 from hcnml.lower.experiment import Experiment, Recording
 from hcnml.lower.network import Network
 from hcnml.lower.probes import ProbeBuilder, locate
 from hcnml.model.circuit import Model, Probe, Value
+from hcnml.symbolic import dimensions as dim
+from hcnml.symbolic.expression import symbols
 
 DEFAULT_CELSIUS = 6.3
 """NEURON's, which is what a network without a temperature gets through jNeuroML."""
@@ -47,7 +47,8 @@ def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
         values=context.values,
         tunable=context.tunable,
         gate_potential=gate_potential,
-        experiment=experiment,
+        origin=experiment,
+        pending_waveforms=tuple(network.pending_waveforms),
     )
     if celsius.address is None:
         _warn_of_missing_temperature(context, experiment, model)

@@ -7,19 +7,19 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from hcnml.diagnostics import Location, did_you_mean, refusal
-from hcnml.lems import dimensions as dim
-from hcnml.lems.expression import ZERO, symbols
 from hcnml.lems.flatten import Flattened
 from hcnml.lems.units import whole_number
 from hcnml.lower.cells import LoweredCell, lower_cell
 from hcnml.lower.context import Context, preferring
-from hcnml.lower.experiment import Experiment, ScaledWaveforms
+from hcnml.lower.experiment import Experiment
 from hcnml.lower.mechanisms import flatten_point, scheduled_spikes
 from hcnml.lower.segments import fraction_of
 from hcnml.model.cable import Site
-from hcnml.model.circuit import Cell, Connection, Place, PointProcess, SpikeSource, Value
+from hcnml.model.circuit import Cell, Connection, PendingWaveform, Place, PointProcess, SpikeSource, Value
 from hcnml.model.mechanism import RANDOM_STREAMS, RESTING_CONCENTRATIONS, SPIKE_COUNT
 from hcnml.read.element import Element
+from hcnml.symbolic import dimensions as dim
+from hcnml.symbolic.expression import ZERO, symbols
 
 CELL_PATH = re.compile(r"(?:\.\.?/)*([^/\[\]]+)(?:\[([0-9]+)\]|/([0-9]+))(?:/(.*))?")
 _COUPLINGS = {
@@ -73,6 +73,7 @@ class Network:
         self.points: list[PointProcess] = []
         self.sources: dict[SpikeSource, int] = {}
         self.connections: list[Connection] = []
+        self.pending_waveforms: list[PendingWaveform] = []
         self.populations: dict[str, dict[int, Member]] = {}
         self._lowered: dict[Element, LoweredCell] = {}
         self._flattened: dict[Element, Flattened] = {}
@@ -212,17 +213,26 @@ class Network:
             for name, (_, modulus) in RANDOM_STREAMS.items()
         }
         spikes = scheduled_spikes(context.document, component)
-        times = sorted(self._on_step(max(context.fixed(spike, "time", dim.TIME), 0)) for spike in spikes)
-        played = {
-            name: (waveform, mechanism.units.per_si(binding.dimension))
-            for waveform in self.experiment.waveforms
-            for name, binding in flat.bindings.items()
-            if (waveform.component, waveform.parameter, None) == (component.id, binding.attribute, binding.element)
-        }
-        waveforms = ScaledWaveforms(played) if played else {}
+        times = sorted(self._on_step(max(context.read_untunable(spike, "time", dim.TIME), 0)) for spike in spikes)
+        waveforms = self._waveforms(component, flat)
         parameters = context.parameters(flat, component, seeds | (given or {}))
         self.points.append(PointProcess(component.id, mechanism, end.place, parameters, peer, tuple(times), waveforms))
         return len(self.points) - 1
+
+    def _waveforms(self, component: Element, flat: Flattened) -> dict[str, tuple[float, ...]]:
+        """Give the waveforms of the point process that is about to be added, in its mechanism's units."""
+        played = {w.parameter: w for w in self.experiment.waveforms if w.component == component.id}
+        waveforms: dict[str, tuple[float, ...]] = {}
+        for name, binding in flat.bindings.items():
+            if binding.element is not None or binding.attribute not in played:
+                continue
+            waveform, per_si = played[binding.attribute], flat.mechanism.units.per_si(binding.dimension)
+            if waveform.values is None:
+                waveforms[name] = ()
+                self.pending_waveforms.append(PendingWaveform(len(self.points), name, per_si, waveform.source))
+            else:
+                waveforms[name] = tuple((waveform.values * per_si).tolist())
+        return waveforms
 
     def _attach(self, holder: Element, attribute: str, item: Element, end: End, peer: Place | None = None) -> int:
         """Put the component that `holder` names on a cell, with `item`'s weight."""
@@ -248,7 +258,7 @@ class Network:
         elif (
             "weight" in item.attributes
             and flat.mechanism.current != ZERO
-            and context.fixed(item, "weight", dim.NONE) != 1
+            and context.read_untunable(item, "weight", dim.NONE) != 1
         ):
             raise refusal("unsupported", f'{component.title} has no Property "weight" to set', item.at("weight"))
         point = self._add(component, flat, end, given, peer)
@@ -278,7 +288,7 @@ class Network:
         self._attach(holder, attribute, item, end)
 
     def _synapse(self, item: Element, holder: Element, pre: End, post: End) -> None:
-        delay = self.context.fixed(item, "delay", dim.TIME) if "delay" in item.attributes else 0
+        delay = self.context.read_untunable(item, "delay", dim.TIME) if "delay" in item.attributes else 0
         if delay < 0:
             raise refusal("impossible-value", "a delay cannot be negative", item.at("delay"))
         target = self._attach(holder, "synapse", item, post)

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from hcnml.diagnostics import ModelError, did_you_mean, refusal
-from hcnml.lems import dimensions as dim
-from hcnml.lems.algebra import linear_slope
-from hcnml.lems.expression import ZERO, build, evaluate, substitute, symbol, symbols
 from hcnml.lower.experiment import Recording
 from hcnml.lower.mechanisms import CONCENTRATIONS
 from hcnml.lower.network import End, Network
 from hcnml.model.cable import Site
 from hcnml.model.circuit import Place, Placement, PointProcess, Probe, Tap, Value
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Exposure, Mechanism, Variable
+from hcnml.symbolic import dimensions as dim
+from hcnml.symbolic.algebra import linear_slope
+from hcnml.symbolic.expression import ZERO, build, evaluate, substitute, symbol, symbols
 
 _CELL_CURRENTS = {"iChannels": "all", "iCa": "ca", "iCa2": "ca2"}
 _CELL_VARIABLES = ("v", "iSyn", "spiking", "surfaceArea", *CONCENTRATIONS, *_CELL_CURRENTS)
@@ -171,7 +171,7 @@ class ProbeBuilder:
         slope = linear_slope(exposure.value, current)
         if slope is None or not symbols(slope) <= {"area", *pool.parameters}:
             return []
-        given = self.network.context.pin({name: pool.parameters[name] for name in symbols(slope) - {"area"}})
+        given = self.network.context.make_untunable({name: pool.parameters[name] for name in symbols(slope) - {"area"}})
         scale = -mechanism.units.per_si(dim.CURRENT_DENSITY / exposure.dimension)
         areas = dict(self.cell.morphology.compartments(pool.sections))
         patches = [

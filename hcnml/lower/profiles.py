@@ -3,13 +3,13 @@
 import numpy as np
 
 from hcnml.diagnostics import did_you_mean, refusal
-from hcnml.lems.expression import evaluate, walk
 from hcnml.lems.parser import parse_attribute
 from hcnml.lems.units import plain_number
 from hcnml.lower.segments import SegmentTree
 from hcnml.model.cable import Morphology, Site
 from hcnml.model.traces import Samples
 from hcnml.read.element import Element
+from hcnml.symbolic.expression import evaluate, walk
 
 _PATH_LENGTH = "Path Length from root"
 

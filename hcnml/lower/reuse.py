@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable
 from functools import lru_cache
 from hashlib import blake2b
 
+from hcnml.lems.document import Document
 from hcnml.lems.flatten import Flattened
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 
 _DEFINITIONS = ("ComponentType", "Constant", "Unit", "Dimension")
@@ -23,8 +23,8 @@ def reused(document: Document, channel: Element, use: Hashable, flatten: Callabl
     """`flatten()`, or its earlier result for the same channel, definitions and `use`."""
     sources = [channel, *(element for element in document.top_level if element.tag in _DEFINITIONS)]
     owners = tuple(element.address("") for element in sources)
-    if any(address.startswith(owners) for address in document.live):
-        # A live parameter is bound to an element of this very document.
+    if any(address.startswith(owners) for address in document.tunable):
+        # A tunable parameter is bound to an element of this very document.
         return flatten()
     key = (use, *map(_content, sources))
     flat = _kept.get(key) or flatten()

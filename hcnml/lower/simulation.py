@@ -3,13 +3,13 @@
 from pathlib import PurePosixPath, PureWindowsPath
 
 from hcnml.diagnostics import Diagnostic, Location, refusal, warning
-from hcnml.lems.dimensions import TIME, tidy
+from hcnml.lems.document import Document
 from hcnml.lems.units import whole_number
 from hcnml.lower.context import preferring
 from hcnml.lower.experiment import Experiment, Recording
 from hcnml.model.circuit import OutputFile, Phase
-from hcnml.read.document import Document
 from hcnml.read.element import Element
+from hcnml.symbolic.dimensions import TIME, tidy
 
 _EVENT_FORMATS = ("ID_TIME", "TIME_ID")
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from hcnml.backends.markov import steady_state
-from hcnml.lems.algebra import derivative
-from hcnml.lems.expression import ZERO, Expr, evaluate, symbols
 from hcnml.model.circuit import Model, Placement
+from hcnml.model.markov import steady_state
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism, Scheme
 from hcnml.model.traces import Samples
+from hcnml.symbolic.algebra import derivative
+from hcnml.symbolic.expression import ZERO, Expr, evaluate, symbols
 
 _SETTLING_STEPS = np.geomspace(1e-4, 1e10, 60)
 """ms. Implicit steps this long end at the steady state, and keep any sum that the equations conserve."""

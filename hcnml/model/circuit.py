@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
-from hcnml.lems.dimensions import Dimension
+from hcnml.diagnostics import Location
 from hcnml.model.cable import Morphology, Site
 from hcnml.model.mechanism import Mechanism
-
-if TYPE_CHECKING:
-    from hcnml.lower.experiment import Experiment
+from hcnml.symbolic.dimensions import Dimension
 
 
 class Value(NamedTuple):
@@ -137,6 +135,26 @@ class OutputFile:
     event_ids: tuple[str, ...] = ()
 
 
+class PendingWaveform(NamedTuple):
+    """A waveform that another run has yet to record. Its entry in `PointProcess.waveforms` is empty until then."""
+
+    point: int
+    parameter: str
+    per_si: float
+    source: object
+
+
+class Origin(Protocol):
+    """What a model was lowered from. Simulators only ask it for the places that their refusals name.
+
+    The targets that write NeuroML again open it as the `lower.experiment.Experiment` that it is.
+    """
+
+    def place_of_component(self, name: str) -> Location: ...
+
+    def place_of_wiring(self, *types: str) -> Location: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     name: str
@@ -158,8 +176,9 @@ class Model:
     """The addresses that act through `values` alone, so that `with_values` is all it takes to change them."""
     gate_potential: Value | None = None
     """If given, states start as they would at this potential (mV) instead of the cell's own."""
-    experiment: Experiment | None = None
-    """What was lowered, for the targets that write NeuroML again."""
+    origin: Origin | None = None
+    pending_waveforms: tuple[PendingWaveform, ...] = ()
+    """While there are any, the model cannot run; `study.waveforms.record_waveforms` supplies them."""
 
     def number(self, value: Value) -> float:
         assert not isinstance(value.scale, tuple)

@@ -8,8 +8,8 @@ from functools import cached_property
 from hashlib import blake2b
 from typing import Literal
 
-from hcnml.lems.dimensions import DENSITY_UNITS, POINT_UNITS, Dimension, UnitSystem
-from hcnml.lems.expression import ZERO, Expr
+from hcnml.symbolic.dimensions import DENSITY_UNITS, POINT_UNITS, Dimension, UnitSystem
+from hcnml.symbolic.expression import ZERO, Expr
 
 Role = Literal["channel", "pool", "point"]
 

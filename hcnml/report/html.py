@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from hashlib import sha256
 
 from hcnml.backends.rendering import render
-from hcnml.lems.dimensions import VOLTAGE
+from hcnml.checking.agreement import is_of_run
+from hcnml.checking.results import CheckReport, Evidence
+from hcnml.checking.trace_agreement import shown_unit
 from hcnml.model.cable import Morphology, Site
 from hcnml.report import html_drawings
 from hcnml.report.html_drawings import Chart, Picture, chart, picture
 from hcnml.report.tables import LABEL_COLUMNS, StudyTables, study_tables, verdict
 from hcnml.resources import VERSION
-from hcnml.study.agreement import is_of_run
-from hcnml.study.results import CheckReport, Evidence
 from hcnml.study.study import Run, Study
-from hcnml.study.trace_agreement import shown_unit
+from hcnml.symbolic.dimensions import VOLTAGE
 
 _MOST_RUNS = 30
 _MOST_COLUMNS = 4

@@ -3,8 +3,8 @@
 import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from hcnml.checking.results import CheckReport
 from hcnml.report.tables import StudyTables, study_tables, values_text
-from hcnml.study.results import CheckReport
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

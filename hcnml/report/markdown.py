@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from hcnml.checking.results import CheckReport
 from hcnml.report.tables import LABEL_COLUMNS, StudyTables, study_tables, verdict
-from hcnml.study.results import CheckReport
 
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$#@]|(?<![^\W_])_|_(?![^\W_])")
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from hcnml.study.results import CheckReport, Convergence, Refinement, Result
+from hcnml.checking.results import CheckReport, Convergence, Refinement, Result
 
 LABEL_COLUMNS = 3
 """Cell, measure and unit come first in each table; the rest are numbers."""

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+from hcnml.checking.results import CheckReport
 from hcnml.report.tables import LABEL_COLUMNS, StudyTables, study_tables, verdict
-from hcnml.study.results import CheckReport
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from hcnml.diagnostics import Diagnostic, ModelError
-from hcnml.read.document import Document
+from hcnml.lems.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.findings import Findings, TooManyErrors
 from hcnml.rules.validation import Shared, Validation

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from itertools import pairwise, product
 from math import prod
 
-from hcnml.lems.expression import COMPARISONS, OPERATIONS, Expr, walk
 from hcnml.rules.dimensions import constant_parts
+from hcnml.symbolic.expression import COMPARISONS, OPERATIONS, Expr, walk
 
 _MOST_TRIALS = 2000
 

@@ -4,20 +4,20 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from hcnml.diagnostics import ModelError, did_you_mean
-from hcnml.lems.expression import walk
+from hcnml.lems.document import Document
 from hcnml.lems.parser import parse_attribute
 from hcnml.lower.cells import cell_part, is_bare_morphology
 from hcnml.lower.context import Context
 from hcnml.lower.membrane import CHANNEL_PLACEMENTS
 from hcnml.lower.segments import CABLE, SegmentTree
 from hcnml.model.mechanism import POOL_IONS
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
 from hcnml.rules.equations import check_grouping
 from hcnml.rules.findings import Findings
 from hcnml.rules.morphology import Shape
 from hcnml.rules.previews import check_overlaps
+from hcnml.symbolic.expression import walk
 
 _BIOPHYSICS = ("biophysicalProperties", "biophysicalProperties2CaPools")
 _IONS = ("na", "k", "ca", "cl")

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from hcnml.diagnostics import ModelError
-from hcnml.lems.dimensions import ZERO_CELSIUS
-from hcnml.lems.expression import evaluate, symbols
+from hcnml.lems.document import Document
 from hcnml.lems.types import VARIABLE_TAGS
 from hcnml.lower.mechanisms import flatten_density
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
 from hcnml.model.traces import Samples
 from hcnml.read.core_types import is_core
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
 from hcnml.rules.findings import Findings
+from hcnml.symbolic.dimensions import ZERO_CELSIUS
+from hcnml.symbolic.expression import evaluate, symbols
 
 POTENTIALS = np.arange(-150, 100.25, 0.5)
 _CELSIUS = 300 - ZERO_CELSIUS

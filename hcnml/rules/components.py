@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from hcnml.diagnostics import ModelError, did_you_mean, nearest, refusal
+from hcnml.lems.document import Document
 from hcnml.lems.types import METADATA, VARIABLE_TAGS, ComponentType
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules import schema
 from hcnml.rules.attributes import check_component_attributes, check_text, report_unknown

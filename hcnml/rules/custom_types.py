@@ -3,13 +3,13 @@
 from collections.abc import Collection, Iterable
 
 from hcnml.diagnostics import did_you_mean
-from hcnml.lems.dimensions import Dimension
+from hcnml.lems.document import Document
 from hcnml.lems.types import VARIABLE_TAGS, ComponentType
 from hcnml.lower.mechanisms import SURROUNDINGS
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.equations import Equations, declared_dimension
 from hcnml.rules.findings import Findings
+from hcnml.symbolic.dimensions import Dimension
 
 _SELECTABLE = ("Child", "Children", "Attachments", "ComponentReference", "Link", "InstanceRequirement")
 

@@ -4,13 +4,13 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from hcnml.diagnostics import did_you_mean
-from hcnml.lems.dimensions import BASES, NONE, TIME, VOLTAGE, Dimension
+from hcnml.lems.document import Document
 from hcnml.lems.types import METADATA, VALUE_TAGS, VARIABLE_TAGS
 from hcnml.lems.units import UnitTable, plain_number
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.attributes import check_text, report_missing, report_unknown
 from hcnml.rules.findings import Findings
+from hcnml.symbolic.dimensions import BASES, NONE, TIME, VOLTAGE, Dimension
 
 
 class _Shape(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from math import isfinite
 
 from hcnml.diagnostics import Diagnostic, Location, Severity
-from hcnml.lems.dimensions import NONE, Dimension
-from hcnml.lems.expression import COMPARISONS, Expr, build, walk
 from hcnml.lems.units import UnitTable
 from hcnml.read.element import Element
+from hcnml.symbolic.dimensions import NONE, Dimension
+from hcnml.symbolic.expression import COMPARISONS, Expr, build, walk
 
 
 def _is_harmless(ratio: Dimension) -> bool:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from hcnml.lems.document import Document
 from hcnml.read.core_types import core_definitions, is_core
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
 from hcnml.rules.findings import Findings

@@ -6,15 +6,15 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from hcnml.diagnostics import ModelError, did_you_mean
-from hcnml.lems.dimensions import NONE, TIME, Dimension
-from hcnml.lems.expression import ZERO, Expr, symbols, walk
+from hcnml.lems.document import Document
 from hcnml.lems.parser import parse_attribute, surprises
 from hcnml.lems.types import VARIABLE_TAGS, ComponentType
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.cases import leaves_gap
 from hcnml.rules.dimensions import DimensionCheck
 from hcnml.rules.findings import Findings
+from hcnml.symbolic.dimensions import NONE, TIME, Dimension
+from hcnml.symbolic.expression import ZERO, Expr, symbols, walk
 
 _DERIVED = ("DerivedParameter", "DerivedVariable", "ConditionalDerivedVariable")
 _EXPRESSIONS = {

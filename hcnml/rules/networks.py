@@ -6,11 +6,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from hcnml.diagnostics import ModelError, did_you_mean, nearest
+from hcnml.lems.document import Document
 from hcnml.lems.units import whole_number
 from hcnml.lower.context import preferring
 from hcnml.lower.network import CELL_PATH
 from hcnml.lower.segments import fraction_of
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
 from hcnml.rules.findings import Findings

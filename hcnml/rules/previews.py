@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hcnml.diagnostics import Diagnostic, warning
-from hcnml.read.document import Document
+from hcnml.lems.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.findings import Findings
 

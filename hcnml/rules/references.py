@@ -1,10 +1,10 @@
 """Attributes that name another component."""
 
 from hcnml.diagnostics import did_you_mean, refusal
+from hcnml.lems.document import Document
 from hcnml.lems.instances import REFERENCE_KINDS
 from hcnml.lems.types import ComponentType
 from hcnml.lower.context import preferring
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
 from hcnml.rules.findings import Findings

@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from hcnml.diagnostics import ModelError, nearest
+from hcnml.lems.document import Document
 from hcnml.lems.types import ComponentType
 from hcnml.read.core_types import is_core
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules import channels, duplicates
 from hcnml.rules.cells import check_cell

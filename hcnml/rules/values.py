@@ -5,14 +5,14 @@ from math import inf
 from typing import NamedTuple
 
 from hcnml.diagnostics import Location, ModelError
-from hcnml.lems.dimensions import CURRENT, VOLTAGE, ZERO_CELSIUS, Dimension
+from hcnml.lems.document import Document
 from hcnml.lems.types import ComponentType
 from hcnml.lems.units import UnitTable
 from hcnml.read.core_types import is_core
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.rules.findings import Findings
 from hcnml.rules.schema import form_of
+from hcnml.symbolic.dimensions import CURRENT, VOLTAGE, ZERO_CELSIUS, Dimension
 
 _NOT_NEGATIVE, _POSITIVE, _NOT_ZERO, _FRACTION = "0 or more", "above 0", "other than 0", "from 0 to 1"
 _HOLDS = {
@@ -151,7 +151,7 @@ def _check_size(
     if demand and not _HOLDS[demand](value):
         demand += " K" if usual is _TEMPERATURES else ""
         message = f'{name} of {element.title} must be {demand}, not "{element.get(name)}"'
-        is_changed = element.address(name) in document.live
+        is_changed = element.address(name) in document.tunable
         found.error("impossible-value", message, element.at(name), "a change set it to this" if is_changed else "")
     elif usual and value and not usual.low <= abs(value) <= usual.high:
         message = f'{name} = "{element.get(name)}" in {element.title} is unusual; is the unit right?'

@@ -7,12 +7,12 @@ from math import isfinite
 from pathlib import Path
 
 from hcnml.diagnostics import HcnmlError, Location, UsageError, did_you_mean, refusal
-from hcnml.lems.dimensions import NONE, TIME, VOLTAGE
+from hcnml.lems.document import Document
+from hcnml.lems.quantities import parse_quantity, parse_unit, split_quantity
 from hcnml.lems.units import QUANTITY, Quantity
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.study.morphology import with_morphology
-from hcnml.study.quantities import parse_quantity, parse_unit, split_quantity
+from hcnml.symbolic.dimensions import NONE, TIME, VOLTAGE
 
 _NOT_PARAMETERS = ("id", "segment", "segmentId", "name")
 _SCALED = re.compile(r"\s*[x*×]\s*(.*)")

@@ -9,9 +9,8 @@ from unicodedata import normalize
 from urllib.parse import unquote
 from xml.sax.saxutils import escape, unescape
 
-from hcnml.study.file import STUDY_FILE
-from hcnml.study.study import Study
-from hcnml.study.sweep.sources import Sources
+from hcnml.study.sources import Sources
+from hcnml.study.study import STUDY_FILE, Study
 
 _IN_XML = re.compile(r"""(\b(?:href|file)\s*=\s*)(["'])(.*?)\2""")
 _IN_TOML = re.compile(r"""((?:^|[=\[,])\s*)(["'])(.*?)\2""", re.MULTILINE)

@@ -1,4 +1,4 @@
-"""From a path to a validated Study. Every command comes in through here."""
+"""From a path to a validated Study."""
 
 import os
 from collections.abc import Collection, Iterable, Sequence
@@ -7,15 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from hcnml.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, warning
+from hcnml.lems.document import Document, read_document
 from hcnml.limits import Limits
-from hcnml.read.document import Document, read_document
 from hcnml.read.element import Element
 from hcnml.resources import shipped
 from hcnml.rules import validate_changes, validate_document, validate_documents
 from hcnml.rules.previews import check_temperature
 from hcnml.study.changes import Change, overridden
 from hcnml.study.plain_files import bare_morphologies, plain_study
-from hcnml.study.study import STUDY_FILE, Run, Study
+from hcnml.study.study import STUDY_FILE, Run, SectionReaders, Study
 
 
 def _studies_in(folder: Path) -> list[Path]:
@@ -87,16 +87,17 @@ def load_study(
     limits: Limits | None = None,
     cells: Collection[str] = (),
     protocols: Collection[str] = (),
+    section_readers: SectionReaders | None = None,
 ) -> Study:
-    """Raises ModelError with all findings, warnings too, if there is an error among them.
+    """Read, validate and lower a file. If there is an error, raise ModelError with all findings, warnings too.
 
     `cells` and `protocols` are as for `Study.only`. Runs that they leave out are not lowered, which saves time.
     """
     if path.suffix.lower() != ".toml":
-        return load_document(read_document(path, limits), path, changes).only(cells, protocols)
-    from hcnml.study.file import StudyReader
+        return load_document(read_document(path, limits), path, changes, cells, protocols)
+    from hcnml.study.file.reader import StudyReader
 
-    reader = StudyReader(path, limits or Limits())
+    reader = StudyReader(path, limits or Limits(), section_readers or {})
     try:
         study = reader.read()
     except ModelError as problem:
@@ -112,7 +113,14 @@ def load_study(
     return _lowered(study.changed(changes).only(cells, protocols), warnings)
 
 
-def load_document(document: Document, path: Path, changes: Sequence[Change] = ()) -> Study:
+def load_document(
+    document: Document,
+    path: Path,
+    changes: Sequence[Change] = (),
+    cells: Collection[str] = (),
+    protocols: Collection[str] = (),
+) -> Study:
+    """Load a LEMS or NeuroML document that has no study file."""
     found = validate_document(document)
     if any(diagnostic.severity == "error" for diagnostic in found):
         found += check_temperature(document)
@@ -121,7 +129,7 @@ def load_document(document: Document, path: Path, changes: Sequence[Change] = ()
             warning("missing-element", f"{cell.title} has no <biophysicalProperties>, so it cannot run", cell.at())
         )
     warnings = _stop_at_errors(found)
-    study = _lowered(plain_study(document, path).changed(changes), warnings)
+    study = _lowered(plain_study(document, path).changed(changes).only(cells, protocols), warnings)
     if document.of_type("baseCell"):
         return study
     # Channels by themselves are lowered in a made-up cell, whose lack of a pool is no fault of theirs.

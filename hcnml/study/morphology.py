@@ -8,18 +8,18 @@ from math import dist
 from pathlib import Path
 
 from hcnml.diagnostics import Location, did_you_mean, refusal
-from hcnml.lems.dimensions import NONE, TIME
+from hcnml.importers.swc import read_swc
+from hcnml.importers.swc_neuroml import DLambda, morphology_lines
+from hcnml.lems.document import Document
+from hcnml.lems.quantities import parse_quantity
 from hcnml.lower.cells import cell_part
 from hcnml.lower.context import Context
 from hcnml.lower.segments import SegmentTree, TreeSegment
-from hcnml.read.document import Document
 from hcnml.read.element import Element
-from hcnml.read.swc import read_swc
-from hcnml.read.swc_neuroml import DLambda, morphology_lines
 from hcnml.read.xml import parse_xml
-from hcnml.study.quantities import parse_quantity
+from hcnml.study.file.table import Table
 from hcnml.study.signals import SiteName
-from hcnml.study.table import Table
+from hcnml.symbolic.dimensions import NONE, TIME
 
 _RULE_PROPERTIES = {"d_lambda": ("fraction", NONE), "d_lambda_frequency": ("frequency", NONE / TIME)}
 

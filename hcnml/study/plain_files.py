@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hcnml.diagnostics import warning
+from hcnml.lems.document import Document
 from hcnml.lems.units import whole_number
 from hcnml.lower.cells import is_bare_morphology
 from hcnml.lower.context import preferring
@@ -11,7 +12,6 @@ from hcnml.lower.experiment import Experiment, Recording
 from hcnml.lower.simulation import lems_experiment, simulation_of
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.names import identifier
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.study.protocol import made_up
 from hcnml.study.study import Run, Study

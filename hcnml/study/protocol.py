@@ -6,14 +6,14 @@ from itertools import product
 from math import prod
 
 from hcnml.diagnostics import Location
-from hcnml.lems import dimensions as dim
+from hcnml.lems.quantities import core_units, parse_quantity
 from hcnml.lems.units import Quantity
 from hcnml.read.element import Element, SourceFile
 from hcnml.study.changes import Change
-from hcnml.study.quantities import core_units, parse_quantity
+from hcnml.study.file.table import Table
 from hcnml.study.signals import Signal, SiteName, read_site
-from hcnml.study.table import Table
 from hcnml.study.waveforms import Played, read_played
+from hcnml.symbolic import dimensions as dim
 
 _SETTINGS = {
     "duration": ("duration", dim.TIME),

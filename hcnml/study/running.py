@@ -7,10 +7,12 @@ from hcnml.backends.divergence import run_checked
 from hcnml.backends.processes import in_parallel
 from hcnml.diagnostics import RunError
 from hcnml.measures import UndefinedMeasureError
+from hcnml.model.circuit import Model
 from hcnml.model.traces import Traces
-from hcnml.study.measure import Measure
+from hcnml.study.measures.definition import Measure
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run, Study
+from hcnml.study.waveforms import record_waveforms
 
 Progress = Callable[[int, int, str], None]
 """Told the jobs done, the jobs in all, and what has just been finished."""
@@ -35,20 +37,22 @@ def run_all(
     plan = {backend: runs for backend, runs in plan.items() if runs}
     jobs = sorted(((backend, run) for backend, runs in plan.items() for run in runs), key=lambda job: -_work(job[1]))
     finished: list[str] = []
+    models: dict[Backend, dict[str, Model]] = {}
 
     def note(what: str) -> None:
         finished.append(what)
         progress(len(finished), len(plan) + len(jobs), what)
 
     def build(backend: Backend) -> Program:
-        program = backend.build({run.name: run.model for run in plan[backend]})
+        models[backend] = {run.name: record_waveforms(run.model, backend) for run in plan[backend]}
+        program = backend.build(models[backend])
         note(f"built for {backend.name}")
         return program
 
     def simulate(job: tuple[Backend, Run]) -> Traces | RunError:
         backend, run = job
         try:
-            return run_checked(backend, programs[backend], run.name, run.model)
+            return run_checked(backend, programs[backend], run.name, models[backend][run.name])
         except RunError as failure:
             return failure
         finally:
@@ -63,7 +67,7 @@ def run_all(
 
 def simulate_study(study: Study, backend: Backend, progress: Progress = no_progress) -> dict[str, Traces]:
     """The traces of every run, or the first failure."""
-    study.models()
+    study.require_runs()
     traces = {}
     for name, outcome in run_all({backend: list(study.runs.values())}, progress)[backend.name].items():
         if isinstance(outcome, RunError):

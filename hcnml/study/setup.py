@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from hcnml.diagnostics import Diagnostic, ModelError, did_you_mean, refusal
-from hcnml.lems import dimensions as dim
+from hcnml.lems.document import Document
 from hcnml.lems.units import Quantity, whole_number
 from hcnml.lower.cells import cell_part
 from hcnml.lower.context import Context
@@ -12,11 +12,11 @@ from hcnml.lower.experiment import Experiment, Recording, Waveform
 from hcnml.lower.simulation import phase
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.names import identifier
-from hcnml.read.document import Document
 from hcnml.read.element import Element
 from hcnml.study.morphology import SiteFinder
 from hcnml.study.protocol import Protocol, Stimulus, made_up
 from hcnml.study.signals import Signal
+from hcnml.symbolic import dimensions as dim
 
 POPULATION = "subject"
 
@@ -169,8 +169,7 @@ def _with_waveforms(document: Document, stimulus: Stimulus, recorded: Phase) -> 
     for played in stimulus.waveforms:
         dimension = document.units.declared(document.types.of(component).values[played.parameter]) or dim.NONE
         twin.attributes[played.parameter] = document.units.si_text(Quantity(0, dimension))
-        samples = played.samples(dimension, recorded, fall, document.limits)
-        waveforms.append(Waveform(component.id, played.parameter, samples))
+        waveforms.append(played.waveform(component.id, dimension, recorded, fall, document.limits))
     names = " and ".join(played.parameter for played in stimulus.waveforms)
     twin.add("notes", {}).text = f"The 0 for {names} is a stand-in: the study plays a waveform there."
     top_level = tuple(twin if element is component else element for element in document.top_level)

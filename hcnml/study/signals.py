@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hcnml.diagnostics import Location, did_you_mean, refusal
-from hcnml.lems.dimensions import Dimension
 from hcnml.measures import UndefinedMeasureError
 from hcnml.model.cable import Morphology
 from hcnml.model.circuit import CellType, Model, Place
 from hcnml.model.traces import Samples, Traces
 from hcnml.read.element import Element
-from hcnml.study.table import Table
+from hcnml.study.file.table import Table
+from hcnml.symbolic.dimensions import Dimension
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,14 @@ class SiteName:
         return int(ids[self.segment])
 
 
+def site_named(name: str, sites: Mapping[str, SiteName], where: Location) -> SiteName:
+    """Give the entry of [sites] with this name, or else the middle of the segment with it."""
+    return sites.get(name) or SiteName(name or "root", name, 0.5, where)
+
+
 def read_site(table: Table, key: str, sites: Mapping[str, SiteName]) -> SiteName:
     """An entry of [sites], or the middle of a segment. By default, the middle of the cell's first segment."""
-    name = table.text(key) if key in table else ""
-    return sites.get(name) or SiteName(name or "root", name, 0.5, table.at(key))
+    return site_named(table.text(key) if key in table else "", sites, table.at(key))
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hcnml.diagnostics import Diagnostic, UsageError, did_you_mean
+from hcnml.lems.document import Document
 from hcnml.lower.experiment import Experiment
 from hcnml.lower.model import lower
 from hcnml.model.circuit import Model
-from hcnml.read.document import Document
 from hcnml.study.changes import Change, apply, unknown_parameter
 
 if TYPE_CHECKING:
-    from hcnml.study.measure import Measure
+    from hcnml.study.file.table import Table
+    from hcnml.study.measures.definition import Measure
     from hcnml.study.signals import SiteName
 
 STUDY_FILE = "study.toml"
+SectionReaders = Mapping[str, Callable[["Table", "Study"], object]]
+"""What reads each further table of a study file, by its key."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,7 @@ class Study:
     changes: tuple[Change, ...] = ()
     """What was set after reading."""
     sections: Mapping[str, Any] = field(default_factory=dict)
-    """The study file's further sections, as their readers in `file.SECTIONS` made them."""
+    """The study file's further sections, as the readers that `hcnml.loading` lists made them."""
     warnings: tuple[Diagnostic, ...] = ()
     sites: Mapping[str, SiteName] = field(default_factory=dict)
     on_demand: Mapping[str, Run] = field(default_factory=dict)
@@ -127,7 +130,22 @@ class Study:
                 raise change.mistake("unknown-parameter", f'"{change.pattern}" is in none of the chosen runs')
         return replace(study, runs=runs)
 
-    def models(self) -> dict[str, Model]:
+    def require_runs(self) -> None:
         if not self.runs:
             raise UsageError(f"{self.path} holds nothing to run: no simulation, network, whole cell or channel")
-        return {name: run.model for name, run in self.runs.items()}
+
+    def models(self) -> dict[str, Model]:
+        """Give each run's model by name, ready for any backend's `render` or `build`.
+
+        An export may be for a simulator that is not installed. So if a run plays another's trace, this makes that
+        other run on the default backend.
+        """
+        self.require_runs()
+        models = {name: run.model for name, run in self.runs.items()}
+        if not any(model.pending_waveforms for model in models.values()):
+            return models
+        from hcnml.backends.choice import default_backend
+        from hcnml.study.waveforms import record_waveforms
+
+        backend = default_backend()
+        return {name: record_waveforms(model, backend, for_export=True) for name, model in models.items()}

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import threading
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hcnml.backends.base import Backend
+from hcnml.backends.divergence import run_checked
 from hcnml.diagnostics import Location, did_you_mean, refusal
-from hcnml.lems.dimensions import TIME, Dimension
+from hcnml.importers.csv_trace import Trace, read_trace
+from hcnml.lems.quantities import core_units
 from hcnml.limits import Limits
-from hcnml.model.circuit import Phase
+from hcnml.lower.experiment import Waveform
+from hcnml.model.circuit import Model, Phase
 from hcnml.model.traces import Samples
-from hcnml.read.csv_trace import Trace, read_trace
-from hcnml.study.quantities import core_units
+from hcnml.study.file.table import Table
 from hcnml.study.signals import Signal, SiteName, read_site
-from hcnml.study.table import Table
+from hcnml.symbolic.dimensions import TIME, Dimension
 
 if TYPE_CHECKING:
     from hcnml.study.study import Run
@@ -34,12 +37,10 @@ class FileSource:
         self.units = {key: table.unit(key) for key in ("time_unit", "unit") if key in table}
         self._read: dict[Dimension, Trace] = {}
 
-    def open(self, dimension: Dimension, limits: Limits) -> tuple[Callable[[], Trace], float, float]:
-        """What gives the trace, and its first and last time."""
+    def read(self, dimension: Dimension, limits: Limits) -> Trace:
         if dimension not in self._read:
             self._read[dimension] = read_trace(self.path, dimension, column=self.column, limits=limits, **self.units)
-        trace = self._read[dimension]
-        return lambda: trace, trace.time[0], trace.time[-1]
+        return self._read[dimension]
 
 
 class RunSource:
@@ -49,6 +50,8 @@ class RunSource:
         self.name, self.where = table.get("run", str), table.at("run")
         self.signal = Signal(read_site(table, "site", sites), table.get("variable", str, "v"), None, table.at())
         self.run: Run | None = None
+        self._recorded: dict[Backend, Trace] = {}
+        self._lock = threading.Lock()
 
     def bind(self, runs: Mapping[str, Run]) -> None:
         if self.name not in runs:
@@ -60,25 +63,26 @@ class RunSource:
             raise refusal("unsupported", message, self.where, "save its output, and play that file")
         self.run = replace(runs[self.name], describe=replace(setup, signals=(self.signal,)))
 
-    def open(self, dimension: Dimension, limits: Limits) -> tuple[Callable[[], Trace], float, float]:
+    def duration(self, dimension: Dimension) -> float:
+        """Give the run's length in seconds, after checking that it records something of this dimension."""
         if self.run is None:
             # The study has a mistake already, and is being lowered only to find more.
-            return lambda: self._trace, 0.0, np.inf
+            return np.inf
         model = self.run.model
         if model.probes[0].dimension != dimension:
             found, wanted = map(core_units().describe, (model.probes[0].dimension, dimension))
             raise refusal("wrong-unit", f'"{self.signal.variable}" is {found}, not {wanted}', self.signal.where)
-        return lambda: self._trace, 0.0, model.phases[-1].steps * model.phases[-1].step * 1e-3
+        return model.phases[-1].steps * model.phases[-1].step * 1e-3
 
-    @cached_property
-    def _trace(self) -> Trace:
-        from hcnml.backends import default_backend
-        from hcnml.backends.divergence import run_checked
-
+    def record(self, backend: Backend) -> Trace:
+        """Make the run, once for each backend."""
         assert self.run is not None
-        backend, model = default_backend(), self.run.model
-        traces = run_checked(backend, backend.build({self.name: model}), self.name, model)
-        return Trace(traces.time, traces[self.signal.name])
+        with self._lock:
+            if backend not in self._recorded:
+                model = self.run.model
+                traces = run_checked(backend, backend.build({self.name: model}), self.name, model)
+                self._recorded[backend] = Trace(traces.time, traces[self.signal.name])
+            return self._recorded[backend]
 
 
 def _run_sources(setup: Any) -> Iterator[RunSource]:
@@ -100,13 +104,24 @@ class Played:
     """The trace's time at which the run begins; by default, its first."""
     where: Location
 
-    def samples(self, dimension: Dimension, phase: Phase, fall: float | None, limits: Limits) -> Sequence[float]:
-        trace, first, last = self.source.open(dimension, limits)
+    def waveform(
+        self, stimulus: str, dimension: Dimension, phase: Phase, fall: float | None, limits: Limits
+    ) -> Waveform:
+        """Give a file's samples at the steps of `phase`. Another run's stay pending, so that loading runs nothing."""
+        limits.require("samples", phase.steps + 1, "samples of a waveform", self.where)
+        if isinstance(self.source, RunSource):
+            resampling = self._resampling(0.0, self.source.duration(dimension), phase, fall)
+            return Waveform(stimulus, self.parameter, None, _Pending(self.source, resampling))
+        trace = self.source.read(dimension, limits)
+        resampling = self._resampling(trace.time[0], trace.time[-1], phase, fall)
+        return Waveform(stimulus, self.parameter, _rounded(resampling.of(trace)))
+
+    def _resampling(self, first: float, last: float, phase: Phase, fall: float | None) -> _Resampling:
         start = first if self.start is None else self.start
         if not start < last or start + phase.steps * phase.step * 1e-3 <= first:
             message = f"the run lies outside the trace, which lasts from {first * 1e3:g} to {last * 1e3:g} ms"
             raise refusal("impossible-value", message, self.where)
-        return _Resampled(trace, start, phase, fall)
+        return _Resampling(start, phase, fall)
 
 
 def read_played(parameter: str, table: Table, sites: Mapping[str, SiteName]) -> Played:
@@ -125,24 +140,43 @@ def with_linear_fall(time: Samples, values: Samples, duration: float) -> Samples
     return np.where(time <= time[peak], values, line)
 
 
-@dataclass(eq=False)
-class _Resampled(Sequence[float]):
-    """Computed when a backend first reads it, so that loading a study runs nothing."""
+@dataclass(frozen=True)
+class _Resampling:
+    """How a trace is read at the steps of a run: from the trace's time `start`, and perhaps with a linear fall."""
 
-    trace: Callable[[], Trace]
     start: float
     phase: Phase
     fall: float | None
 
-    @cached_property
-    def _values(self) -> list[float]:
-        trace, time = self.trace(), self.start + np.arange(len(self)) * (self.phase.step * 1e-3)
+    def of(self, trace: Trace) -> Samples:
+        time = self.start + np.arange(self.phase.steps + 1) * (self.phase.step * 1e-3)
         values = np.interp(time, trace.time, trace.values)
-        values = values if self.fall is None else with_linear_fall(time, values, self.fall)
-        return values.round(_DIGITS - int(np.ceil(np.log10(np.abs(values).max() or 1)))).tolist()
+        return values if self.fall is None else with_linear_fall(time, values, self.fall)
 
-    def __len__(self) -> int:
-        return self.phase.steps + 1
 
-    def __getitem__(self, index: Any) -> Any:
-        return self._values[index]
+@dataclass(frozen=True)
+class _Pending:
+    source: RunSource
+    resampling: _Resampling
+
+
+def _rounded(values: Samples) -> Samples:
+    return values.round(_DIGITS - int(np.ceil(np.log10(np.abs(values).max() or 1))))
+
+
+def record_waveforms(model: Model, backend: Backend, for_export: bool = False) -> Model:
+    """Make on `backend` the runs whose traces the model plays, and give the model with those traces in it.
+
+    Only an export's samples are rounded: between two backends, rounding could turn a last bit into a whole digit.
+    """
+    if not model.pending_waveforms:
+        return model
+    points = list(model.points)
+    for index, parameter, per_si, pending in model.pending_waveforms:
+        assert isinstance(pending, _Pending)
+        values = pending.resampling.of(pending.source.record(backend))
+        samples = (_rounded(values) if for_export else values) * per_si
+        points[index] = replace(
+            points[index], waveforms={**points[index].waveforms, parameter: tuple(samples.tolist())}
+        )
+    return replace(model, points=tuple(points), pending_waveforms=())

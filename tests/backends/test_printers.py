@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import hcnml
 from hcnml.backends.printer import Printer
-from hcnml.lems.expression import evaluate
 from hcnml.lems.parser import parse
+from hcnml.symbolic.expression import evaluate
 from tests.support import LEAK, cell, write_simulation
 
 # Each strategy gives (LEMS text, the same as a Python function of x), so the referee shares no code with hcnml.

@@ -9,9 +9,9 @@ from tempfile import TemporaryDirectory
 
 from hcnml.backends import backend_names, get_backend
 from hcnml.diagnostics import ModelError
+from hcnml.lems.document import read_document
 from hcnml.lower.model import lower
 from hcnml.lower.simulation import lems_experiment, simulation_of
-from hcnml.read.document import read_document
 from tests.conformance import clamped, driven, eventful, regional
 from tests.conformance.circuit import Circuit, group
 from tests.support import PASSIVE, ROOT, cell

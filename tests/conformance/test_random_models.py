@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import hcnml
-from hcnml.lems.expression import evaluate
 from hcnml.lems.parser import parse
+from hcnml.symbolic.expression import evaluate
 from tests.conformance.circuit import Circuit, assert_same, group, segment
 from tests.support import SQUID, SQUID_CHANNELS, cell, require_backends
 

@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from hcnml.diagnostics import ModelError
-from hcnml.lems.expression import evaluate
+from hcnml.lems.document import document_from_text
 from hcnml.lower.mechanisms import flatten_point, flatten_point_cell
-from hcnml.read.document import document_from_text
+from hcnml.symbolic.expression import evaluate
 
 
 def flattened(dynamics, declarations="", others="", inside="", how=flatten_point, base="basePointCurrent"):

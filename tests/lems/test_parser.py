@@ -1,8 +1,8 @@
 import pytest
 
-from hcnml.lems.expression import evaluate
 from hcnml.lems.parser import ExpressionSyntaxError, parse, surprises
 from hcnml.read.element import Element, SourceFile
+from hcnml.symbolic.expression import evaluate
 
 AS_IN_JLEMS = {
     "-x^2": -9,

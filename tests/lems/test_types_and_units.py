@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from hcnml.diagnostics import Location, ModelError
-from hcnml.lems import dimensions as dim
-from hcnml.read.document import document_from_text
+from hcnml.lems.document import document_from_text
+from hcnml.symbolic import dimensions as dim
 
 DOCUMENT = document_from_text(
     """<Lems>

@@ -1,8 +1,8 @@
 """Lowering by itself, without the rules that run before it."""
 
+from hcnml.lems.document import read_document
 from hcnml.lower.model import lower
 from hcnml.lower.simulation import lems_experiment, simulation_of
-from hcnml.read.document import read_document
 from tests.support import SQUID_CHANNELS, write_simulation
 
 

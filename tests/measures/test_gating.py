@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import hcnml
-from hcnml.lems.dimensions import NONE
-from hcnml.lems.expression import ONE, symbol
 from hcnml.measures.gating import gating, placed_gating
 from hcnml.model.mechanism import Mechanism, Variable
+from hcnml.symbolic.dimensions import NONE
+from hcnml.symbolic.expression import ONE, symbol
 from tests.support import SPECS, SQUID_CHANNELS, invoke, write_neuroml
 
 POTENTIALS = np.array([-120.0, -80.0, -40.0, 0.0])

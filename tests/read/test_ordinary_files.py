@@ -10,7 +10,7 @@ import pytest
 
 import hcnml
 from hcnml.backends import get_backend
-from hcnml.read.document import read_document
+from hcnml.lems.document import read_document
 from tests.rules.support import HERE, MODEL, STUDY
 from tests.support import LEAK, cell, write_neuroml
 

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 import hcnml
-from hcnml.read.document import document_from_text
+from hcnml.lems.document import document_from_text
 from hcnml.rules import findings, schema, validation
 from tests.rules import fixtures
 from tests.rules.support import HERE, MODEL, STUDY, brief, edited, validate_model, validate_study

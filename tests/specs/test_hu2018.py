@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import hcnml
 from hcnml.backends import get_backend
-from hcnml.read.csv_trace import read_trace
+from hcnml.importers.csv_trace import read_trace
 from hcnml.study.running import simulate_study, take_measures
 from hcnml.study.signals import Recorded, Signal, SiteName
 from tests.support import SPECS, require_backends

@@ -3,7 +3,7 @@ import pytest
 
 import hcnml
 from hcnml.measures import UndefinedMeasureError
-from hcnml.study.kinds.onset import onset_potential
+from hcnml.study.measures.onset import onset_potential
 from tests.support import SQUID, SQUID_CHANNELS, cell, invoke, require_backends, write_neuroml
 
 SWC = "1 1 0 0 0 5 -1\n2 2 5 0 0 0.5 1\n3 2 105 0 0 0.5 2\n4 2 405 0 0 0.5 3\n"

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import hcnml
+from hcnml.backends import get_backend
 from hcnml.backends.base import Backend
 from hcnml.diagnostics import UsageError
 from tests.support import LEAK, cell, require_backends, write_neuroml
@@ -64,7 +65,21 @@ def test_another_run_is_played_as_the_study_states_it(tmp_path):
 def test_loading_runs_nothing(tmp_path, monkeypatch):
     for kind in Backend.__subclasses__():
         monkeypatch.setattr(kind, "build", lambda *_: pytest.fail("a simulation was built"))
-    assert len(hcnml.load(study(tmp_path, FROM_RUN)).models()) == 2
+    runs = hcnml.load(study(tmp_path, FROM_RUN)).runs
+    assert len(runs) == 2
+    (command,) = runs["neuron.play"].model.points
+    assert dict(command.waveforms) == {"targetVoltage": ()}
+
+
+def test_the_played_run_is_made_on_the_backend_that_was_asked_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(type(get_backend("c")), "build", lambda *_: pytest.fail("C was used"))
+    assert np.ptp(played(tmp_path, FROM_RUN, "numpy")[1]) > 9
+
+
+def test_a_waveform_that_is_still_pending_cannot_be_built(tmp_path, backend):
+    model = hcnml.load(study(tmp_path, FROM_RUN)).runs["neuron.play"].model
+    with pytest.raises(hcnml.RunError, match="has not been made yet"):
+        get_backend(backend).build({"play": model})
 
 
 def test_exported_neuroml_says_that_the_played_parameter_is_a_stand_in(tmp_path):

@@ -22,9 +22,9 @@ from hcnml.backends.processes import core_count, find_program, run_program
 from hcnml.backends.rendering import render, runs_json, sources
 from hcnml.backends.scripts import ScriptProgram
 from hcnml.diagnostics import Diagnostic, MissingToolError
-from hcnml.lems.expression import EXP_LIMIT
 from hcnml.model.circuit import Model
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS
+from hcnml.symbolic.expression import EXP_LIMIT
 
 CATALOGUE = "nml"
 _COMMENT = re.compile(r" *:.*")

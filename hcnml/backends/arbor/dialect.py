@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from hcnml.backends.nmodl import NmodlPrinter
 from hcnml.backends.printer import Text
-from hcnml.lems.expression import ONE, Expr, build, rewrite, symbol
+from hcnml.symbolic.expression import ONE, Expr, build, rewrite, symbol
 
 RESERVED = """
     bounded_exp bounded_exprelr argument relu signum step_left step_right stochastic v_peer add sub mul div neg fma

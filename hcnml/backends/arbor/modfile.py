@@ -12,9 +12,9 @@ from hcnml.backends.arbor.dialect import RESERVED, ArborPrinter, in_dialect
 from hcnml.backends.nmodl import nmodl_namer, reactions
 from hcnml.backends.plan import Plan, Table
 from hcnml.backends.printer import Block
-from hcnml.lems.dimensions import Dimension
-from hcnml.lems.expression import ZERO, Expr, build, substitute, symbol, symbols
 from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, Scheme
+from hcnml.symbolic.dimensions import Dimension
+from hcnml.symbolic.expression import ZERO, Expr, build, substitute, symbol, symbols
 
 # No name from a model starts with "#".
 START_TIME, GATE_POTENTIAL, HAS_GATE_POTENTIAL, _CLOCK = (

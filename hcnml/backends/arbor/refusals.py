@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from hcnml.backends.places import place_of_component, place_of_wiring
 from hcnml.diagnostics import Diagnostic, Location, error
-from hcnml.lems.expression import walk
 from hcnml.model.circuit import Model
 from hcnml.model.mechanism import RANDOM_STREAMS, Mechanism
+from hcnml.symbolic.expression import walk
 
 _MISSING_FUNCTIONS = {"floor", "ceil"}
 

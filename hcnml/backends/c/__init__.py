@@ -13,11 +13,11 @@ from hcnml.backends.c.problem import Problem, Signature, regions
 from hcnml.backends.layout import Layout
 from hcnml.backends.plan import plan_models
 from hcnml.backends.rendering import render, sources
-from hcnml.lems.expression import EXP_LIMIT
 from hcnml.model.circuit import Model
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS
 from hcnml.model.traces import Traces
 from hcnml.names import Namer, identifier
+from hcnml.symbolic.expression import EXP_LIMIT
 
 _SOURCES = ("solver.c", "solver.h", "vector.h", "kernels.h")
 
@@ -69,6 +69,7 @@ class CProgram(Program):
 class CBackend(Backend):
     name = "c"
     summary = "vectorised C, built with the system compiler"
+    batch_width = 8  # the doubles in the widest vector
 
     def __init__(self) -> None:
         self._programs: WeakKeyDictionary[Model, CProgram] = WeakKeyDictionary()

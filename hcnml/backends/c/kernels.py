@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import ClassVar
 
 from hcnml.backends.c.optimise import optimised, summed_currents, twins
-from hcnml.backends.markov import implicit_step
 from hcnml.backends.nmodl import C_KEYWORDS
 from hcnml.backends.plan import Plan, Table, costly_constants, replace_nodes
 from hcnml.backends.printer import Block, Printer, Statement, Text
-from hcnml.lems.expression import ZERO, Expr, number, rewrite, substitute, symbol, symbols
+from hcnml.model.markov import implicit_step
 from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, RESTING_CONCENTRATIONS, SPIKE_COUNT, Mechanism
 from hcnml.names import Namer
+from hcnml.symbolic.expression import ZERO, Expr, number, rewrite, substitute, symbol, symbols
 
 _FUNCTIONS = ("exp", "exprelr", "log", "sqrt", "abs", "floor", "ceil", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _OWN_NAMES: tuple[str, ...] = (

@@ -6,9 +6,9 @@ from math import exp, prod
 from typing import NamedTuple
 
 from hcnml.backends.plan import Table
-from hcnml.lems.algebra import factors_of, linear_slope
-from hcnml.lems.dimensions import tidy
-from hcnml.lems.expression import ONE, ZERO, Expr, build, number, rewrite, substitute, symbol, symbols
+from hcnml.symbolic.algebra import factors_of, linear_slope
+from hcnml.symbolic.dimensions import tidy
+from hcnml.symbolic.expression import ONE, ZERO, Expr, build, number, rewrite, substitute, symbol, symbols
 
 _LARGEST_SHIFT = 30
 """exp(u + c) becomes exp(u)·exp(c) only for a modest c, so that the clamp on u means about the same."""

@@ -9,7 +9,7 @@ from itertools import count
 from hcnml.backends.neuroml.neuron_names import ComponentNames
 from hcnml.backends.neuroml.plain_text import DIVISIONS
 from hcnml.diagnostics import refusal
-from hcnml.lems import dimensions as dim
+from hcnml.lems.document import Document
 from hcnml.lower.cells import cell_part
 from hcnml.lower.context import Context
 from hcnml.lower.membrane import CHANNEL_PLACEMENTS
@@ -17,8 +17,8 @@ from hcnml.lower.sections import sections_of
 from hcnml.lower.segments import CABLE, SegmentTree
 from hcnml.model.circuit import CellType
 from hcnml.names import Namer, identifier
-from hcnml.read.document import Document
 from hcnml.read.element import Element
+from hcnml.symbolic import dimensions as dim
 
 _PARTS = (("morphology",), ("biophysicalProperties", "biophysicalProperties2CaPools"))
 _NO_ION = "non_specific"

@@ -8,14 +8,14 @@ from hcnml.backends.neuroml.neuron_names import ComponentNames
 from hcnml.backends.neuroml.plain_text import make_harmless, unsafe_text
 from hcnml.backends.neuroml.schema import conform
 from hcnml.diagnostics import Location, ModelError, refusal
-from hcnml.lems import dimensions as dim
+from hcnml.lems.document import Document
 from hcnml.lems.units import Quantity
 from hcnml.lower.experiment import Experiment
 from hcnml.model.circuit import Model
 from hcnml.names import Namer
 from hcnml.read.core_types import core_definitions
-from hcnml.read.document import Document
 from hcnml.read.element import Element
+from hcnml.symbolic import dimensions as dim
 
 _DEFINITIONS = ("Dimension", "Unit", "Constant")
 _INPUT_REFERENCES = {
@@ -29,10 +29,10 @@ class ModelFile:
     """Raises ModelError if the model cannot be written. `root` is a copy, which the caller may change."""
 
     def __init__(self, model: Model, name: str) -> None:
-        if model.experiment is None:
+        if not isinstance(model.origin, Experiment):
             raise refusal("unsupported", "this model was not read from NeuroML", Location(model.source))
         self.model = model
-        self.experiment = _with_values(model.experiment, model)
+        self.experiment = _with_values(model.origin, model)
         self.document = document = self.experiment.document
         self.is_lone_cell = not document.types.is_a(self.experiment.network, "network")
         self.network = self._network()

@@ -1,7 +1,7 @@
 """Ids that jNeuroML's NEURON code cannot have, since it names each mechanism after its component."""
 
+from hcnml.lems.document import Document
 from hcnml.names import Namer
-from hcnml.read.document import Document
 
 _TAKEN_IN_NEURON = """
     IClamp VClamp SEClamp OClamp AlphaSynapse ExpSyn Exp2Syn NetStim APCount hh pas fastpas extracellular capacitance

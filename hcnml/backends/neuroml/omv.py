@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcnml.backends import default_backend
+from hcnml.backends.choice import default_backend
 from hcnml.backends.divergence import run_checked
 from hcnml.backends.neuroml.plain_text import file_name
 from hcnml.backends.neuroml.simulation import Outputs, settling_time

@@ -7,12 +7,12 @@ from hcnml.backends.neuroml.model_file import ModelFile
 from hcnml.backends.neuroml.plain_text import file_name
 from hcnml.backends.places import place_of_component
 from hcnml.diagnostics import Location
-from hcnml.lems import dimensions as dim
-from hcnml.lems.expression import symbols
 from hcnml.lower.experiment import Recording
 from hcnml.model.circuit import Model, OutputFile, Probe
 from hcnml.names import Namer
 from hcnml.read.element import Element
+from hcnml.symbolic import dimensions as dim
+from hcnml.symbolic.expression import symbols
 
 Obstacle = tuple[str, Location]
 

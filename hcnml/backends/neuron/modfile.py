@@ -7,9 +7,9 @@ from typing import NamedTuple
 from hcnml.backends.nmodl import NmodlPrinter, nmodl_namer, reactions
 from hcnml.backends.plan import Plan, Table
 from hcnml.backends.printer import Block
-from hcnml.lems.dimensions import CONDUCTANCE, CURRENT, NONE, TIME, VOLTAGE, Dimension
-from hcnml.lems.expression import ZERO, Expr, symbol, symbols
 from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, SPIKE_COUNT, Scheme
+from hcnml.symbolic.dimensions import CONDUCTANCE, CURRENT, NONE, TIME, VOLTAGE, Dimension
+from hcnml.symbolic.expression import ZERO, Expr, symbol, symbols
 
 NAMED_IONS = ("na", "k")
 """With the pools' ions, those that get a USEION. The standard gives any other name no meaning."""

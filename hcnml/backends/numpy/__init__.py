@@ -8,9 +8,9 @@ from hcnml.backends.numpy.data import run_data
 from hcnml.backends.plan import plan_models
 from hcnml.backends.rendering import render, runs_json, sources
 from hcnml.backends.scripts import ScriptProgram
-from hcnml.lems.expression import EXP_LIMIT
 from hcnml.model.circuit import Model
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS
+from hcnml.symbolic.expression import EXP_LIMIT
 
 
 class NumpyBackend(Backend):

@@ -8,9 +8,9 @@ from typing import ClassVar
 
 from hcnml.backends.plan import Plan, Table
 from hcnml.backends.printer import Printer, Statement
-from hcnml.lems.expression import ZERO, Expr, symbols
 from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, RESTING_CONCENTRATIONS, Scheme
 from hcnml.names import Namer, identifier
+from hcnml.symbolic.expression import ZERO, Expr, symbols
 
 _GLOBALS = ("np", "exp", "exprelr", "heaviside", "self", "world", "rates", *keyword.kwlist, *ENVIRONMENT)
 _CLASSES = ("Mechanism", "KineticScheme", "Cable", "Simulation", "Diverged", "Path", "HERE", "MECHANISMS")

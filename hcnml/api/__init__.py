@@ -1,0 +1,1 @@
+"""The functions that `hcnml` exports. docs/python.md describes them."""

@@ -1,0 +1,145 @@
+"""The public functions that load, export, run and check a model."""
+
+from __future__ import annotations
+
+import io
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from hcnml.backends import get_backend
+from hcnml.backends.base import Backend
+from hcnml.backends.choice import choose_backend, choose_backends
+from hcnml.checking.baseline import Baseline
+from hcnml.checking.results import CheckReport
+from hcnml.checking.running import check_studies
+from hcnml.diagnostics import Diagnostic, ModelError, UsageError
+from hcnml.lems.document import document_from_text
+from hcnml.loading import load_path, validate_paths
+from hcnml.model.traces import Traces
+from hcnml.output_folder import write_export
+from hcnml.study.changes import Change
+from hcnml.study.loading import find_file, find_files, load_document
+from hcnml.study.running import simulate_study
+from hcnml.study.study import Study
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class NeuroMLDocument(Protocol):
+    """libNeuroML's class of that name."""
+
+    def export(self, outfile: Any, level: int, *args: Any, **kwargs: Any) -> Any: ...
+
+
+Source = str | os.PathLike[str] | NeuroMLDocument | Study
+"""A file, a study's folder, the name of a shipped study, a libNeuroML document, or what `load` gave."""
+Changes = Mapping[str, str | float]
+Names = str | Sequence[str]
+
+
+def load(source: Source, *, set: Changes | None = None) -> Study:
+    """Read and validate, with parameters changed as by `--set`. Raises ModelError if there is an error."""
+    return load_runs(source, set)
+
+
+def load_runs(source: Source, values: Changes | None, cells: Names | None = (), protocols: Names | None = ()) -> Study:
+    """Load only the runs of these cells and protocols; the others are not lowered."""
+    if not isinstance(values, Mapping | None):
+        raise UsageError('`set` maps names to values, as in {"nav.condDensity": "x2"}')
+    changes = [Change(pattern, str(value)) for pattern, value in (values or {}).items()]
+    cells, protocols = listed(cells), listed(protocols)
+    if isinstance(source, Study):
+        study = source.changed(changes) if changes else source
+        return study.only(cells, protocols) if cells or protocols else study
+    if isinstance(source, str | os.PathLike):
+        return load_path(find_file(source), changes, cells=cells, protocols=protocols)
+    text = io.StringIO()
+    source.export(text, 0, name_="neuroml", namespacedef_='xmlns="http://www.neuroml.org/schema/neuroml2"')
+    path = Path(f"{getattr(source, 'id', None) or 'document'}.nml")
+    return load_document(document_from_text(text.getvalue(), path), path, changes, cells, protocols)
+
+
+def listed(names: Names | None) -> Sequence[str]:
+    if not names:
+        return ()
+    return [names] if isinstance(names, str) else names
+
+
+def backend_for_call(name: str | None) -> Backend:
+    return choose_backend(name, lambda note: warnings.warn(note, stacklevel=5))
+
+
+def _each(source: Source) -> Sequence[Source]:
+    return find_files(source) if isinstance(source, str | os.PathLike) else [source]
+
+
+def validate(source: Source) -> list[Diagnostic]:
+    """Give all errors and warnings. An invalid model is an answer here, not an exception."""
+    if isinstance(source, str | os.PathLike):
+        return validate_paths(find_files(source))
+    try:
+        return list(load(source).warnings)
+    except ModelError as problem:
+        return list(problem.diagnostics)
+
+
+def export(
+    source: Source,
+    to: str,
+    output: str | os.PathLike[str],
+    *,
+    cell: str | None = None,
+    protocol: str | None = None,
+    set: Changes | None = None,
+) -> list[Path]:
+    """Write standalone code for a target into a folder, and give the files' paths."""
+    return write_export(Path(output), get_backend(to).render(load_runs(source, set, cell, protocol).models()))
+
+
+def simulate(
+    source: Source,
+    backend: str | None = None,
+    *,
+    cell: str | None = None,
+    protocol: str | None = None,
+    set: Changes | None = None,
+) -> Traces:
+    """Run one simulation; in a study, `cell` and `protocol` say which. By default on C or, with no compiler, NumPy."""
+    study = load_runs(source, set, cell, protocol)
+    if len(study.runs) > 1:
+        raise UsageError(f"choose one run with cell= and protocol=, of {', '.join(study.runs)}")
+    (traces,) = simulate_study(study, backend_for_call(backend)).values()
+    return traces
+
+
+def check(
+    source: Source,
+    backends: Sequence[str] | None = None,
+    *,
+    set: Changes | None = None,
+    baseline: str | os.PathLike[str] | None = None,
+    converge: bool = False,
+) -> CheckReport:
+    """Run on each backend, and hold them to each other, to the study's expected values and to a baseline."""
+    held = Baseline.read(Path(baseline)) if baseline else None
+    chosen, missing = choose_backends(backends)
+    studies = [load(one, set=set) for one in _each(source)]
+    return replace(check_studies(studies, chosen, baseline=held, converge=converge), missing=missing)
+
+
+def morphology_graph(source: Source, cell: str | None = None) -> networkx.DiGraph:
+    """A cell's segments by id, with edges from parent to child. `cell` is a study's name for it, or its id."""
+    from hcnml.model.graph import segment_graph
+
+    study = load(source)
+    study.require_runs()
+    kinds = {kind.name: kind for run in study.runs.values() for kind in run.model.cell_types}
+    kinds |= {run.cell: run.model.cells[0].type for run in study.runs.values() if run.protocol}
+    if cell not in kinds and (cell or len({tuple(kind.morphology.segments.values()) for kind in kinds.values()}) > 1):
+        raise UsageError(f"choose a cell with cell=, of {', '.join(kinds)}")
+    return segment_graph(kinds[cell or next(iter(kinds))].morphology)

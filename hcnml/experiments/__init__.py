@@ -1,0 +1,1 @@
+"""Protocols on one cell, chosen automatically for `hcnml measure` and `hcnml new`."""

@@ -1,0 +1,96 @@
+"""Laying figures out with Matplotlib, and writing them."""
+
+import io
+import warnings
+from collections.abc import Mapping
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure as Canvas
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from hcnml.figures.panel import Results
+from hcnml.figures.reading import Figure, Panel
+from hcnml.output_folder import write_whole
+
+_PANEL_INCHES = (3.7, 2.8)
+_LONGEST_LEGEND = 12
+_MARK = "drawn by hcnml"
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {"Software": _MARK},
+    "svg": {"Creator": _MARK, "Date": None},
+    "pdf": {"Creator": _MARK, "CreationDate": None},
+}
+# Black, then Okabe and Ito's colours, which readers with colour blindness can tell apart.
+_COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#888888"]
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=_COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 9,
+    "axes.formatter.useoffset": False,
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "svg.hashsalt": "hcnml",
+}
+
+
+def draw(figure: Figure, results: Results) -> Canvas:
+    columns = min(figure.columns, len(figure.panels))
+    rows = ceil(len(figure.panels) / columns)
+    with matplotlib.rc_context(_STYLE):
+        canvas = Canvas((_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows + 0.3), layout="constrained")
+        canvas.suptitle(figure.title, fontsize=10, wrap=True, parse_math=False)
+        for index, panel in enumerate(figure.panels):
+            _draw_panel(panel, canvas.add_subplot(rows, columns, index + 1), results)
+    return canvas
+
+
+def _draw_panel(panel: Panel, axes: Axes, results: Results) -> None:
+    panel.draw(axes, results)
+    axes.set(**panel.settings)
+    for axis in (axes.xaxis, axes.yaxis):
+        _plain_log_ticks(axis)
+    axes.set_title(panel.title, parse_math=False)
+    for label in (axes.xaxis.label, axes.yaxis.label):
+        label.set_parse_math(False)
+    handles, labels = axes.get_legend_handles_labels()
+    if len(labels) > _LONGEST_LEGEND:
+        handles, labels = [handles[0], handles[-1]], [f"{labels[0]} …", f"… {labels[-1]}"]
+    if panel.legend and labels:
+        for text in axes.legend(handles, labels, ncols=1 + (len(labels) > 6)).get_texts():
+            text.set_parse_math(False)
+
+
+def _plain_log_ticks(axis: Axis) -> None:
+    """Over a decade or two, Matplotlib's own labels run into each other."""
+    low, high = sorted(axis.get_view_interval())
+    if axis.get_scale() == "log" and high <= 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
+
+
+def image(canvas: Canvas, file_format: str, dpi: int) -> bytes:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Creating legend with loc")
+        canvas.savefig(buffer, format=file_format, dpi=dpi, metadata=_METADATA[file_format])
+    return buffer.getvalue()
+
+
+def write_figures(
+    folder: Path, figures: Mapping[str, Figure], results: Results, file_format: str, dpi: int = 150
+) -> list[Path]:
+    """Only a file whose metadata says that it was drawn here is replaced."""
+    images = {f"{name}.{file_format}": [image(draw(own, results), file_format, dpi)] for name, own in figures.items()}
+    return write_whole(folder, images, lambda name: _MARK.encode() in (folder / name).read_bytes())

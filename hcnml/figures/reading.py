@@ -1,0 +1,71 @@
+"""Reading the [figures] of a study file."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import hcnml.figures.panels  # noqa: F401  (it fills PANELS)
+from hcnml.figures.panel import PANELS, Draw, Request, numbers
+from hcnml.study.file.table import Table
+from hcnml.study.signals import Signal
+from hcnml.study.study import Study
+
+
+@dataclass(frozen=True)
+class Panel:
+    draw: Draw
+    needs: Mapping[str, Sequence[Signal]] = field(default_factory=dict)
+    title: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Properties of Matplotlib's axes, set after drawing."""
+    legend: bool = True
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    panels: Sequence[Panel]
+    columns: int = 3
+
+
+def read_figures(figures: Table, study: Study) -> dict[str, Figure]:
+    found = {}
+    for name in figures:
+        with figures.file.collecting():
+            if not re.fullmatch(r"[\w-]+", name):
+                raise figures.mistake(name, f'"{name}" is no name: use letters, digits, "_" and "-"', "bad-id")
+            found[name] = _figure(figures.table(name), study)
+    return found
+
+
+def _figure(table: Table, study: Study) -> Figure:
+    if not table.tables("panels"):
+        raise table.mistake(None, "a figure needs `panels`", "missing-key")
+    panels = []
+    for own in table.tables("panels"):
+        with table.file.collecting():
+            panels.append(_panel(own, study))
+    figure = Figure(table.get("title", str, ""), panels, table.get("columns", int, 2 if len(panels) == 4 else 3))
+    if figure.columns < 1:
+        raise table.mistake("columns", "a figure has at least one column", "impossible-value")
+    table.finish()
+    return figure
+
+
+def _panel(table: Table, study: Study) -> Panel:
+    request = Request(table, study)
+    draw = PANELS[table.choice("kind", PANELS, "panel kind")](request)
+    settings: dict[str, Any] = {}
+    for axis in "xy":
+        if f"{axis}_label" in table:
+            settings[f"{axis}label"] = table.get(f"{axis}_label", str)
+        if table.get(f"{axis}_log", bool, False):
+            settings[f"{axis}scale"] = "log"
+        if f"{axis}_range" in table:
+            settings[f"{axis}lim"] = ends = numbers(table, f"{axis}_range")
+            if len(set(ends)) != 2 or len(ends) != 2:
+                raise table.mistake(f"{axis}_range", "a range is two different numbers, in the axis's unit")
+    read = Panel(draw, request.needs, table.get("title", str, ""), settings, table.get("legend", bool, True))
+    table.finish()
+    return read

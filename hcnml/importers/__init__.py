@@ -1,0 +1,1 @@
+"""Readers of what is not NeuroML: reconstructed morphologies and recorded traces."""

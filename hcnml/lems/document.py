@@ -1,0 +1,189 @@
+"""A file and all that it includes, as one namespace of components, types and units."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+from unicodedata import normalize
+from urllib.parse import unquote
+
+from hcnml.diagnostics import Diagnostic, Location, ModelError, error, nearest, refusal
+from hcnml.lems.types import TypeTable
+from hcnml.lems.units import UnitTable
+from hcnml.limits import Limits
+from hcnml.read.core_types import core_definitions, core_files
+from hcnml.read.element import Element
+from hcnml.read.formats import refuse_other_text, refuse_other_xml
+from hcnml.read.text import read_text
+from hcnml.read.xml import parse_xml
+
+_INCLUDES = ("include", "Include")
+_MOST_HINTS = 50
+_NOT_COMPONENTS = {"ComponentType", "Dimension", "Unit", "Constant", "Target", "notes", "annotation", "property"}
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    roots: tuple[Element, ...]
+    """One for each file; the first is the file that was opened."""
+    top_level: tuple[Element, ...]
+    problems: tuple[Diagnostic, ...] = ()
+    """What went wrong with included files."""
+    limits: Limits = Limits()  # noqa: RUF009  (it is frozen)
+    tunable: frozenset[str] = frozenset()
+    """Addresses that were set or are swept. They are kept tunable, instead of being folded into the equations."""
+
+    @cached_property
+    def units(self) -> UnitTable:
+        return UnitTable([*core_definitions(), *self.top_level])
+
+    @cached_property
+    def types(self) -> TypeTable:
+        return TypeTable([*core_definitions(), *self.top_level])
+
+    @cached_property
+    def components(self) -> list[Element]:
+        return [element for element in self.top_level if element.tag not in _NOT_COMPONENTS]
+
+    @cached_property
+    def constants(self) -> dict[str, Element]:
+        return {element.get("name"): element for element in self.top_level if element.tag == "Constant"}
+
+    @cached_property
+    def _by_id(self) -> dict[str, list[Element]]:
+        found: dict[str, list[Element]] = {}
+        for element in self.components:
+            found.setdefault(element.id, []).append(element)
+        return found
+
+    def of_type(self, *bases: str) -> list[Element]:
+        """The top-level components whose type is, or extends, one of `bases`."""
+        return [element for element in self.components if self.types.is_a(element, *bases)]
+
+    def referenced(self, holder: Element, attribute: str, *bases: str, kind: str = "component") -> Element:
+        """The top-level component that an attribute names. Where ids are shared, one of `bases` is preferred."""
+        wanted = holder.require(attribute)
+        named = self._by_id.get(wanted, [])
+        for element in named:
+            if not bases or self.types.is_a(element, *bases):
+                return element
+        code = f"unknown-{kind.split()[-1]}"
+        if named:
+            self.types.of(named[0])
+            message = f'"{wanted}" is a {self.types.name_of(named[0])}, which is no {kind}'
+            raise refusal(code, message, holder.at(attribute), f"it is defined at {named[0].at()}")
+        candidates = {element.id: element for element in (self.of_type(*bases) if bases else self.components)}
+        match = nearest(wanted, candidates)
+        hint = f'did you mean "{match}" ({candidates[match].at()})?' if match else ""
+        raise refusal(code, f'no {kind} is named "{wanted}"', holder.at(attribute), hint)
+
+    def extended(self, elements: Iterable[Element]) -> Document:
+        return replace(self, top_level=(*self.top_level, *elements))
+
+    def edited(self, values: Mapping[str, str]) -> Document:
+        """A copy in which each attribute, given by its full address, has a new text and is kept tunable."""
+        top_level = []
+        attributes = {address.rpartition(".")[2] for address in values}
+        for top in self.top_level:
+            prefix = top.address("")
+            if any(address.startswith(prefix) for address in values):
+                top = top.copy(top.parent)
+                for element in top.descendants():
+                    for attribute in attributes.intersection(element.attributes):
+                        element.attributes[attribute] = values.get(element.address(attribute), element.get(attribute))
+            top_level.append(top)
+        return replace(self, top_level=tuple(top_level), tunable=self.tunable | set(values))
+
+
+def read_document(path: Path, limits: Limits | None = None, parsed: dict[Path, Element] | None = None) -> Document:
+    """Documents that are given one `parsed` share the files that they all include."""
+    reader = _Reader(limits or Limits(), path.parent, {} if parsed is None else parsed)
+    return reader.document(reader.root_of(path), path)
+
+
+def document_from_text(text: str, path: Path, limits: Limits | None = None) -> Document:
+    """Read `text` as if it were the content of `path`, which need not exist."""
+    reader = _Reader(limits or Limits(), path.parent, {})
+    return reader.document(reader.parse(text, path), path)
+
+
+class _Reader:
+    def __init__(self, limits: Limits, main_folder: Path, parsed: dict[Path, Element]) -> None:
+        self.limits = limits
+        self.main_folder = main_folder
+        self.parsed = parsed
+        self.seen: set[Path] = set()
+        self.roots: list[Element] = []
+        self.top_level: list[Element] = []
+        self.problems: list[Diagnostic] = []
+
+    def document(self, root: Element, path: Path) -> Document:
+        self._take(root, path, ())
+        return Document(tuple(self.roots), tuple(self.top_level), tuple(self.problems), self.limits)
+
+    def root_of(self, path: Path) -> Element:
+        if path not in self.parsed:
+            self.parsed[path] = self.parse(read_text(path, self.limits), path)
+        return self.parsed[path]
+
+    def parse(self, text: str, path: Path) -> Element:
+        refuse_other_text(text, str(path))
+        root = parse_xml(text, str(path), self.limits)
+        refuse_other_xml(root)
+        return root
+
+    def _take(self, root: Element, path: Path, including: tuple[Path, ...]) -> None:
+        self.roots.append(root)
+        self.seen.add(path.resolve())
+        including = (*including, path.resolve())
+        for element in root.children:
+            if element.tag not in _INCLUDES:
+                self.top_level.append(element)
+                continue
+            try:
+                self._include(element, path.parent, including)
+            except ModelError as problem:
+                self.problems += problem.diagnostics
+
+    def _include(self, element: Element, folder: Path, including: tuple[Path, ...]) -> None:
+        attribute = "file" if "file" in element.attributes else "href"
+        name = element.require(attribute).replace("\\", "/")
+        place = element.at(attribute)
+        path = self._find(name, folder)
+        if path is None:
+            if PurePosixPath(name).name not in core_files():
+                self.problems.append(self._missing(name, folder, place))
+        elif path.resolve() in including:
+            self.problems.append(error("include-cycle", f'"{name}" includes itself through this line', place))
+        elif path.resolve() not in self.seen:
+            self.limits.require("nesting", len(including), "levels of nested includes", place)
+            self._take(self.root_of(path), path, including)
+
+    def _find(self, name: str, folder: Path) -> Path | None:
+        """An href may be %-encoded, and macOS spells accented file names in another form than editors do."""
+        if _is_remote(name):
+            return None
+        spellings = [name, *(normalize(form, unquote(name)) for form in ("NFC", "NFD"))]
+        # jLEMS also looks beside the main file, and published models rely on it.
+        paths = (os.path.normpath(base / spelling) for base in (folder, self.main_folder) for spelling in spellings)
+        return next((Path(path) for path in paths if os.path.isfile(path)), None)
+
+    def _missing(self, name: str, folder: Path, place: Location) -> Diagnostic:
+        hint = ""
+        if _is_remote(name):
+            hint = "hcnml fetches nothing: download the file and include it by its path"
+        elif len(self.problems) < _MOST_HINTS:
+            with suppress(OSError, ValueError):
+                path = folder / name
+                meant = nearest(path.name, [*os.listdir(path.parent), *core_files()], 0.75)
+                hint = f'did you mean "{meant}"?' if meant else ""
+        return error("missing-include", f'the included file "{name}" does not exist', place, hint)
+
+
+def _is_remote(name: str) -> bool:
+    """Windows would open //host/share over the network."""
+    return "://" in name or unquote(name).replace("\\", "/").startswith("//")

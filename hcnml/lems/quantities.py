@@ -1,0 +1,81 @@
+"""Quantities as people type them in a study file or a flag: "25 µs", "0.3 pS/um2", "10^6/(mm·s)", "1mS_per_cm2"."""
+
+import re
+import unicodedata
+from functools import cache
+
+from hcnml.lems.units import Quantity, Unit, UnitTable
+from hcnml.read.core_types import core_definitions
+from hcnml.symbolic import dimensions as dim
+
+_NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(.*?)\s*", re.DOTALL)
+_FACTOR = re.compile(r"([A-Za-z]+|10(?=\^)|1|%)(?:\^?(-?[0-9]{1,2}))?")
+_PREFIXES = {"": 1.0, "G": 1e9, "M": 1e6, "k": 1e3, "c": 1e-2, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+_BASES = {
+    "s": Unit(dim.TIME),
+    "Hz": Unit(dim.NONE / dim.TIME),
+    "m": Unit(dim.LENGTH),
+    "V": Unit(dim.VOLTAGE),
+    "A": Unit(dim.CURRENT),
+    "S": Unit(dim.CONDUCTANCE),
+    "ohm": Unit(dim.NONE / dim.CONDUCTANCE),
+    "F": Unit(dim.CAPACITANCE),
+    "C": Unit(dim.CURRENT * dim.TIME),
+    "M": Unit(dim.CONCENTRATION, 1e3),
+}
+_SIMPLE = {
+    prefix + name: Unit(unit.dimension, unit.scale * size)
+    for prefix, size in _PREFIXES.items()
+    for name, unit in _BASES.items()
+}
+_SIMPLE |= {"1": Unit(dim.NONE), "10": Unit(dim.NONE, 10), "%": Unit(dim.NONE, 0.01)}
+
+
+@cache
+def core_units() -> UnitTable:
+    return UnitTable(core_definitions())
+
+
+def _plain(text: str) -> str:
+    text = re.sub("([⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+)", r"^\1", text)
+    for fancy, plain in (("μ", "u"), ("Ω", "ohm"), ("Ohm", "ohm"), ("−", "-"), ("°C", "degC"), ("·", "*")):
+        text = unicodedata.normalize("NFKC", text).replace(fancy, plain)
+    return text
+
+
+def parse_unit(text: str, units: UnitTable | None = None) -> Unit:
+    """A NeuroML unit, or a product of SI units over another. Raises ValueError."""
+    plain = _plain(text).strip()
+    # NeuroML gives resistivity a dimension of its own, so its spelling is tried first.
+    if known := (units or core_units()).unit(re.sub(r"[* ]+", "_", plain)):
+        return known
+    dimension, scale = dim.NONE, 1.0
+    for position, side in enumerate(plain.replace("_per_", "/").split("/")):
+        for factor in re.findall(r"[^*() ]+", side):
+            match = _FACTOR.fullmatch(factor)
+            if match is None or match[1] not in _SIMPLE:
+                raise ValueError(f'"{text}" is no unit that hcnml knows')
+            power = int(match[2] or 1) * (-1 if position else 1)
+            dimension, scale = (
+                dimension * _SIMPLE[match[1]].dimension ** power,
+                scale * _SIMPLE[match[1]].scale ** power,
+            )
+    return Unit(dimension, dim.tidy(scale))
+
+
+def split_quantity(text: str) -> tuple[float, str]:
+    match = _NUMBER.fullmatch(text.replace("−", "-"))
+    if match is None or not abs(float(match[1])) < 1e300:
+        raise ValueError(f'"{text}" is no number with a unit')
+    return float(match[1]), match[2]
+
+
+def parse_quantity(text: str, expected: dim.Dimension | None = None, units: UnitTable | None = None) -> Quantity:
+    """Raises ValueError, also if the dimension is not the `expected` one."""
+    value, symbol = split_quantity(text)
+    unit = parse_unit(symbol, units)
+    if expected is not None and unit.dimension != expected:
+        wanted = core_units().describe(expected)
+        found = core_units().describe(unit.dimension)
+        raise ValueError(f'"{text}" is {found}, not {wanted}' if symbol else f'"{text}" needs a unit of {wanted}')
+    return Quantity(dim.tidy(value * unit.scale + unit.offset), unit.dimension)

@@ -1,0 +1,76 @@
+"""Kinetic schemes unrolled into arithmetic, touching only the entries that are not zero."""
+
+from collections.abc import Iterator
+
+from hcnml.model.mechanism import Scheme
+from hcnml.symbolic.expression import ONE, ZERO, Expr, symbol
+
+_NO_RATE = 1e-40
+"""Added to an outflow, so that a state which nothing leaves at this moment takes all the occupancy instead of NaN."""
+
+Edges = dict[tuple[str, str], Expr]
+
+
+def _sparsest_first(states: list[str], edges: Edges) -> Iterator[str]:
+    """The state with the fewest neighbours, again and again, as the caller's eliminations change `edges`."""
+    while states:
+        states.remove(state := min(states, key=lambda name: sum(name in pair for pair in edges)))
+        yield state
+
+
+def _take(edges: Edges, state: str) -> tuple[dict[str, Expr], dict[str, Expr]]:
+    """Remove a state's edges; those into it by source, and those out of it by target."""
+    into = {source: edges.pop((source, target)) for source, target in list(edges) if target == state}
+    out = {target: edges.pop((source, target)) for source, target in list(edges) if source == state}
+    return into, out
+
+
+def steady_state(scheme: Scheme) -> dict[str, Expr]:
+    """By the state reduction of Grassmann, Taksar and Heyman (1985), which subtracts nothing and so loses no digits."""
+    edges = {(step.source, step.target): step.rate for step in scheme.transitions}
+    last = scheme.sink()
+    assert last is not None
+    inflows = []
+    for state in _sparsest_first([name for name in scheme.states if name != last], edges):
+        into, out = _take(edges, state)
+        outflow = (sum(out.values(), ZERO) + _NO_RATE).called(f"{state}_outflow")
+        shares = {source: rate / outflow for source, rate in into.items()}
+        inflows.append((state, shares))
+        for source, share in shares.items():
+            for target, rate in out.items():
+                if source != target:
+                    edges[source, target] = edges.get((source, target), ZERO) + share * rate
+    weights = {last: ONE}
+    for state, shares in reversed(inflows):
+        weights[state] = sum((weights[source] * share for source, share in shares.items()), ZERO).called(
+            f"{state}_weight"
+        )
+    total = sum(weights.values(), ZERO).called("total_weight")
+    return {state: weights[state] / total for state in scheme.states}
+
+
+def implicit_step(scheme: Scheme) -> dict[str, Expr]:
+    """Backward Euler by Gaussian elimination. The matrix is diagonally dominant by columns, so it needs no pivoting."""
+    edges = {(step.source, step.target): symbol("dt") * step.rate for step in scheme.transitions}
+    diagonal = dict.fromkeys(scheme.states, ONE)
+    for (source, _), flow in edges.items():
+        diagonal[source] += flow
+    known = {state: symbol(state) for state in scheme.states}
+    rows = []
+    for state in _sparsest_first(list(scheme.states), edges):
+        into, out = _take(edges, state)
+        inverse = (ONE / diagonal[state]).called(f"{state}_inverse")
+        rows.append((state, inverse, into))
+        for target, flow in out.items():
+            factor = flow * inverse
+            known[target] += factor * known[state]
+            for source, inflow in into.items():
+                if source == target:
+                    diagonal[target] -= factor * inflow
+                else:
+                    edges[source, target] = edges.get((source, target), ZERO) + factor * inflow
+    solved: dict[str, Expr] = {}
+    for state, inverse, into in reversed(rows):
+        total = sum((inflow * solved[source] for source, inflow in into.items()), known[state])
+        solved[state] = (total * inverse).called(f"new_{state}")
+    return solved

@@ -1,5 +1,0 @@
-"""The kinds of panel that a figure can have. Each module adds its own to `panel.PANELS`."""
-
-from hcnml.report.figures.panels import channels, measures, shape, traces
-
-__all__ = ["channels", "measures", "shape", "traces"]

@@ -1,0 +1,1 @@
+"""Reading study.toml. docs/studies.md describes the format."""

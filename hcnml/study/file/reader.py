@@ -1,0 +1,217 @@
+"""Reading study.toml. docs/studies.md describes the format."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hcnml.diagnostics import ModelError, error
+from hcnml.lems.document import Document, read_document
+from hcnml.limits import Limits
+from hcnml.read.element import Element
+from hcnml.study.changes import Change, apply, unknown_parameter
+from hcnml.study.file.measure_tables import MeasureReader
+from hcnml.study.file.table import Table, TomlFile
+from hcnml.study.measures.definition import Measure, sources_of
+from hcnml.study.morphology import read_morphology
+from hcnml.study.protocol import Protocol, read_changes, read_protocol, read_series, read_settings
+from hcnml.study.setup import Setup, file_stem, with_protocol
+from hcnml.study.signals import Signal, SiteName
+from hcnml.study.study import STUDY_FILE, Run, SectionReaders, Study
+from hcnml.study.waveforms import bind_sources
+
+FORMAT = 1
+
+_FURTHER_SECTIONS = ("figures", "fit")
+"""Tables that later packages read. What their readers give goes into `Study.sections`; without one they are skipped."""
+_NAME = re.compile(r"[\w-]+")
+
+
+@dataclass(frozen=True)
+class _Cell:
+    document: Document
+    component: str
+    changes: tuple[Change, ...]
+
+
+class StudyReader:
+    """Reads in stages, and stops after a stage with mistakes, since those would only cause more in the next."""
+
+    def __init__(self, path: Path, limits: Limits, section_readers: SectionReaders) -> None:
+        self.file = TomlFile(path, limits)
+        self.section_readers = section_readers
+        self.limits = limits
+        self.root = self.file.root
+        self.documents: dict[Path, Document] = {}
+        self.parsed: dict[Path, Element] = {}
+        self.cells: dict[str, _Cell] = {}
+        self.sites: dict[str, SiteName] = {}
+        self.series: dict[str, list[Protocol]] = {}
+        self.protocol_cells: dict[str, list[str]] = {}
+        self.on_demand: set[str] = set()
+        self.runs: dict[str, Run] = {}
+        """Those that could be made, also if others could not."""
+
+    def read(self) -> Study:
+        if (version := self.root.get("format", int)) != FORMAT:
+            raise self.root.mistake(
+                "format", f"this hcnml reads study format {FORMAT}, not {version}", "unknown-format"
+            )
+        for name, table in self._entries("cells"):
+            with self.file.collecting():
+                self.cells[name] = self._cell(name, table)
+        for name, table in self._entries("sites"):
+            # If the site cannot be read, its users get the default one, and are not reported as well.
+            self.sites[name] = SiteName(name, "")
+            with self.file.collecting():
+                self.sites[name] = _site(name, table.table(name))
+        self._protocols()
+        measures = self._measures()
+        title = self.root.get("title", str, "")
+        sections = [key for key in _FURTHER_SECTIONS if key in self.root and key in self.section_readers]
+        self.root.finish()
+        path = self.file.path
+        name = path.resolve().parent.name if path.name == STUDY_FILE else path.stem
+        runs = self._runs(measures)
+        spare = {key: runs.pop(key) for key, run in list(runs.items()) if run.scopes[1] in self.on_demand}
+        documents = tuple(self.documents.values())
+        study = Study(name, path, runs, documents, title, measures, sites=self.sites, on_demand=spare)
+        self._stop_at_mistakes()
+        found = {}
+        for key in sections:
+            with self.file.collecting():
+                found[key] = self.section_readers[key](self.root.table(key), study)
+        self._stop_at_mistakes()
+        return replace(study, sections=found)
+
+    def _stop_at_mistakes(self) -> None:
+        if self.file.problems:
+            raise ModelError(dict.fromkeys(self.file.problems))
+
+    def _entries(self, key: str) -> Iterator[tuple[str, Table]]:
+        table = self.root.table(key)
+        if key in ("cells", "protocols") and not table.data:
+            self.root.get(key, dict)
+            raise self.root.mistake(key, f"[{key}] is empty", "missing-key")
+        for name in table:
+            with self.file.collecting():
+                if not _NAME.fullmatch(name):
+                    raise table.mistake(name, f'"{name}" is no name: use letters, digits, "_" and "-"', "bad-id")
+            yield name, table
+
+    def _cell(self, name: str, cells: Table) -> _Cell:
+        """A file name, or a table that also picks a component of the file and changes it."""
+        is_short = isinstance(cells.data[name], str)
+        table, key = (cells, name) if is_short else (cells.table(name), "file")
+        path = table.path_of(key)
+        if path not in self.documents:
+            self.documents[path] = read_document(path, self.limits, self.parsed)
+        document = self.documents[path]
+        ids = [element.id for element in document.of_type("baseCell", "network")]
+        own = [element.id for element in document.of_type("baseCell") if element.source is document.roots[0].source]
+        default = name if name in ids else own[0] if len(own) == 1 else None
+        if is_short:
+            return _Cell(document, table.known(key, default or name, ids, "cell"), ())
+        cell = _Cell(document, table.choice("component", ids, "cell", default), read_changes(table.table("set")))
+        if "morphology" in table:
+            cell = replace(cell, document=read_morphology(table, document, cell.component))
+        table.finish()
+        return cell
+
+    def _protocols(self) -> None:
+        defaults = Protocol("", self.root.at(), {}, ())
+        with self.file.collecting():
+            defaults = replace(defaults, attributes=read_settings(self.root))
+        plain: dict[str, Protocol] = {}
+        for name, protocols in self._entries("protocols"):
+            # Measures of a protocol that could not be read are passed over, not reported as well.
+            self.series[name] = []
+            with self.file.collecting():
+                table = protocols.table(name)
+                above = [other for other in self.series if other != name]
+                base = (
+                    plain.get(table.choice("extends", above, "protocol above this one"))
+                    if "extends" in table
+                    else defaults
+                )
+                if base is not None:
+                    plain[name] = read_protocol(name, table, base, self.sites)
+                    self.series[name] = read_series(plain[name], table)
+                    cells = self.root.table("cells").data
+                    self.protocol_cells[name] = [
+                        table.known("cells", cell, cells, "cell") for cell in table.texts("cells")
+                    ]
+                    if table.get("on_demand", bool, False):
+                        self.on_demand.add(name)
+                    if table.finish():
+                        self.series[name] = []
+                        del plain[name]
+        if self.series and self.on_demand == set(self.series):
+            raise self.root.mistake("protocols", "every protocol is on demand, so there would be nothing to check")
+
+    def _measures(self) -> dict[str, Measure]:
+        reader = MeasureReader(list(self.root.table("cells")), self.series, self.sites)
+        broken = {name for name, members in self.series.items() if not members}
+        for name, measures in self._entries("measures"):
+            with self.file.collecting():
+                table = measures.table(name)
+                is_formula = table.data.get("kind") == "formula"
+                named = str(table.data.get("protocol", next(iter(self.series))))
+                if not (self.file.problems if is_formula else named in broken):
+                    reader.read(name, table)
+        for measure in reader.measures.values():
+            sources = sources_of("", measure, reader.measures)
+            if measure.expected and (unchecked := self.on_demand & {name.partition("[")[0] for _, name in sources}):
+                message = f'"{min(unchecked)}" runs only on demand, so these expected values would go unchecked'
+                self.file.problems.append(error("bad-value", message, measure.where))
+        return reader.measures
+
+    def _runs(self, measures: dict[str, Measure]) -> dict[str, Run]:
+        """A protocol runs on the cells that it lists or that a measure of it is for; failing both, on all."""
+        runs = self.runs
+        used: set[Change] = set()
+        for cell_name, cell in self.cells.items():
+            for protocol in (member for members in self.series.values() for member in members):
+                own = [measure for measure in measures.values() if measure.protocol == protocol.full_name]
+                cells = {
+                    *self.protocol_cells.get(protocol.name, ()),
+                    *(name for measure in own for name in measure.cells),
+                }
+                if cell_name in (cells or self.cells):
+                    signals = [
+                        *protocol.signals,
+                        *(s for measure in own if cell_name in measure.cells for s in measure.signals),
+                    ]
+                    with self.file.collecting():
+                        run, matched = _run(cell_name, cell, protocol, signals)
+                        runs[run.name] = run
+                        used |= matched
+        self._stop_at_mistakes()
+        bind_sources(runs)
+        if len({file_stem(name) for name in runs}) < len(runs):
+            raise self.root.mistake(
+                "protocols", "two runs differ only in characters that file names cannot keep", "duplicate-id"
+            )
+        protocols = [member for members in self.series.values() for member in members]
+        stated = [*(cell.changes for cell in self.cells.values()), *(protocol.changes for protocol in protocols)]
+        for change in dict.fromkeys(change for changes in stated for change in changes):
+            if change not in used:
+                with self.file.collecting():
+                    raise unknown_parameter(change, {run.document for run in runs.values()})
+        return runs
+
+
+def _site(name: str, table: Table) -> SiteName:
+    site = SiteName(name, table.text("segment"), table.get("fraction", float, 0.5), table.at("segment"))
+    if not 0 <= site.fraction <= 1:
+        raise table.mistake("fraction", "a fraction must be from 0 to 1", "impossible-value")
+    table.finish()
+    return site
+
+
+def _run(cell_name: str, cell: _Cell, protocol: Protocol, signals: list[Signal]) -> tuple[Run, set[Change]]:
+    changes = (*cell.changes, *protocol.changes)
+    document, used = apply(with_protocol(cell.document, protocol), changes, (cell_name, protocol.name))
+    recorded = tuple({signal.name: signal for signal in signals}.values()) or (Signal(SiteName("root", "")),)
+    setup = Setup(f"{cell_name}.{protocol.full_name}", cell.component, protocol, recorded)
+    return Run(cell_name, protocol.full_name, document, setup, protocol.backends, changes), used

@@ -1,5 +1,0 @@
-"""The kinds of measure that a study file can name. Each module adds its own to `measure.KINDS`."""
-
-from hcnml.study.kinds import decays, energy, intervals, onset, regions, samples, spikes, steps, trains
-
-__all__ = ["decays", "energy", "intervals", "onset", "regions", "samples", "spikes", "steps", "trains"]

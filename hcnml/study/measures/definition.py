@@ -1,0 +1,125 @@
+"""A study's measures: what each records, how it is computed, and what it is held to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from math import isfinite
+
+from hcnml.diagnostics import Location, refusal
+from hcnml.lems.quantities import core_units
+from hcnml.lems.units import Quantity, Unit
+from hcnml.measures import UndefinedMeasureError
+from hcnml.study.file.table import Table
+from hcnml.study.protocol import Protocol
+from hcnml.study.signals import Recorded, Signal, SiteName, read_site
+from hcnml.symbolic.dimensions import Dimension
+
+Compute = Callable[[Recorded], float | Quantity]
+"""Gives an SI value; a Quantity where the dimension depends on what was recorded."""
+
+
+class Arguments:
+    """A measure's table, as its kind reads it. The signals that the kind asks for get recorded."""
+
+    def __init__(self, table: Table, protocol: Protocol, sites: Mapping[str, SiteName]) -> None:
+        self.table = table
+        self.protocol = protocol
+        self.sites = sites
+        self.signals: list[Signal] = []
+
+    def signal(self, variable: str = "v", key: str = "site", group: str | None = None) -> Signal:
+        return self.signal_at(read_site(self.table, key, self.sites), variable, group)
+
+    def signal_at(self, site: SiteName, variable: str = "v", group: str | None = None) -> Signal:
+        self.signals.append(Signal(site, variable, group, self.table.at()))
+        return self.signals[-1]
+
+    def stimulus(self) -> str:
+        """The one that `stimulus` names, or the protocol's only one."""
+        names = [stimulus.id for stimulus in self.protocol.stimuli]
+        return self.table.choice("stimulus", names, "stimulus", names[0] if len(names) == 1 else None)
+
+
+@dataclass(frozen=True)
+class Kind:
+    unit: str | None
+    """Its usual unit; None if that depends on the arguments, so that the study must state one."""
+    read: Callable[[Arguments], Compute]
+
+
+KINDS: dict[str, Kind] = {}
+
+
+def kind(name: str, unit: str | None) -> Callable[[Callable[[Arguments], Compute]], Callable[[Arguments], Compute]]:
+    def register(read: Callable[[Arguments], Compute]) -> Callable[[Arguments], Compute]:
+        KINDS[name] = Kind(unit, read)
+        return read
+
+    return register
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    amount: float
+    """In the measure's unit or, if relative, as a fraction."""
+    relative: bool
+    text: str
+
+    def around(self, value: float) -> float:
+        return self.amount * abs(value) if self.relative else self.amount
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A value computed from other measures. Each input is (cell or None for the same one, measure)."""
+
+    inputs: Mapping[str, tuple[str | None, str]]
+    compute: Callable[[Mapping[str, float]], float]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Values, expected ones and tolerances are all in `unit`."""
+
+    id: str
+    where: Location
+    unit_name: str
+    unit: Unit
+    cells: tuple[str, ...]
+    protocol: str = ""
+    signals: tuple[Signal, ...] = ()
+    compute: Compute | None = None
+    formula: Formula | None = None
+    expected: Mapping[str, float] = field(default_factory=dict)
+    tolerance: Tolerance | None = None
+    independent_tolerance: Tolerance | None = None
+    """For simulators with a discretisation of their own."""
+    paper: Mapping[str, str] = field(default_factory=dict)
+    note: str = ""
+
+    def in_unit(self, si: float) -> float:
+        if not isfinite(si):
+            raise UndefinedMeasureError("its value is not finite")
+        return (si - self.unit.offset) / self.unit.scale
+
+    def of(self, run: Recorded) -> float:
+        """Raises UndefinedMeasureError rather than give 0 or NaN for what is not there."""
+        assert self.compute is not None
+        value = self.compute(run)
+        if isinstance(value, Quantity):
+            self._require(value.dimension)
+        return self.in_unit(float(value.si if isinstance(value, Quantity) else value))
+
+    def _require(self, dimension: Dimension) -> None:
+        if dimension != self.unit.dimension:
+            message = f'"{self.id}" is {core_units().describe(dimension)}, so its unit cannot be "{self.unit_name}"'
+            raise refusal("wrong-unit", message, self.where)
+
+
+def sources_of(cell: str, measure: Measure, measures: Mapping[str, Measure]) -> list[tuple[str, str]]:
+    """The (cell, protocol) of each run that a cell's value of the measure comes from."""
+    if measure.formula is None:
+        return [(cell, measure.protocol)]
+    inputs = measure.formula.inputs.values()
+    return [source for other, name in inputs for source in sources_of(other or cell, measures[name], measures)]

@@ -1,0 +1,89 @@
+"""Measures of spike timing and shape."""
+
+from collections.abc import Callable
+
+from hcnml.measures import UndefinedMeasureError, spikes
+from hcnml.measures.interpolation import Extremum, window
+from hcnml.study.measures.definition import Arguments, Compute, kind
+from hcnml.study.signals import Recorded, Signal
+from hcnml.symbolic.dimensions import TIME, VOLTAGE
+
+
+def threshold_of(arguments: Arguments) -> float:
+    return arguments.table.quantity("threshold", VOLTAGE, spikes.THRESHOLD)
+
+
+def peak_finder(arguments: Arguments, key: str = "site") -> tuple[Signal, Callable[[Recorded], Extremum]]:
+    """The potential at a site, and the peak of the first spike in it."""
+    potential, threshold = arguments.signal(key=key), threshold_of(arguments)
+    return potential, lambda run: spikes.first_peak(run.time, run[potential], threshold)
+
+
+@kind("peak", "mV")
+def peak(arguments: Arguments) -> Compute:
+    _, first = peak_finder(arguments)
+    return lambda run: first(run).value
+
+
+@kind("peak_time", "ms")
+def peak_time(arguments: Arguments) -> Compute:
+    potential, threshold = arguments.signal(), threshold_of(arguments)
+    origin = arguments.table.quantity("since", TIME, 0.0)
+
+    def compute(run: Recorded) -> float:
+        after = window(run.time, origin, None)
+        return spikes.first_peak(run.time[after], run[potential][after], threshold).time - origin
+
+    return compute
+
+
+@kind("amplitude", "mV")
+def amplitude(arguments: Arguments) -> Compute:
+    potential, first = peak_finder(arguments)
+    return lambda run: first(run).value - run[potential][0]
+
+
+@kind("half_width", "ms")
+def half_width(arguments: Arguments) -> Compute:
+    potential, threshold = arguments.signal(), threshold_of(arguments)
+    return lambda run: spikes.half_width(run.time, run[potential], threshold)
+
+
+@kind("spike_count", "")
+def spike_count(arguments: Arguments) -> Compute:
+    potential, threshold = arguments.signal(), threshold_of(arguments)
+    start, end = (arguments.table.optional_quantity(key, TIME) for key in ("start", "end"))
+
+    def compute(run: Recorded) -> float:
+        during = window(run.time, start, end)
+        return len(spikes.peaks(run.time[during], run[potential][during], threshold))
+
+    return compute
+
+
+def _require_stimulus_upstream(run: Recorded, near: Signal, far: Signal) -> None:
+    """A spike that starts between the sites reaches both without travelling from one to the other."""
+    first, second, distance = run.place(near).site, run.place(far).site, run.morphology.distance
+    inputs = [point.place.site for point in run.model.points if point.place.cell == 0]
+    if inputs and all(
+        distance(site, first) + distance(first, second) > distance(site, second) + 1e-6 for site in inputs
+    ):
+        raise UndefinedMeasureError("no stimulus lies where its spike must pass the first site to reach the second")
+
+
+@kind("velocity", "m/s")
+def velocity(arguments: Arguments) -> Compute:
+    for key in ("from", "to"):
+        arguments.table.text(key)
+    (near, near_peak), (far, far_peak) = peak_finder(arguments, "from"), peak_finder(arguments, "to")
+    level = arguments.table.optional_quantity("crossing", VOLTAGE)
+
+    def compute(run: Recorded) -> float:
+        _require_stimulus_upstream(run, near, far)
+        if level is None:
+            return spikes.velocity(run.distance(near, far), near_peak(run).time, far_peak(run).time)
+        return spikes.velocity(
+            run.distance(near, far), *(spikes.first_crossing(run.time, run[v], level) for v in (near, far))
+        )
+
+    return compute

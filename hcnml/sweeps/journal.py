@@ -1,0 +1,137 @@
+"""A sweep's folder. The table only ever grows, in the variants' order, so it is its own record of what is done."""
+
+import csv
+import json
+import os
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from filelock import FileLock, Timeout
+
+from hcnml.diagnostics import RunError
+from hcnml.output_folder import write_whole
+from hcnml.sweeps.job import FORMAT, Job, csv_lines
+
+TABLE, MANIFEST, PLOTS = "sweep.csv", "sweep.json", "sweep-plots"
+_LOCK = ".sweep.lock"
+_SECONDS_BETWEEN_SYNCS = 5
+_MUST_MATCH = {
+    "hcnml": "the version of hcnml",
+    "backend": "the backend",
+    "set": "what --set changes",
+    "design": "the choice of variants",
+    "cells": "the choice of cells",
+    "columns": "the choice of measures",
+    "code": "the compiled model",
+}
+_WAY_OUT = "Choose another folder, or discard that sweep with --restart"
+
+
+class Journal:
+    def __init__(self, file: BinaryIO, job: Job, manifest: Mapping[str, Any]) -> None:
+        self.manifest = manifest
+        self.statuses: Counter[str] = Counter()
+        self.done = 0
+        """Variants, counted from the first."""
+        self._file, self._job = file, job
+        self._synced = time.monotonic()
+        self._recover()
+
+    def _recover(self) -> None:
+        """A kill can leave only the end unfinished, and that is cut off. Any other oddity is somebody's edit."""
+        file, job = self._file, self._job
+        heading = csv_lines([[column.heading for column in job.columns]]).encode()
+        file.seek(0)
+        end = 0
+        pending: list[str] = []
+        for number, line in enumerate(file):
+            if not line.endswith(b"\n"):
+                break
+            row = _fields(line)
+            expected = [str(self.done), job.cells[len(pending)]]
+            fits = len(row) == len(job.columns) and [row[0], row[len(job.parameters) + 1]] == expected
+            if not (fits and self.done < job.design.size if number else line == heading):
+                raise RunError(f"{file.name}:{number + 1} is not as hcnml wrote it. {_WAY_OUT}")
+            pending += [row[-2]] if number else []
+            if len(pending) == len(job.cells):
+                self.statuses.update(pending)
+                self.done, pending = self.done + 1, []
+            end = end if pending else file.tell()
+        file.truncate(end)
+        file.seek(end)
+        if not end:
+            file.write(heading)
+
+    def append(self, numbers: range, rows: str) -> None:
+        assert numbers.start == self.done
+        self._file.write(rows.encode())
+        self._file.flush()
+        self.statuses.update(row[-2] for row in csv.reader(rows.split("\n")[:-1]))
+        self.done = numbers.stop
+        if self.done == self._job.design.size or time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+
+def _fields(line: bytes) -> list[str]:
+    try:
+        return next(csv.reader([line.decode()]))
+    except (csv.Error, UnicodeDecodeError):
+        return []
+
+
+@contextmanager
+def open_journal(folder: Path, job: Job, restart: bool) -> Iterator[Journal]:
+    manifest = job.manifest() | {"started": datetime.now(UTC).isoformat(timespec="seconds")}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / _LOCK, blocking=False):
+            manifest = _claim(folder, manifest, restart)
+            with (folder / TABLE).open("a+b") as file:
+                yield Journal(file, job, manifest)
+    except Timeout:
+        raise RunError(f"another sweep is running in {folder}") from None
+    except OSError as problem:
+        raise RunError(f"cannot go on writing into {folder}: {problem.strerror or problem}") from None
+
+
+def _claim(folder: Path, manifest: dict[str, Any], restart: bool) -> dict[str, Any]:
+    """The manifest is there before the table and stays until after it, so a table without one is not ours."""
+    earlier = _read_manifest(folder / MANIFEST)
+    for name in (MANIFEST, TABLE, PLOTS):
+        if (folder / name).is_symlink() or (earlier is None and (folder / name).exists()):
+            raise RunError(f"{folder / name} exists, and is not as hcnml wrote it. Move it, or choose another folder")
+    if earlier is not None and not restart:
+        if differences := list(_differences(earlier, manifest)):
+            raise RunError(f"{folder} holds a sweep that cannot be resumed: {differences[0]} has changed. {_WAY_OUT}")
+        return earlier
+    for path in [*(folder / PLOTS).glob("[0-9]*-*.png"), folder / TABLE]:
+        path.unlink(missing_ok=True)
+    if (folder / PLOTS).is_dir():
+        if any((folder / PLOTS).iterdir()):
+            raise RunError(f"{folder / PLOTS} holds files that hcnml did not write. Move them")
+        (folder / PLOTS).rmdir()
+    write_whole(folder, {MANIFEST: [json.dumps(manifest, indent=1).encode(), b"\n"]}, lambda name: True)
+    return manifest
+
+
+def _read_manifest(path: Path) -> dict[str, Any] | None:
+    try:
+        found = json.loads(path.read_text(encoding="utf-8"))
+    except (FileNotFoundError, ValueError):
+        return None
+    return found if isinstance(found, dict) and {"format", "hcnml"} <= found.keys() else None
+
+
+def _differences(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
+    if earlier["format"] != FORMAT:
+        yield "the format of sweeps"
+    before = earlier.get("files")
+    before = before if isinstance(before, dict) else {}
+    yield from (name for name in now["files"] | before if before.get(name) != now["files"].get(name))
+    yield from (what for key, what in _MUST_MATCH.items() if earlier.get(key) != now[key])

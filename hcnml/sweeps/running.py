@@ -1,0 +1,64 @@
+"""A sweep from start to end, or from where it was stopped."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hcnml.backends.processes import core_count
+from hcnml.study.running import Progress, no_progress
+from hcnml.sweeps.job import Job
+from hcnml.sweeps.journal import TABLE, open_journal
+from hcnml.sweeps.workers import on_threads
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True)
+class Swept:
+    table: Path
+    manifest: Mapping[str, Any]
+    statuses: Mapping[str, int]
+    """How many rows have each."""
+    resumed: int
+    """How many variants were done before."""
+
+    def frame(self) -> pandas.DataFrame:
+        import pandas
+
+        units = {column["name"]: column["unit"] for column in self.manifest["columns"]}
+        # Python's own float gives back the very number that was written, which not every pandas does.
+        readers: dict[str, Any] = dict.fromkeys(units, lambda text: float(text or "nan"))
+        readers |= {"variant": int, "cell": str, "status": str, "note": str}
+        frame = pandas.read_csv(self.table, header=0, names=list(units), converters=readers, keep_default_na=False)
+        frame.attrs = {"units": units, "provenance": dict(self.manifest)}
+        return frame
+
+
+def run_sweep(
+    job: Job,
+    folder: Path,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    restart: bool = False,
+    progress: Progress = no_progress,
+) -> Swept:
+    with open_journal(folder, job, restart) as journal:
+        resumed, total = journal.done, job.design.size
+        progress(resumed, total, "variants were done before" if resumed else "variants")
+        if resumed < total:
+            if scheduler:
+                from hcnml.sweeps.cluster import on_cluster
+
+                stretches = on_cluster(job, resumed, scheduler)
+            else:
+                stretches = on_threads(job, resumed, threads or core_count())
+            with closing(stretches):
+                for numbers, rows in stretches:
+                    journal.append(numbers, rows)
+                    progress(journal.done, total, "variants")
+    return Swept(folder / TABLE, journal.manifest, dict(journal.statuses), resumed)

@@ -1,0 +1,47 @@
+"""Handing stretches of a sweep to threads, and taking their rows back in order."""
+
+from collections import deque
+from collections.abc import Callable, Generator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from hcnml.backends.processes import stop_running
+from hcnml.sweeps.job import Job
+
+Finished = Generator[tuple[range, str], None, None]
+"""Stretches of variants with their rows, in order."""
+
+_AHEAD = 3
+"""Stretches under way for each worker. It bounds both the memory and the work that a kill wastes."""
+
+
+def in_order(job: Job, first: int, workers: Callable[[], int], submit: Callable[[range], Any]) -> Finished:
+    """`submit` gives a future. The number of workers may change on the way."""
+    total = job.design.size
+    size = job.evaluator.batch_size(total - first, workers())
+    pending: deque[tuple[range, Future[str]]] = deque()
+    while first < total or pending:
+        room = _AHEAD * workers()
+        while first < total and len(pending) < room:
+            numbers = range(first, min(first + size, total))
+            pending.append((numbers, submit(numbers)))
+            first = numbers.stop
+        numbers, future = pending.popleft()
+        yield numbers, future.result()
+
+
+def on_threads(job: Job, first: int, threads: int) -> Finished:
+    running: list[Future[str]] = []
+
+    def submit(numbers: range) -> Future[str]:
+        running[:] = [*(future for future in running if not future.done()), pool.submit(job.rows, numbers)]
+        return running[-1]
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            yield from in_order(job, first, lambda: threads, submit)
+        except BaseException as problem:
+            pool.shutdown(wait=False, cancel_futures=True)
+            if not isinstance(problem, Exception):
+                stop_running(running)
+            raise

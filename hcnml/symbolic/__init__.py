@@ -1,0 +1,1 @@
+"""Expressions, their algebra, and physical dimensions. Nothing here knows of neurons or of XML."""

@@ -1,0 +1,148 @@
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+import hcnml
+from hcnml.backends import get_backend
+from hcnml.sweeps import cluster
+from hcnml.sweeps.design import Design
+from hcnml.sweeps.job import Job
+from hcnml.sweeps.journal import open_journal
+from hcnml.sweeps.running import run_sweep
+from hcnml.variants.parameters import read_axis
+from tests.study.variants import write_lems, write_study
+from tests.support import ROOT, invoke, require, require_backends
+
+VARY = {"pulse.amplitude": "0,100,200 pA"}
+
+
+@pytest.fixture(autouse=True)
+def _compiler():
+    require_backends("c")
+
+
+def job(path, vary=VARY, **options):
+    return Job(hcnml.load(path), Design(tuple(read_axis(*pair) for pair in vary.items()), **options), get_backend("c"))
+
+
+def test_a_table_cut_anywhere_is_completed_without_running_a_finished_variant(tmp_path):
+    made = job(write_study(tmp_path))
+    table = run_sweep(made, tmp_path / "out").table
+    whole = table.read_bytes()
+    ends = [index + 1 for index, byte in enumerate(whole) if byte == ord("\n")]
+    rows, ran = made.rows, []
+    made.rows = lambda numbers: ran.extend(numbers) or rows(numbers)
+    for cut in sorted({*range(0, len(whole), 37), *ends, *(end - 1 for end in ends)}):
+        table.write_bytes(whole[:cut] + b"\0" * (cut % 2))
+        ran.clear()
+        swept = run_sweep(made, tmp_path / "out")
+        finished = max(whole[:cut].count(b"\n") - 1, 0) // 2
+        assert (table.read_bytes(), swept.resumed, ran) == (whole, finished, list(range(finished, 3)))
+        assert swept.statuses == {"undefined": 2, "ok": 4}
+
+
+def test_a_killed_process_resumes(tmp_path):
+    arguments = ["sweep", write_lems(tmp_path), "--vary", "gk.condDensity=x0.5..2", "--samples", "4000", "--no-plots"]
+    table, size = tmp_path / "killed" / "sweep.csv", 1000
+    command = [sys.executable, "-m", "hcnml", *map(str, arguments), "--threads", "1", "-o", str(table.parent)]
+    for number in (signal.SIGKILL, signal.SIGTERM):
+        with subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(ROOT)}, stderr=subprocess.PIPE) as child:
+            while child.poll() is None and not (table.exists() and table.stat().st_size > size):
+                time.sleep(0.002)
+            child.send_signal(number)
+            assert b"Traceback" not in child.communicate()[1]
+        size = table.stat().st_size
+        assert table.read_text().count("\n") < 4001
+    assert "were done before" in invoke(*arguments, "-o", table.parent).stderr
+    invoke(*arguments, "-o", tmp_path / "whole")
+    assert table.read_bytes() == (tmp_path / "whole" / "sweep.csv").read_bytes()
+
+
+def test_only_the_same_sweep_is_resumed(tmp_path):
+    path, out = write_study(tmp_path), tmp_path / "out"
+    first = hcnml.sweep(path, VARY, output=out)
+    before = (out / "sweep.csv").read_bytes()
+    for options, said in [
+        ({"vary": {"pulse.amplitude": "0,100,201 pA"}}, "variants"),
+        ({"vary": VARY, "set": {"gk.erev": "-80 mV"}}, "--set"),
+        ({"vary": VARY, "measure": "peak"}, "measures"),
+        ({"vary": VARY, "backend": "numpy"}, "backend"),
+    ]:
+        with pytest.raises(hcnml.RunError, match=f"cannot be resumed: .*{said}"):
+            hcnml.sweep(path, output=out, **options)
+    (tmp_path / "squid.nml").write_text((tmp_path / "squid.nml").read_text().replace("-77mV", "-78mV"))
+    with pytest.raises(hcnml.RunError, match=r"squid\.nml has changed"):
+        hcnml.sweep(path, VARY, output=out)
+    assert (out / "sweep.csv").read_bytes() == before
+    assert hcnml.sweep(path, VARY, output=out, restart=True)["peak"][5] != first["peak"][5]
+    (out / "sweep.json").write_text(json.dumps(json.loads((out / "sweep.json").read_text()) | {"format": 2}))
+    with pytest.raises(hcnml.RunError, match="format"):
+        hcnml.sweep(path, VARY, output=out)
+
+
+def test_what_is_not_ours_is_left_alone(tmp_path):
+    made, table = job(write_study(tmp_path)), tmp_path / "sweep.csv"
+    table.write_text("my,data\n")
+    with pytest.raises(hcnml.RunError, match="not as hcnml wrote it"):
+        run_sweep(made, tmp_path, restart=True)
+    assert table.read_text() == "my,data\n"
+    table = run_sweep(made, tmp_path / "out").table
+    heading, *rows = table.read_text().splitlines(keepends=True)
+    table.write_text(edited := "".join([heading, *reversed(rows)]))
+    with pytest.raises(hcnml.RunError, match=r"sweep\.csv:2 is not as hcnml wrote it"):
+        run_sweep(made, tmp_path / "out")
+    assert table.read_text() == edited
+
+
+def test_two_sweeps_cannot_share_a_folder(tmp_path):
+    made = job(write_study(tmp_path))
+    with open_journal(tmp_path / "out", made, False), pytest.raises(hcnml.RunError, match="another sweep is running"):
+        run_sweep(made, tmp_path / "out")
+
+
+@pytest.fixture
+def distributed():
+    try:
+        import distributed
+    except ImportError:
+        require(False, "Dask")
+    return distributed
+
+
+@pytest.mark.ci
+def test_a_cluster_that_loses_a_worker_gives_the_same_table(tmp_path, distributed, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    (tmp_path / "model").mkdir()
+    made = job(write_study(tmp_path / "model"), {"gk.condDensity": "x0.5..2"}, samples=4000)
+    # The workers must get the files from the client.
+    (tmp_path / "model").rename(tmp_path / "gone")
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, local_directory=str(tmp_path), **settings) as local,
+        distributed.Client(local) as client,
+    ):
+        victims, killed_at = list(client.run(os.getpid).values())[:1], []
+
+        def kill(done, total, what):
+            if done and victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+                killed_at.append(done)
+
+        spread = run_sweep(made, tmp_path / "cluster", scheduler=local.scheduler_address, progress=kill)
+    assert 0 < killed_at[0] < 1000
+    assert spread.table.read_bytes() == run_sweep(made, tmp_path / "local").table.read_bytes()
+
+
+@pytest.mark.ci
+def test_an_absent_scheduler_is_wrong_usage(tmp_path, distributed, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(hcnml.UsageError, match="no Dask scheduler answers"):
+            hcnml.sweep(write_lems(tmp_path), VARY, scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
