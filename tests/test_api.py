@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 
 import hcnml
+import hcnml.study.study
+from hcnml.backends import get_backend
 from tests.support import LEAK, cell, write_neuroml
 
 
@@ -46,3 +48,26 @@ def test_check_gives_results_by_measure():
     (velocity,) = (result for result in report.results if result.measure == "velocity")
     assert report.passed
     assert velocity.values["numpy"] == pytest.approx(0.44257, rel=1e-4)
+
+
+def test_only_the_run_that_is_asked_for_is_lowered(monkeypatch):
+    lower, lowered = hcnml.study.study.lower, []
+    monkeypatch.setattr(
+        hcnml.study.study, "lower", lambda experiment: lowered.append(experiment.name) or lower(experiment)
+    )
+    hcnml.simulate("byczkowicz2019", cell="control", protocol="spike", set={"duration": "0.1 ms"})
+    assert lowered == ["control.spike"]
+
+
+def test_a_finding_in_a_file_that_two_models_share_is_listed_once(tmp_path):
+    write_neuroml(tmp_path / "leak.nml", LEAK.replace("10pS", "10pSS"))
+    for name, include in (("a", "leak.nml"), ("b", f"../{tmp_path.name}/leak.nml")):
+        write_neuroml(tmp_path / f"{name}.nml", f'<include href="{include}"/>' + cell())
+    assert [found.code for found in hcnml.validate(tmp_path)] == ["unknown-unit"]
+
+
+def test_falling_back_to_numpy_is_said(tmp_path, monkeypatch):
+    monkeypatch.setattr(type(get_backend("c")), "is_usable", lambda self: False)
+    with pytest.warns(UserWarning, match="slower numpy backend") as caught:
+        hcnml.simulate(write_neuroml(tmp_path / "cell.nml", LEAK + cell()))
+    assert {warning.filename for warning in caught} == {__file__}

@@ -19,6 +19,7 @@ from hcnml.checking.running import check_studies
 from hcnml.diagnostics import Diagnostic, ModelError, UsageError
 from hcnml.lems.document import document_from_text
 from hcnml.loading import load_path, validate_paths
+from hcnml.model.circuit import CellType
 from hcnml.model.traces import Traces
 from hcnml.output_folder import write_export
 from hcnml.study.changes import Change
@@ -133,13 +134,18 @@ def check(
 
 
 def morphology_graph(source: Source, cell: str | None = None) -> networkx.DiGraph:
-    """A cell's segments by id, with edges from parent to child. `cell` is a study's name for it, or its id."""
+    """Give a cell's segments by id, with edges from parent to child. `cell` is a study's name for it, or its id."""
     from hcnml.model.graph import segment_graph
 
     study = load(source)
     study.require_runs()
-    kinds = {kind.name: kind for run in study.runs.values() for kind in run.model.cell_types}
-    kinds |= {run.cell: run.model.cells[0].type for run in study.runs.values() if run.protocol}
-    if cell not in kinds and (cell or len({tuple(kind.morphology.segments.values()) for kind in kinds.values()}) > 1):
-        raise UsageError(f"choose a cell with cell=, of {', '.join(kinds)}")
-    return segment_graph(kinds[cell or next(iter(kinds))].morphology)
+    cell_types: dict[str, CellType] = {}
+    for run in study.runs.values():
+        cell_types |= {cell_type.name: cell_type for cell_type in run.model.cell_types}
+    cell_types |= {run.cell: run.model.cells[0].type for run in study.runs.values() if run.protocol}
+    shapes = {tuple(cell_type.morphology.segments.values()) for cell_type in cell_types.values()}
+    if not cell and len(shapes) == 1:
+        cell = next(iter(cell_types))
+    if cell not in cell_types:
+        raise UsageError(f"choose a cell with cell=, of {', '.join(cell_types)}")
+    return segment_graph(cell_types[cell].morphology)

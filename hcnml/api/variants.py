@@ -41,7 +41,10 @@ def sweep(
     output: FilePath | None = None,
     restart: bool = False,
 ) -> pandas.DataFrame:
-    """One row for each variant and cell; `attrs` has the units and the provenance. With `output`, it can be resumed."""
+    """Take a study's measures for many values of parameters, and give a table with a row for each variant and cell.
+
+    Its `attrs` has the units and the provenance. With `output`, the sweep can be resumed.
+    """
     from hcnml.sweeps.design import Design
     from hcnml.sweeps.job import Job
     from hcnml.sweeps.running import run_sweep
@@ -71,7 +74,10 @@ def fit(
     threads: int | None = None,
     output: FilePath | None = None,
 ) -> FitResult:
-    """What is not given comes from the study's [fit]. `traces` is a file, or files by run. `output` gets the model."""
+    """Fit the `free` parameters to target measures or recorded traces.
+
+    What is not given comes from the study's [fit]. `traces` is a file, or files by run. `output` gets the model.
+    """
     from hcnml.fitting.running import requested, run_fit
 
     _require_threads(threads)

@@ -17,7 +17,10 @@ _IN_TOML = re.compile(r"""((?:^|[=\[,])\s*)(["'])(.*?)\2""", re.MULTILINE)
 
 
 def standalone_files(study: Study) -> dict[str, str]:
-    """Files keep their places around the main one. Each outside folder comes in under its own name."""
+    """Give the text of each file by its new path.
+
+    Files keep their places around the main one. Each outside folder comes in under its own name.
+    """
     sources = Sources.of(study)
     places = _places(sources)
     return {places[name]: _relinked(text, name, sources, places) for name, text in sources.in_utf8().items()}
@@ -47,8 +50,10 @@ def _relinked(text: str, name: str, sources: Sources, places: Mapping[str, str])
     def relink(match: re.Match[str]) -> str:
         written = re.sub(r"\\+", "/", unescape(match[3]) if is_xml else match[3])
         spellings = [written, *(normalize(form, unquote(written)) for form in ("NFC", "NFD"))]
-        paths = (sources.name_of(str(Path(sources.root, folder, own))) for folder in folders for own in spellings)
-        if (target := next((path for path in paths if path in places), None)) is None:
+        candidates = [Path(sources.root, folder, spelling) for folder in folders for spelling in spellings]
+        names = [sources.name_of(str(candidate)) for candidate in candidates]
+        target = next((known for known in names if known in places), None)
+        if target is None:
             return match[0]
         link = Path(relpath(places[target], posixpath.dirname(places[name]) or ".")).as_posix()
         return f"{match[1]}{match[2]}{escape(link) if is_xml else link}{match[2]}"

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hcnml.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, warning
 from hcnml.lems.document import Document, read_document
@@ -17,19 +18,23 @@ from hcnml.study.changes import Change, overridden
 from hcnml.study.plain_files import bare_morphologies, plain_study
 from hcnml.study.study import STUDY_FILE, Run, SectionReaders, Study
 
+if TYPE_CHECKING:
+    from hcnml.study.file.reader import StudyReader
+
 
 def _studies_in(folder: Path) -> list[Path]:
     return [folder / STUDY_FILE] if (folder / STUDY_FILE).exists() else sorted(folder.glob(f"*/{STUDY_FILE}"))
 
 
 def _outermost(paths: list[Path]) -> list[Path]:
-    """A file that another includes is read with that one: by itself it may lack what its siblings define."""
+    """Leave out each file that another includes: by itself it may lack what its siblings define."""
     parsed: dict[Path, Element] = {}
     included: set[str] = set()
     for path in paths:
         if os.path.abspath(path) not in included:
             with suppress(ModelError):
-                included |= {os.path.abspath(root.source.name) for root in read_document(path, None, parsed).roots[1:]}
+                _, *includes = read_document(path, None, parsed).roots
+                included |= {os.path.abspath(root.source.name) for root in includes}
     return [path for path in paths if os.path.abspath(path) not in included]
 
 
@@ -38,7 +43,7 @@ def shipped_studies() -> dict[str, Path]:
 
 
 def find_files(name: str | os.PathLike[str]) -> list[Path]:
-    """A file; a study folder; a folder of studies or of model files; or the name of a shipped study."""
+    """List the files that a path stands for: a file, a study's folder, a folder of either, or a shipped study."""
     path = Path(name)
     if os.path.isdir(path):
         found = _studies_in(path) or _outermost(sorted([*path.glob("*.nml"), *path.glob("LEMS*.xml")]))
@@ -65,7 +70,7 @@ def find_file(name: str | os.PathLike[str]) -> Path:
 
 
 def distinct(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
-    """Models that share files share their findings too, so each is kept once, at its most severe."""
+    """Keep each finding once, at its most severe: models that share files share their findings too."""
     kept: dict[tuple[str, int, int, str, str], Diagnostic] = {}
     for found in diagnostics:
         key = (os.path.abspath(found.file), found.line, found.location.column, found.code, found.message)
@@ -74,9 +79,13 @@ def distinct(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     return list(kept.values())
 
 
+def _errors(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    return [found for found in diagnostics if found.severity == "error"]
+
+
 def _stop_at_errors(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
     ordered = tuple(sorted(distinct(diagnostics), key=lambda found: (found.file, found.line, found.location.column)))
-    if any(found.severity == "error" for found in ordered):
+    if _errors(ordered):
         raise ModelError(ordered)
     return ordered
 
@@ -101,16 +110,21 @@ def load_study(
     try:
         study = reader.read()
     except ModelError as problem:
-        # A mistake in a model file may be the cause of what the study file seems to get wrong.
-        in_models = validate_documents(reader.documents.values())
-        broken = any(found.severity == "error" for found in in_models)
-        hidden = ("unknown-cell", "unknown-parameter", "unknown-type") if broken else ()
-        in_study = [found for found in (*problem.diagnostics, *reader.file.problems) if found.code not in hidden]
-        in_runs = [] if broken else _check_runs(reader.documents.values(), reader.runs.values())
-        _stop_at_errors([*in_models, *in_study, *(found for found in in_runs if found.severity == "error")])
+        _stop_at_errors(_all_mistakes(reader, problem))
         raise
     warnings = _stop_at_errors(validate_documents(study.documents))
     return _lowered(study.changed(changes).only(cells, protocols), warnings)
+
+
+def _all_mistakes(reader: "StudyReader", problem: ModelError) -> list[Diagnostic]:
+    """Gather the findings of a study file that could not be read, with those of the models that it names."""
+    in_models = validate_documents(reader.documents.values())
+    in_study = [*problem.diagnostics, *reader.file.problems]
+    if _errors(in_models):
+        # A mistake in a model file may be the cause of what the study file seems to get wrong.
+        consequences = ("unknown-cell", "unknown-parameter", "unknown-type")
+        return in_models + [found for found in in_study if found.code not in consequences]
+    return in_models + in_study + _errors(_check_runs(reader.documents.values(), reader.runs.values()))
 
 
 def load_document(
@@ -122,7 +136,7 @@ def load_document(
 ) -> Study:
     """Load a LEMS or NeuroML document that has no study file."""
     found = validate_document(document)
-    if any(diagnostic.severity == "error" for diagnostic in found):
+    if _errors(found):
         found += check_temperature(document)
     for cell in bare_morphologies(document):
         found.append(
@@ -148,9 +162,9 @@ def _lowered(study: Study, warnings: Sequence[Diagnostic]) -> Study:
 
 
 def _check_runs(originals: Iterable[Document], runs: Collection[Run]) -> list[Diagnostic]:
-    """Lowering is the last check: it refuses whatever the rules let through and no backend could do right."""
+    """Lower each run as the last check: that refuses whatever the rules let through and no backend could do right."""
     found = validate_changes(originals, [run.document for run in runs])
-    known = {(earlier.file, earlier.line) for earlier in found if earlier.severity == "error"}
+    known = {(earlier.file, earlier.line) for earlier in _errors(found)}
     for run in runs:
         try:
             found += run.lowered[1]

@@ -25,7 +25,7 @@ _RULE_PROPERTIES = {"d_lambda": ("fraction", NONE), "d_lambda_frequency": ("freq
 
 
 def read_morphology(cell_table: Table, document: Document, component: str) -> Document:
-    """The `morphology` of a study's cell: a file name, or a table that also sets the d-lambda rule."""
+    """Read the `morphology` of a study's cell: a file name, or a table that also sets the d-lambda rule."""
     cell = next((cell for cell in document.of_type("cell") if cell.id == component), None)
     if cell is None:
         raise cell_table.mistake("morphology", f'"{component}" is no <cell>, so it has no morphology to replace')
@@ -43,22 +43,25 @@ def read_morphology(cell_table: Table, document: Document, component: str) -> Do
 
 
 def with_morphology(document: Document, cell: Element, path: Path, **stated: float) -> Document:
-    """`stated` holds fields of the d-lambda rule. The others are those of the cell and of its present morphology."""
+    """Give the document with the shape of an SWC file in the cell.
+
+    `stated` holds fields of the d-lambda rule. The others are those of the cell and of its present morphology.
+    """
     old = cell_part(Context(document), cell, "morphology")
     rule = replace(DLambda(), **_cable_properties(document, cell) | _recorded_rule(old) | stated)
     found = read_swc(path, document.limits)
     text = "\n".join(morphology_lines("shape", found.cables, rule))
     shape = parse_xml(text, f"{path} (as NeuroML)", document.limits)
-    twin = cell.copy(cell.parent)
-    twin.attributes.pop("morphology", None)
-    shape.attributes["id"], shape.parent = old.id or "shape", twin
-    twin.children = [shape, *(child for child in twin.children if not document.types.is_a(child, "morphology"))]
-    top_level = tuple(twin if element is cell else element for element in document.top_level)
+    reshaped = cell.copy(cell.parent)
+    reshaped.attributes.pop("morphology", None)
+    shape.attributes["id"], shape.parent = old.id or "shape", reshaped
+    reshaped.children = [shape, *(child for child in reshaped.children if not document.types.is_a(child, "morphology"))]
+    top_level = tuple(reshaped if element is cell else element for element in document.top_level)
     return replace(document, top_level=top_level, problems=(*document.problems, *found.warnings))
 
 
 def _cable_properties(document: Document, cell: Element) -> dict[str, float]:
-    """The largest of each, since those ask for the shortest compartments."""
+    """Give the largest resistivity and capacitance, since those ask for the shortest compartments."""
     biophysics = cell_part(Context(document), cell, "biophysicalProperties", "biophysicalProperties2CaPools")
     found: dict[str, float] = {}
     for element in biophysics.descendants():
@@ -70,7 +73,9 @@ def _cable_properties(document: Document, cell: Element) -> dict[str, float]:
 
 def _recorded_rule(morphology: Element) -> dict[str, float]:
     found = {}
-    for note in (note for note in morphology.tagged("property") if note.get("tag") in _RULE_PROPERTIES):
+    for note in morphology.tagged("property"):
+        if note.get("tag") not in _RULE_PROPERTIES:
+            continue
         name, dimension = _RULE_PROPERTIES[note.get("tag")]
         try:
             found[name] = parse_quantity(note.get("value"), dimension).si
@@ -87,7 +92,7 @@ class SiteInGroup(SiteName):
 
 
 def spread_sites(group: str, count: int, where: Location) -> list[SiteName]:
-    """Each stands for an equal share of the group's length."""
+    """Give sites that each stand for an equal share of the group's length."""
     return [
         SiteInGroup(f"{group}_{index + 1}_of_{count}", group, (index + 0.5) / count, where) for index in range(count)
     ]
@@ -99,10 +104,12 @@ class SiteFinder:
         self._lines: dict[str, tuple[list[TreeSegment], list[float]]] = {}
 
     def find(self, site: SiteName) -> tuple[int | None, float] | None:
-        """The segment, or None for the default one, and the fraction along it. None if the site's group is empty."""
+        """Give the segment (None for the default one) and the fraction along it; None if the site's group is empty."""
         if not isinstance(site, SiteInGroup):
             return site.segment_id(self.morphology), site.fraction
-        segments, starts = self._lines.get(site.segment) or self._lines.setdefault(site.segment, self._line(site))
+        if site.segment not in self._lines:
+            self._lines[site.segment] = self._line(site)
+        segments, starts = self._lines[site.segment]
         if not segments:
             return None
         position = site.fraction * starts[-1]

@@ -34,7 +34,7 @@ def _simulation(document: Document) -> Experiment:
 
 
 @dataclass(frozen=True)
-class _AsItStands:
+class _WithoutSimulation:
     """A network with its own inputs, or a lone cell, with the potential of each cell recorded."""
 
     position: int
@@ -59,14 +59,14 @@ def _potentials(document: Document, target: Element) -> tuple[Recording, ...]:
 
 
 def _potential_names(document: Document, cell: Element) -> list[str]:
-    """v, or the V of a cell without units, or nothing."""
+    """List the name of a cell's potential: v, or the V of a cell without units, or nothing."""
     variables = document.types.of(cell).in_dynamics("StateVariable", "DerivedVariable")
     names = {variable.get(attribute) for variable in variables for attribute in ("name", "exposure")}
     return sorted(names & {"v", "V"})[-1:]
 
 
 def cell_of_channels(channels: list[Element], name: str = "channels") -> Element:
-    """One compartment holding each channel at density 0, to export or look at channels by themselves."""
+    """Make one compartment holding each channel at density 0, to export or look at channels by themselves."""
     cell = made_up("cell", {"id": name}, channels[0].at())
     segment = cell.add("morphology", {"id": "compartment"}).add("segment", {"id": "0", "name": "soma"})
     for end in ("proximal", "distal"):
@@ -86,7 +86,7 @@ def bare_morphologies(document: Document) -> list[Element]:
 
 
 def plain_study(document: Document, path: Path) -> Study:
-    """Runs its simulation; failing that its networks; failing that its cells; failing that its channels."""
+    """Make a study that runs a file's simulation; failing that its networks, its cells or its channels."""
     if simulation := simulation_of(document):
         run = Run(simulation.id or "simulation", "", document, _simulation)
         return Study(path.stem, path, {run.name: run}, (document,))
@@ -98,7 +98,7 @@ def plain_study(document: Document, path: Path) -> Study:
         runnable = document.extended(targets)
     own = [target for target in targets if target.source is document.roots[0].source]
     runs = {
-        target.id: Run(target.id, "", runnable, _AsItStands(runnable.top_level.index(target)))
+        target.id: Run(target.id, "", runnable, _WithoutSimulation(runnable.top_level.index(target)))
         for target in own or targets
     }
     return Study(path.name.partition(".")[0], path, runs, (document,))

@@ -11,7 +11,7 @@ from hcnml.lems.units import Quantity
 from hcnml.read.element import Element, SourceFile
 from hcnml.study.changes import Change
 from hcnml.study.file.table import Table
-from hcnml.study.signals import Signal, SiteName, read_site
+from hcnml.study.signals import Signal, SiteName, read_site, site_named
 from hcnml.study.waveforms import Played, read_played
 from hcnml.symbolic import dimensions as dim
 
@@ -58,11 +58,12 @@ class Protocol:
 
 
 def read_changes(table: Table) -> tuple[Change, ...]:
-    """TOML reads an unquoted `a.b = …` as nested tables, so both spellings are taken."""
+    """Read a `set` table."""
     return tuple(Change(pattern, owner.text(key), owner.at(key)) for pattern, owner, key in dotted_keys(table))
 
 
 def dotted_keys(table: Table, prefix: str = "") -> Iterator[tuple[str, Table, str]]:
+    """Give each dotted name with its table and key. TOML reads an unquoted `a.b = …` as nested tables."""
     for key in table:
         if isinstance(table.data[key], dict):
             yield from dotted_keys(table.table(key), f"{prefix}{key}.")
@@ -79,7 +80,7 @@ def read_settings(table: Table) -> dict[str, str]:
 
 
 def read_protocol(name: str, table: Table, base: Protocol, sites: Mapping[str, SiteName]) -> Protocol:
-    """`base` gives what the table leaves out: the protocol that it extends, or the study's defaults."""
+    """Read a protocol. `base` gives what it leaves out: the protocol that it extends, or the study's defaults."""
     attributes = {**base.attributes, **read_settings(table)}
     for key in ("duration", "step"):
         if key not in attributes:
@@ -87,13 +88,11 @@ def read_protocol(name: str, table: Table, base: Protocol, sites: Mapping[str, S
     stimuli = {stimulus.id: stimulus for stimulus in base.stimuli}
     listed = table.table("stimuli")
     stimuli |= {key: _read_stimulus(key, listed.table(key), sites) for key in listed}
-    record = [text.partition("/") for text in table.texts("record")]
-    signals = [
-        Signal(
-            sites.get(site) or SiteName(site, site, 0.5, table.at("record")), variable or "v", None, table.at("record")
-        )
-        for site, _, variable in record
-    ]
+    signals = []
+    for text in table.texts("record"):
+        site, _, variable = text.partition("/")
+        where = table.at("record")
+        signals.append(Signal(site_named(site, sites, where), variable or "v", None, where))
     return Protocol(
         name,
         table.at(),
@@ -107,21 +106,14 @@ def read_protocol(name: str, table: Table, base: Protocol, sites: Mapping[str, S
 
 
 def read_series(protocol: Protocol, table: Table) -> list[Protocol]:
-    """The lists of one `vary` table advance together; several tables make a grid."""
-    axes = []
-    for axis in table.tables("vary"):
-        columns = [
-            [Change(pattern, text, owner.at(key)) for text in owner.texts(key)]
-            for pattern, owner, key in dotted_keys(axis)
-        ]
-        if len({len(column) for column in columns}) != 1 or not columns[0]:
-            raise axis.mistake(None, "the lists of one `vary` table must be equally long, and not empty")
-        axes.append(list(zip(*columns, strict=True)))
+    """Give a protocol's series. The lists of one `vary` table advance together; several tables make a grid."""
+    axes = [_read_axis(axis) for axis in table.tables("vary")]
     table.file.limits.require("runs", prod(map(len, axes)), "runs in a series", table.at("vary"))
-    series = [
-        replace(protocol, label=", ".join(step[0].value for step in point), changes=protocol.changes + sum(point, ()))
-        for point in product(*axes)
-    ]
+    series = []
+    for steps in product(*axes):
+        label = ", ".join(step[0].value for step in steps)
+        changes = [change for step in steps for change in step]
+        series.append(replace(protocol, label=label, changes=(*protocol.changes, *changes)))
     if len({member.label for member in series}) < len(series):
         raise table.mistake(
             "vary", "the first list of each `vary` table labels the series, so it cannot repeat a value"
@@ -129,8 +121,18 @@ def read_series(protocol: Protocol, table: Table) -> list[Protocol]:
     return series
 
 
+def _read_axis(table: Table) -> list[tuple[Change, ...]]:
+    """Read one `vary` table, as the changes that each of its steps makes."""
+    columns = []
+    for pattern, owner, key in dotted_keys(table):
+        columns.append([Change(pattern, text, owner.at(key)) for text in owner.texts(key)])
+    if len({len(column) for column in columns}) != 1 or not columns[0]:
+        raise table.mistake(None, "the lists of one `vary` table must be equally long, and not empty")
+    return list(zip(*columns, strict=True))
+
+
 def made_up(tag: str, attributes: Mapping[str, str], where: Location, lines: Sequence[str] = ()) -> Element:
-    """A top-level element that reports `where` as its place. Given the file's `lines`, it finds each key among them."""
+    """Make a top-level element that reports `where` as its place and, given the file's `lines`, each key's line."""
     source = SourceFile(where.file, tuple(lines) or ("",) * (where.line - 1) + (where.text,))
     return Element(tag, dict(attributes), source, where.line, parent=Element("neuroml", {}, source))
 

@@ -22,7 +22,7 @@ Outcome = float | str
 
 
 def no_progress(done: int, total: int, what: str) -> None:
-    """For callers that show none."""
+    """Show nothing."""
 
 
 def _work(run: Run) -> float:
@@ -33,9 +33,11 @@ def _work(run: Run) -> float:
 def run_all(
     plan: Mapping[Backend, Sequence[Run]], progress: Progress = no_progress
 ) -> dict[str, dict[str, Traces | RunError]]:
-    """By backend, then by run. One build a backend; a run that fails spoils no other."""
+    """Make the runs, with one build a backend. The result is by backend, then by run; a failure spoils no other."""
     plan = {backend: runs for backend, runs in plan.items() if runs}
-    jobs = sorted(((backend, run) for backend, runs in plan.items() for run in runs), key=lambda job: -_work(job[1]))
+    jobs = [(backend, run) for backend, runs in plan.items() for run in runs]
+    # The longest go first, so that the cores finish together.
+    jobs.sort(key=lambda job: -_work(job[1]))
     finished: list[str] = []
     models: dict[Backend, dict[str, Model]] = {}
 
@@ -66,7 +68,7 @@ def run_all(
 
 
 def simulate_study(study: Study, backend: Backend, progress: Progress = no_progress) -> dict[str, Traces]:
-    """The traces of every run, or the first failure."""
+    """Give the traces of every run, or raise the first failure."""
     study.require_runs()
     traces = {}
     for name, outcome in run_all({backend: list(study.runs.values())}, progress)[backend.name].items():
@@ -77,25 +79,33 @@ def simulate_study(study: Study, backend: Backend, progress: Progress = no_progr
 
 
 def take_measures(study: Study, runs: Mapping[str, Recorded | RunError]) -> dict[tuple[str, str], Outcome]:
-    """By (cell, measure), for each measure whose runs are all among `runs`."""
+    """Take each measure whose runs are all among `runs`. The result is by (cell, measure)."""
     outcomes: dict[tuple[str, str], Outcome] = {}
     for measure in study.measures.values():
         for cell in measure.cells:
-            try:
-                if measure.formula:
-                    value = _formula(study, measure, cell, outcomes)
-                elif isinstance(run := runs.get(f"{cell}.{measure.protocol}"), RunError):
-                    raise UndefinedMeasureError(str(run))
-                else:
-                    value = measure.of(run) if run else None
-            except UndefinedMeasureError as reason:
-                outcomes[cell, measure.id] = str(reason)
+            if measure.formula:
+                outcome = _from_formula(study, measure, cell, outcomes)
             else:
-                outcomes |= {} if value is None else {(cell, measure.id): value}
+                outcome = _from_run(measure, runs.get(f"{cell}.{measure.protocol}"))
+            if outcome is not None:
+                outcomes[cell, measure.id] = outcome
     return outcomes
 
 
-def _formula(study: Study, measure: Measure, cell: str, known: Mapping[tuple[str, str], Outcome]) -> float | None:
+def _from_run(measure: Measure, run: Recorded | RunError | None) -> Outcome | None:
+    if run is None:
+        return None
+    if isinstance(run, RunError):
+        return str(run)
+    try:
+        return measure.of(run)
+    except UndefinedMeasureError as reason:
+        return str(reason)
+
+
+def _from_formula(
+    study: Study, measure: Measure, cell: str, known: Mapping[tuple[str, str], Outcome]
+) -> Outcome | None:
     assert measure.formula is not None
     values = {}
     for name, (other, source) in measure.formula.inputs.items():
@@ -103,7 +113,10 @@ def _formula(study: Study, measure: Measure, cell: str, known: Mapping[tuple[str
         if outcome is None:
             return None
         if isinstance(outcome, str):
-            raise UndefinedMeasureError(f"{source}: {outcome}")
+            return f"{source}: {outcome}"
         unit = study.measures[source].unit
         values[name] = outcome * unit.scale + unit.offset
-    return measure.in_unit(measure.formula.compute(values))
+    try:
+        return measure.in_unit(measure.formula.compute(values))
+    except UndefinedMeasureError as reason:
+        return str(reason)

@@ -15,14 +15,14 @@ from hcnml.names import identifier
 from hcnml.read.element import Element
 from hcnml.study.morphology import SiteFinder
 from hcnml.study.protocol import Protocol, Stimulus, made_up
-from hcnml.study.signals import Signal
+from hcnml.study.signals import Signal, SiteName
 from hcnml.symbolic import dimensions as dim
 
 POPULATION = "subject"
 
 
 def with_protocol(document: Document, protocol: Protocol) -> Document:
-    """The protocol's settings and stimuli as elements, so that a change can name them like any other parameter."""
+    """Add the protocol's settings and stimuli as elements, so that a change can name them like any other parameter."""
     network = made_up(
         "network", {"id": protocol.name, "type": "networkWithTemperature", **protocol.attributes}, protocol.where
     )
@@ -35,18 +35,20 @@ def with_protocol(document: Document, protocol: Protocol) -> Document:
 
 
 def _check_stimulus(document: Document, stimulus: Stimulus, component: Element) -> None:
-    kind = document.types.of(component)
+    input_type = document.types.of(component)
     if any(other.id == component.id for other in document.components):
         raise refusal("duplicate-id", f'the model already has a component "{component.id}"', component.at())
     for played in stimulus.waveforms:
-        if played.parameter not in kind.values:
-            message = f'a {kind.name} has no parameter "{played.parameter}"'
-            raise refusal("unknown-key", message, played.where, did_you_mean(played.parameter, kind.values))
-    known = ["id", "repeat", "interval", *kind.values, *(["repolarisation"] if stimulus.waveforms else [])]
-    known += [name for tag in ("ComponentReference", "Path", "Text") for name in kind.declared(tag)]
+        if played.parameter not in input_type.values:
+            message = f'a {input_type.name} has no parameter "{played.parameter}"'
+            raise refusal("unknown-key", message, played.where, did_you_mean(played.parameter, input_type.values))
+    known = ["id", "repeat", "interval", *input_type.values, *(["repolarisation"] if stimulus.waveforms else [])]
+    known += [name for tag in ("ComponentReference", "Path", "Text") for name in input_type.declared(tag)]
     for key in component.attributes:
         if key not in known:
-            raise refusal("unknown-key", f'a {kind.name} has no "{key}"', component.at(key), did_you_mean(key, known))
+            raise refusal(
+                "unknown-key", f'a {input_type.name} has no "{key}"', component.at(key), did_you_mean(key, known)
+            )
 
 
 @dataclass(frozen=True)
@@ -72,15 +74,11 @@ class Setup:
         waveforms: list[Waveform] = []
         for stimulus in self.protocol.stimuli:
             document, played = _with_waveforms(document, stimulus, phases[-1])
-            place = {"target": f"../{target}", "destination": "synapses", "fractionAlong": str(stimulus.site.fraction)}
-            if (segment := stimulus.site.segment_id(shape)) is not None:
-                place["segmentId"] = str(segment)
             holder = made_up("stimulus", {"input": stimulus.id}, stimulus.where)
             copies = _repeated(document, document.referenced(holder, "input", kind="input"))
             repeats += copies
             for name in [copy.id for copy in copies] or [stimulus.id]:
-                inputs = {"id": f"{name}_input", "component": name, "population": target.partition("/")[0]}
-                network.add("inputList", inputs).add("input", {"id": "0", **place})
+                _add_input(network, name, target, stimulus.site, shape)
                 waveforms += [replace(waveform, component=name) for waveform in played]
         recordings = tuple(self._recordings(target, finder))
         columns = tuple(recording.name for recording in recordings)
@@ -98,13 +96,14 @@ class Setup:
 
     def _recordings(self, target: str, sites: SiteFinder) -> Iterator[Recording]:
         for signal in self.signals:
-            if place := (None, 0.5) if signal.group else sites.find(signal.site):
+            place = (None, 0.5) if signal.group else sites.find(signal.site)
+            if place is not None:
                 segment, fraction = place
-                path = f"{target}/{'' if segment is None else f'{segment}/'}{signal.variable}"
+                path = f"{target}/{signal.variable}" if segment is None else f"{target}/{segment}/{signal.variable}"
                 yield Recording(signal.name, path, signal.where, fraction, signal.group)
 
     def _check_sites(self, finder: SiteFinder) -> None:
-        """All unknown sites are reported together."""
+        """Report all unknown sites together."""
         problems: list[Diagnostic] = []
         sites = [stimulus.site for stimulus in self.protocol.stimuli]
         for site in [*sites, *(signal.site for signal in self.signals if not signal.group)]:
@@ -135,14 +134,23 @@ class Setup:
         return f"{first.id}/{number}/{first.get('component')}", document.referenced(first, "component")
 
 
+def _add_input(network: Element, component: str, target: str, site: SiteName, shape: Element | None) -> None:
+    """Attach an input component to the cell at the path `target`."""
+    place = {"target": f"../{target}", "destination": "synapses", "fractionAlong": str(site.fraction)}
+    if (segment := site.segment_id(shape)) is not None:
+        place["segmentId"] = str(segment)
+    inputs = {"id": f"{component}_input", "component": component, "population": target.partition("/")[0]}
+    network.add("inputList", inputs).add("input", {"id": "0", **place})
+
+
 def file_stem(run_name: str) -> str:
-    """`control.clamp[-90 mV]` is `control.clamp_m90_mV`."""
+    """Give a run's name as a file name: `control.clamp[-90 mV]` is `control.clamp_m90_mV`."""
     cell, _, protocol = run_name.partition(".")
     return ".".join(identifier(part.replace("[-", "[m").replace(", -", ", m")) for part in (cell, protocol) if part)
 
 
 def _phases(document: Document, settings: Element) -> tuple[Phase, ...]:
-    """Settling runs at negative times, so that a stimulus's delay counts from the start of the recording."""
+    """Give the phases. Settling runs at negative times, so that a delay counts from the start of the recording."""
 
     def seconds(attribute: str) -> float:
         return document.units.read(settings, attribute, dim.TIME).si
@@ -157,27 +165,30 @@ def _phases(document: Document, settings: Element) -> tuple[Phase, ...]:
 
 
 def _with_waveforms(document: Document, stimulus: Stimulus, recorded: Phase) -> tuple[Document, list[Waveform]]:
-    """A played parameter gets a stand-in value only here, so that a change which names it is refused, not ignored."""
+    """Give a stimulus's waveforms, and the document with a stand-in value for each played parameter.
+
+    It gets that value only here, so that a change which names it is refused, not ignored.
+    """
     if not stimulus.waveforms:
         return document, []
     component = next(element for element in reversed(document.components) if element.id == stimulus.id)
-    twin, fall, waveforms = component.copy(component.parent), None, []
-    if twin.attributes.pop("repolarisation", None) is not None:
+    edited, fall, waveforms = component.copy(component.parent), None, []
+    if edited.attributes.pop("repolarisation", None) is not None:
         fall = document.units.read(component, "repolarisation", dim.TIME).si
         if fall <= 0:
             raise refusal("impossible-value", "repolarisation must be above 0", component.at("repolarisation"))
     for played in stimulus.waveforms:
         dimension = document.units.declared(document.types.of(component).values[played.parameter]) or dim.NONE
-        twin.attributes[played.parameter] = document.units.si_text(Quantity(0, dimension))
+        edited.attributes[played.parameter] = document.units.si_text(Quantity(0, dimension))
         waveforms.append(played.waveform(component.id, dimension, recorded, fall, document.limits))
     names = " and ".join(played.parameter for played in stimulus.waveforms)
-    twin.add("notes", {}).text = f"The 0 for {names} is a stand-in: the study plays a waveform there."
-    top_level = tuple(twin if element is component else element for element in document.top_level)
+    edited.add("notes", {}).text = f"The 0 for {names} is a stand-in: the study plays a waveform there."
+    top_level = tuple(edited if element is component else element for element in document.top_level)
     return replace(document, top_level=top_level), waveforms
 
 
 def _repeated(document: Document, component: Element) -> list[Element]:
-    """A train is `repeat` copies, each `interval` later than the one before."""
+    """Give the stimuli of a train: `repeat` copies, each `interval` later than the one before."""
     if "repeat" not in component.attributes:
         return []
     count = whole_number(component, "repeat")

@@ -23,11 +23,13 @@ class SiteName:
     where: Location = field(default=Location(""), compare=False)
 
     def segment_id(self, morphology: Element | None) -> int | None:
-        """None for a cell's default segment."""
+        """Give the id of the site's segment, or None for a cell's default segment."""
         segments = morphology.tagged("segment") if morphology else []
         if not self.segment or (morphology is None and self.segment in ("soma", "0")):
             return None
-        ids = {segment.id: segment.id for segment in segments} | {s.get("name"): s.id for s in reversed(segments)}
+        ids = {segment.id: segment.id for segment in segments}
+        # Where segments share a name, it stands for the first.
+        ids |= {segment.get("name"): segment.id for segment in reversed(segments)}
         if self.segment not in ids:
             message = f'no site or segment is named "{self.segment}"'
             raise refusal("unknown-site", message, self.where, did_you_mean(self.segment, ids))
@@ -40,7 +42,7 @@ def site_named(name: str, sites: Mapping[str, SiteName], where: Location) -> Sit
 
 
 def read_site(table: Table, key: str, sites: Mapping[str, SiteName]) -> SiteName:
-    """An entry of [sites], or the middle of a segment. By default, the middle of the cell's first segment."""
+    """Read the name of a site. By default, the middle of the cell's first segment."""
     return site_named(table.text(key) if key in table else "", sites, table.at(key))
 
 
@@ -55,7 +57,8 @@ class Signal:
 
     @property
     def name(self) -> str:
-        return f"{self.site.name if self.group is None else f'over {self.group}'}/{self.variable}"
+        place = self.site.name if self.group is None else f"over {self.group}"
+        return f"{place}/{self.variable}"
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ class Recorded:
         return next(probe.taps[0].place for probe in self.model.probes if probe.name == potential.name)
 
     def distance(self, first: Signal, second: Signal) -> float:
-        """Along the cell, between the nodes at which two potentials were recorded."""
+        """Give the distance along the cell between the nodes at which two potentials were recorded."""
         return self.morphology.distance(self.place(first).site, self.place(second).site) * 1e-6
 
     def length(self, group: str) -> float:
@@ -97,7 +100,7 @@ class Recorded:
         return self.model.number(self.cell.capacitance[self.place(potential).site.section]) * 1e-2
 
     def stimulus(self, name: str, parameter: str) -> float:
-        """The value that a parameter of one of the protocol's stimuli had in this run."""
+        """Give the value that a parameter of one of the protocol's stimuli had in this run."""
         for point in self.model.points:
             if point.id == name and parameter in point.parameters:
                 dimension = next(known.dimension for known in point.mechanism.parameters if known.name == parameter)

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hcnml.diagnostics import Diagnostic, UsageError, did_you_mean
+from hcnml.diagnostics import Diagnostic, UsageError, suggestion
 from hcnml.lems.document import Document
 from hcnml.lower.experiment import Experiment
 from hcnml.lower.model import lower
@@ -49,8 +48,14 @@ class Run:
         """Names by which a change can be confined to this run."""
         return self.cell, self.protocol.partition("[")[0]
 
+    @property
+    def protocol_names(self) -> tuple[str, ...]:
+        """The names by which its protocol can be chosen: its own, and that of its series."""
+        return (self.protocol, self.scopes[1]) if self.protocol else ()
+
     @cached_property
     def lowered(self) -> tuple[Model, list[Diagnostic]]:
+        """The model, and the warnings of lowering it."""
         model, warnings = lower(self.describe(self.document))
         # Those of a morphology that was put in after the document was validated.
         return model, [*warnings, *self.document.problems]
@@ -60,13 +65,18 @@ class Run:
         return self.lowered[0]
 
     def changed(self, changes: Iterable[Change]) -> tuple[Run, set[Change]]:
+        """Give the run with these changes made, and those of them that applied to it."""
         changes = tuple(changes)
         document, used = apply(self.document, changes, self.scopes)
-        return replace(self, document=document, changes=(*self.changes, *changes)) if used else self, used
+        if not used:
+            return self, used
+        return replace(self, document=document, changes=(*self.changes, *changes)), used
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """A validated model or study, as `hcnml.load` gives it."""
+
     name: str
     path: Path
     runs: Mapping[str, Run]
@@ -92,43 +102,54 @@ class Study:
         return list(dict.fromkeys(run.protocol for run in self.runs.values() if run.protocol))
 
     def changed(self, changes: Sequence[Change]) -> Study:
-        """A change need not apply to every run, but it must apply to one."""
-        results = {name: run.changed(changes) for name, run in self.runs.items()}
+        """Give the study with these changes made. A change need not apply to every run, but it must apply to one."""
+        runs = {}
+        used: set[Change] = set()
+        for name, run in self.runs.items():
+            runs[name], matched = run.changed(changes)
+            used |= matched
         for change in changes:
-            spare = (run.changed([change]) for run in self.on_demand.values())
-            if not any(change in used for _, used in chain(results.values(), spare)):
+            if change not in used and not _applies_to_any(change, self.on_demand.values()):
                 raise unknown_parameter(change, {run.document for run in self.runs.values()})
-        return replace(self, runs={name: run for name, (run, _) in results.items()}, changes=(*self.changes, *changes))
+        return replace(self, runs=runs, changes=(*self.changes, *changes))
 
     def including(self, names: Collection[str]) -> Study:
-        """With these of its on-demand runs among its runs."""
+        """Give the study with these of its on-demand runs among its runs."""
         added = {name: run.changed(self.changes)[0] for name, run in self.on_demand.items() if name in names}
         rest = {name: run for name, run in self.on_demand.items() if name not in added}
         return replace(self, runs={**self.runs, **added}, on_demand=rest)
 
     def only(self, cells: Collection[str] = (), protocols: Collection[str] = ()) -> Study:
-        """The runs of these cells and protocols; by default, of all. A protocol's name covers its whole series."""
-        cells, protocols = ([names] if isinstance(names, str) else names for names in (cells, protocols))
-        every = [*self.runs.values(), *self.on_demand.values()]
-        names = [name for run in every if run.protocol for name in (run.protocol, run.scopes[1])]
-        for wanted, known, what in ((cells, [run.cell for run in every], "cell"), (protocols, names, "protocol")):
-            for name in wanted:
-                if name not in known:
-                    hint = did_you_mean(name, known) or f"it has {', '.join(dict.fromkeys(known)) or 'none'}"
-                    raise UsageError(f'{self.name} has no {what} "{name}"; {hint}')
-        study = self.including([run.name for run in every if run.protocol in protocols or run.scopes[1] in protocols])
-        runs = {
-            name: run
-            for name, run in study.runs.items()
-            if (not cells or run.cell in cells)
-            and (not protocols or run.protocol in protocols or run.scopes[1] in protocols)
-        }
+        """Give the study with only the runs of these cells and protocols; by default, of all.
+
+        A protocol's name covers its whole series. Raises UsageError for a name that the study does not have.
+        """
+        cells = [cells] if isinstance(cells, str) else cells
+        protocols = [protocols] if isinstance(protocols, str) else protocols
+        every_run = [*self.runs.values(), *self.on_demand.values()]
+        self._require_known("cell", cells, [run.cell for run in every_run])
+        self._require_known("protocol", protocols, [name for run in every_run for name in run.protocol_names])
+
+        def has_named_protocol(run: Run) -> bool:
+            return any(name in protocols for name in run.protocol_names)
+
+        study = self.including([run.name for run in every_run if has_named_protocol(run)])
+        runs = {}
+        for name, run in study.runs.items():
+            if (not cells or run.cell in cells) and (not protocols or has_named_protocol(run)):
+                runs[name] = run
         if self.runs and not runs:
             raise UsageError(f"{self.name} runs none of these cells under these protocols")
-        for change in self.changes if cells or protocols else ():
-            if not any(run.changed([change])[1] for run in runs.values()):
-                raise change.mistake("unknown-parameter", f'"{change.pattern}" is in none of the chosen runs')
+        if cells or protocols:
+            for change in self.changes:
+                if not _applies_to_any(change, runs.values()):
+                    raise change.mistake("unknown-parameter", f'"{change.pattern}" is in none of the chosen runs')
         return replace(study, runs=runs)
+
+    def _require_known(self, what: str, names: Iterable[str], known: Collection[str]) -> None:
+        for name in names:
+            if name not in known:
+                raise UsageError(f'{self.name} has no {what} "{name}"; {suggestion(name, known)}')
 
     def require_runs(self) -> None:
         if not self.runs:
@@ -149,3 +170,7 @@ class Study:
 
         backend = default_backend()
         return {name: record_waveforms(model, backend, for_export=True) for name, model in models.items()}
+
+
+def _applies_to_any(change: Change, runs: Iterable[Run]) -> bool:
+    return any(run.changed([change])[1] for run in runs)

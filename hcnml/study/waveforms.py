@@ -91,7 +91,7 @@ def _run_sources(setup: Any) -> Iterator[RunSource]:
 
 
 def bind_sources(runs: Mapping[str, Run]) -> None:
-    """A waveform may name any run, so it finds its own once all have been read."""
+    """Give each waveform the run that it names, once all have been read."""
     for source in dict.fromkeys(source for run in runs.values() for source in _run_sources(run.describe)):
         source.bind(runs)
 
@@ -134,7 +134,7 @@ def read_played(parameter: str, table: Table, sites: Mapping[str, SiteName]) -> 
 
 
 def with_linear_fall(time: Samples, values: Samples, duration: float) -> Samples:
-    """From its highest sample on, the trace becomes a straight line that reaches its last value after `duration`."""
+    """Replace the trace after its highest sample by a straight line that reaches its last value after `duration`."""
     peak = int(values.argmax())
     line = np.interp(time, [time[peak], time[peak] + duration], [values[peak], values[-1]])
     return np.where(time <= time[peak], values, line)

@@ -12,23 +12,22 @@ from hcnml.diagnostics import UsageError
 from hcnml.lems.quantities import parse_unit, split_quantity
 from hcnml.lems.units import Unit
 from hcnml.model.traces import Samples
+from hcnml.study.arithmetic import Operator, changed_value, split_operator
 from hcnml.study.changes import Change
 from hcnml.symbolic.dimensions import tidy
 
 Variant = tuple[float, ...]
 """One number for each parameter, in its unit."""
-_OPERATOR = re.compile(r"\s*([x*×]|[-+]=)?(.*)", re.DOTALL)
 _RANGE = re.compile(r"([^:]+?)\.\.([^:]+)(?::\s*([0-9]{1,9})\s*)?(:\s*log\s*)?")
 _FORMS = 'write a list, "-90,-80,-70 mV"; a range, "-90..-70 mV"; or a grid, "-90..-70 mV:21" or "x0.1..10:21:log"'
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """Its values are bare numbers: in `unit_name`, or factors."""
+    """A parameter that is varied. Its values are bare numbers: in `unit_name`, or factors."""
 
     pattern: str
-    operator: str
-    """Empty for a value, "x" for a factor, "+=" or "-=" for a shift."""
+    operator: Operator
     unit_name: str
 
     @cached_property
@@ -43,11 +42,8 @@ class Parameter:
         return Change(self.pattern, f"{self.operator}{value:.15g} {self.unit_name}".strip())
 
     def applied_to(self, old: float, value: float) -> float:
-        """In SI units: what `change(value)` makes of `old`, to the last bit, without going through text."""
-        if not self.operator:
-            return tidy(value * self.unit.scale + self.unit.offset)
-        amount = tidy(value * self.unit.scale)
-        return tidy(old * amount if self.operator == "x" else old + amount if self.operator == "+=" else old - amount)
+        """Give the SI value that `change(value)` makes of `old`, without going through text."""
+        return changed_value(old, self.operator, value, self.unit)
 
 
 @dataclass(frozen=True)
@@ -57,13 +53,13 @@ class Range:
     logarithmic: bool = False
 
     def at(self, fractions: Samples) -> Samples:
-        """From 0 to 1 along it."""
+        """Give the values at fractions from 0 to 1 along the range."""
         if self.logarithmic:
             return np.asarray(self.low * (self.high / self.low) ** fractions)
         return self.low * (1 - fractions) + self.high * fractions
 
     def rounded_at(self, fraction: float) -> float:
-        """Short enough to be written down exactly, and 0 where only rounding keeps it from 0."""
+        """Give a value that is short enough to be written down exactly, and 0 where only rounding keeps it from 0."""
         value = float(self.at(np.asarray(fraction)))
         is_zero = not self.logarithmic and abs(value) < 1e-14 * abs(self.high - self.low)
         return 0.0 if is_zero else float(f"{value:.12g}")
@@ -71,7 +67,10 @@ class Range:
 
 @dataclass(frozen=True)
 class Axis:
-    """A list has `listed`; a grid has `span` and `count`; a range to draw from or to fit within has only `span`."""
+    """The values of one parameter.
+
+    A list has `listed`; a grid has `span` and `count`; a range to draw from or to fit within has only `span`.
+    """
 
     parameter: Parameter
     listed: tuple[float, ...] = ()
@@ -93,6 +92,7 @@ class Axis:
 
 
 def read_axis(pattern: str, values: str | Sequence[str | float]) -> Axis:
+    """Read a list, a range or a grid. Raises UsageError."""
     try:
         return _axis(pattern, values if isinstance(values, str) else ",".join(map(str, values)))
     except (ValueError, TypeError) as problem:
@@ -115,9 +115,9 @@ def _axis(pattern: str, text: str) -> Axis:
 
 
 def _numbers(pattern: str, items: Sequence[str]) -> tuple[Parameter, list[float]]:
-    """The first item's operator and the last one's unit hold for the items that have none."""
-    parts = [found.groups("") for item in items if (found := _OPERATOR.fullmatch(item))]
-    operators = ["x" if operator in ("*", "×") else operator for operator, _ in parts]
+    """Read the items' numbers. The first one's operator and the last one's unit hold for those that have none."""
+    parts = [split_operator(item) for item in items]
+    operators = [operator for operator, _ in parts]
     if set(operators[1:]) - {"", operators[0]}:
         raise ValueError("values, factors and shifts cannot be mixed")
     quantities = [split_quantity(rest) for _, rest in parts]

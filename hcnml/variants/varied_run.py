@@ -1,6 +1,6 @@
 """One run, for any values of some parameters: as data for the built code where that is enough, else lowered again."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import PurePath
@@ -9,155 +9,165 @@ import numpy as np
 
 from hcnml.backends.base import Backend, DivergenceError
 from hcnml.diagnostics import ModelError, RunError, refusal
+from hcnml.lems.document import Document
 from hcnml.lems.units import Quantity
 from hcnml.model.circuit import Model
 from hcnml.model.traces import Traces
 from hcnml.read.element import Element
 from hcnml.rules import validate_changes
-from hcnml.study.changes import Change, impossibility, matches
+from hcnml.study.changes import Change, impossibility
+from hcnml.study.parameter_names import matches
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run
 from hcnml.study.waveforms import record_waveforms
-from hcnml.symbolic.dimensions import tidy
 from hcnml.variants.parameters import Axis, Parameter, Variant
-from hcnml.variants.validity import ImpossibleVariantError, Screen, Values
+from hcnml.variants.validity import ImpossibleVariantError, ValidityCache, Values
+
+_Pairs = tuple[tuple[str, float], ...]
+"""Values in a form that can be a key."""
 
 
 @dataclass(frozen=True)
-class Slot:
-    """An attribute that parameters vary. `steps` are their positions, then the changes that come after them."""
+class VariedAttribute:
+    """An attribute that one or more parameters of a sweep or fit vary."""
 
     element: Element
     attribute: str
     start: Quantity
-    steps: tuple[int, ...]
-    afterwards: tuple[Change, ...] = ()
+    positions: tuple[int, ...]
+    """Those of the parameters that act on it, in order."""
+    later_changes: tuple[Change, ...] = ()
+    """The run's own changes, where they act on top of the varied value."""
 
 
 class VariedRun:
-    """`beneath` gives the attributes that are varied as their file states them, before the run's own changes."""
+    """One run of a study, ready to be made for any values of the axes' parameters.
 
-    def __init__(self, run: Run, axes: Sequence[Axis], beneath: Mapping[str, Quantity]) -> None:
+    `in_file` gives, by address, the attributes that are varied as their file states them, before the run's own changes.
+    """
+
+    def __init__(self, run: Run, axes: Sequence[Axis], in_file: Mapping[str, Quantity]) -> None:
         self.run = run
         self.parameters: list[Parameter] = [axis.parameter for axis in axes]
-        self.slots: dict[str, Slot] = {}
+        self.varied: dict[str, VariedAttribute] = {}
         for position, axis in enumerate(axes):
             for element, attribute in matches(run.document, axis.parameter.pattern, run.scopes):
-                self._add_slot(position, axis, element, attribute, beneath)
-        self.model = self._tunable_model()
+                self._vary(position, axis, element, attribute, in_file)
+        self.model = self._model_of(run.document)
         self._lowered = lru_cache(maxsize=16)(self._lower)
         # A backend keeps a model's build for as long as it is handed the very same model.
         self._playable = lru_cache(maxsize=16)(record_waveforms)
-        corners = [self.values(tuple(axis.ends[end] for axis in axes)) for end in (0, 1)]
-        self._screen = Screen(corners, self._objection)
-        self.untunable = self._untunable(corners)
+        lowest, highest = zip(*(axis.ends for axis in axes), strict=True)
+        corners = [self.values(lowest), self.values(highest)]
+        self._validity = ValidityCache(corners, self._validate)
+        self.untunable = self._find_untunable(corners)
         """The addresses whose values need the model to be lowered again."""
 
-    def _add_slot(
-        self, position: int, axis: Axis, element: Element, attribute: str, beneath: Mapping[str, Quantity]
+    def _vary(
+        self, position: int, axis: Axis, element: Element, attribute: str, in_file: Mapping[str, Quantity]
     ) -> None:
-        document, address = self.run.document, element.address(attribute)
-        slot = self.slots.get(address)
-        if slot is None:
-            afterwards = tuple(
-                change
-                for change in (self.run.changes if address in beneath else ())
-                if (element, attribute) in matches(document, change.pattern, self.run.scopes)
-            )
-            slot = Slot(
-                element, attribute, beneath.get(address) or document.units.read(element, attribute), (), afterwards
-            )
-        dimension = axis.parameter.change(axis.ends[1]).result(slot.start, document).dimension
-        steps = (*slot.steps, position) if axis.parameter.operator else (position,)
-        self.slots[address] = replace(slot, start=Quantity(slot.start.si, dimension), steps=steps)
+        """Note that the parameter at `position` acts on an attribute."""
+        address = element.address(attribute)
+        varied = self.varied.get(address) or self._not_yet_varied(element, attribute, in_file.get(address))
+        dimension = axis.parameter.change(axis.ends[1]).result(varied.start, self.run.document).dimension
+        # A value replaces what earlier parameters did; a factor or a shift adds to it.
+        positions = (*varied.positions, position) if axis.parameter.operator else (position,)
+        self.varied[address] = replace(varied, start=Quantity(varied.start.si, dimension), positions=positions)
 
-    def _tunable_model(self) -> Model:
-        document = replace(self.run.document, tunable=self.run.document.tunable | self.slots.keys())
+    def _not_yet_varied(self, element: Element, attribute: str, in_file: Quantity | None) -> VariedAttribute:
+        document = self.run.document
+        if in_file is None:
+            return VariedAttribute(element, attribute, document.units.read(element, attribute), ())
+        later_changes = []
+        for change in self.run.changes:
+            if (element, attribute) in matches(document, change.pattern, self.run.scopes):
+                later_changes.append(change)
+        return VariedAttribute(element, attribute, in_file, (), tuple(later_changes))
+
+    def _model_of(self, document: Document) -> Model:
+        """Lower the run from this document, with the varied attributes kept tunable."""
+        document = replace(document, tunable=document.tunable | self.varied.keys())
         return replace(self.run, document=document).model
 
-    def stated(self, address: str, variant: Variant) -> float:
-        """In SI units, before the changes that come afterwards."""
-        slot = self.slots[address]
-        value = slot.start.si
-        for position in slot.steps:
-            value = self.parameters[position].applied_to(value, variant[position])
-        return value
-
     def values(self, variant: Variant) -> Values:
+        """Give the SI value of each varied attribute in this variant."""
         values = {}
-        for address, slot in self.slots.items():
-            value = self.stated(address, variant)
-            for change in slot.afterwards:
-                value = tidy(change.applied_to(Quantity(value, slot.start.dimension), self.run.document))
+        for address, varied in self.varied.items():
+            value = varied.start.si
+            for position in varied.positions:
+                value = self.parameters[position].applied_to(value, variant[position])
+            for change in varied.later_changes:
+                value = change.result(Quantity(value, varied.start.dimension), self.run.document).si
             values[address] = value
         return values
 
-    def _lower(self, values: tuple[tuple[str, float], ...]) -> Model | ImpossibleVariantError:
-        """The long way, with every check that a file with these values would meet."""
-        document, texts = self.run.document, {}
+    def _lower(self, values: _Pairs) -> Model | ImpossibleVariantError:
+        """Lower the run with these values, and with every check that a file holding them would meet."""
         try:
-            for address, value in values:
-                slot = self.slots[address]
-                new = Quantity(value, slot.start.dimension)
-                if reason := impossibility(slot.attribute, slot.start, new, document):
-                    raise refusal("impossible-value", reason, slot.element.at(slot.attribute))
-                texts[address] = document.units.si_text(new)
-            document = replace(document.edited(texts), tunable=document.tunable | self.slots.keys())
-            if errors := [one for one in validate_changes([self.run.document], [document]) if one.severity == "error"]:
+            document = self.run.document.edited({address: self._text(address, value) for address, value in values})
+            document = replace(document, tunable=document.tunable | self.varied.keys())
+            found = validate_changes([self.run.document], [document])
+            if errors := [diagnostic for diagnostic in found if diagnostic.severity == "error"]:
                 raise ModelError(errors)
-            return replace(self.run, document=document).model
+            return self._model_of(document)
         except ModelError as problem:
             first = problem.diagnostics[0]
             return ImpossibleVariantError(f"{first.message} ({PurePath(first.file).name}:{first.line})")
 
-    def _objection(self, values: Values) -> ImpossibleVariantError | None:
+    def _text(self, address: str, value: float) -> str:
+        varied, document = self.varied[address], self.run.document
+        new = Quantity(value, varied.start.dimension)
+        if reason := impossibility(varied.attribute, varied.start, new, document):
+            raise refusal("impossible-value", reason, varied.element.at(varied.attribute))
+        return document.units.si_text(new)
+
+    def _validate(self, values: Values) -> ImpossibleVariantError | None:
         lowered = self._lowered(tuple(values.items()))
         return lowered if isinstance(lowered, ImpossibleVariantError) else None
 
-    def _untunable(self, corners: Sequence[Values]) -> frozenset[str]:
-        """What lowering calls tunable is put to the test at both ends of the axes, since a mistake would be silent."""
-        untunable = frozenset(self.slots.keys() - self.model.tunable)
+    def _find_untunable(self, corners: Sequence[Values]) -> frozenset[str]:
+        """Test what lowering calls tunable at both ends of the axes, since a mistake there would be silent."""
+        untunable = frozenset(self.varied.keys() - self.model.tunable)
         for corner in corners:
             tuned = {address: value for address, value in corner.items() if address not in untunable}
             lowered = self._lowered(tuple(tuned.items())) if tuned else None
-            if isinstance(lowered, Model) and _essence(lowered) != _essence(self.model.with_values(tuned)):
-                return frozenset(self.slots)
+            if isinstance(lowered, Model) and _numbers_of(lowered) != _numbers_of(self.model.with_values(tuned)):
+                return frozenset(self.varied)
         return untunable
 
     def simulate(self, backend: Backend, variants: Sequence[Variant]) -> list[Recorded | RunError]:
-        """Variants that shape the model alike share a batch."""
+        """Run each variant. Those that differ in tunable values alone share a batch."""
         results: dict[int, Recorded | RunError] = {}
-        groups: dict[tuple[tuple[str, float], ...], dict[int, Values]] = {}
+        batches: dict[_Pairs, dict[int, Values]] = {}
         for index, variant in enumerate(variants):
             values = self.values(variant)
-            shape = tuple((address, values.pop(address)) for address in self.slots if address in self.untunable)
-            if objection := self._screen.objection(values):
-                results[index] = objection
+            untunable = tuple((address, value) for address, value in values.items() if address in self.untunable)
+            tunable = {address: value for address, value in values.items() if address not in self.untunable}
+            if problem := self._validity.problem_with(tunable):
+                results[index] = problem
             else:
-                groups.setdefault(shape, {})[index] = values
-        for shape, members in groups.items():
-            model = self._lowered(shape) if shape else self.model
-            results |= zip(members, self._batch(backend, model, list(members.values())), strict=True)
+                batches.setdefault(untunable, {})[index] = tunable
+        for untunable, batch in batches.items():
+            model = self._lowered(untunable) if untunable else self.model
+            results |= zip(batch, self._run_batch(backend, model, list(batch.values())), strict=True)
         return [results[index] for index in range(len(variants))]
 
-    def _batch(
+    def _run_batch(
         self, backend: Backend, model: Model | ImpossibleVariantError, batch: Sequence[Values]
-    ) -> Iterator[Recorded | RunError]:
+    ) -> Sequence[Recorded | RunError]:
         if isinstance(model, ImpossibleVariantError):
-            yield from [model] * len(batch)
-            return
+            return [model] * len(batch)
         model = self._playable(model, backend)
         if not batch[0]:
-            yield from [_checked(model, _run_alone(backend, model))] * len(batch)
-        elif batch[0].keys() <= model.tunable:
-            for values, traces in zip(batch, backend.run_variants(model, batch), strict=True):
-                yield _checked(model.with_values(values), traces)
-        else:
+            return [_checked(model, _run_alone(backend, model))] * len(batch)
+        if not batch[0].keys() <= model.tunable:
             raise RunError(f"{self.run.name}: some of these variants lack a parameter that the others vary")
+        outcomes = backend.run_variants(model, batch)
+        return [_checked(model.with_values(values), traces) for values, traces in zip(batch, outcomes, strict=True)]
 
 
-def _essence(model: Model) -> object:
-    """The parts of a model that hold numbers read from attributes."""
+def _numbers_of(model: Model) -> object:
+    """Gather the parts of a model that hold numbers read from attributes."""
     events = [point.event_times for point in model.points]
     return dict(model.values), model.phases, model.connections, events, played_samples(model), model.pending_waveforms
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from math import isfinite
 from typing import Any
 
 import hcnml.study.measures.catalogue  # noqa: F401  (it fills KINDS)
@@ -31,7 +32,7 @@ class MeasureReader:
         self.measures: dict[str, Measure] = {}
 
     def read(self, name: str, table: Table) -> None:
-        """A measure of a series becomes one measure for each member: `velocity[-90 mV]`."""
+        """Read one table. A measure of a series becomes one for each member: `velocity[-90 mV]`."""
         kind = table.choice("kind", [*KINDS, "formula"], "measure kind", name if name in KINDS else None)
         usual = KINDS[kind].unit if kind in KINDS else None
         unit_name = table.get("unit", str, usual)
@@ -41,26 +42,22 @@ class MeasureReader:
                 "unit", f'a {kind} cannot be in "{unit_name}"', "wrong-unit", f'its usual unit is "{usual}"'
             )
         expected, paper = self._by_cell(table, "expected"), self._by_cell(table, "paper")
-        cells = [table.known("cells", cell, self.cells, "cell") for cell in table.texts("cells")]
-        base = Measure(
-            name,
-            table.at(),
-            unit_name,
-            unit,
-            tuple(dict.fromkeys([*cells, *expected] if cells else list(expected) or self.cells)),
-            tolerance=_tolerance(table, "tolerance", unit) if expected or "tolerance" in table else None,
-            independent_tolerance=_tolerance(table, "independent_tolerance", unit)
-            if "independent_tolerance" in table
-            else None,
-            note=table.get("note", str, ""),
-        )
+        listed = [table.known("cells", cell, self.cells, "cell") for cell in table.texts("cells")]
+        cells = tuple(dict.fromkeys([*listed, *expected])) or tuple(self.cells)
+        base = Measure(name, table.at(), unit_name, unit, cells)
+        if expected or "tolerance" in table:
+            base = replace(base, tolerance=_tolerance(table, "tolerance", unit))
+        if "independent_tolerance" in table:
+            base = replace(base, independent_tolerance=_tolerance(table, "independent_tolerance", unit))
+        base = replace(base, note=table.get("note", str, ""))
         members = list(self._formulas(base, table) if kind == "formula" else self._of_protocol(base, table, kind))
         for index, measure in enumerate(members):
             numbers = {cell: _member(table, "expected", value, index, len(members)) for cell, value in expected.items()}
-            if any(type(number) not in (int, float) or number - number != 0 for number in numbers.values()):
+            if not all(map(_is_bare_number, numbers.values())):
                 raise table.mistake("expected", f'expected values must be bare numbers, in the unit "{unit_name}"')
             said = {cell: str(_member(table, "paper", value, index, len(members))) for cell, value in paper.items()}
-            self.measures[measure.id] = replace(measure, expected=numbers, paper={c: s for c, s in said.items() if s})
+            said = {cell: text for cell, text in said.items() if text}
+            self.measures[measure.id] = replace(measure, expected=numbers, paper=said)
         table.finish()
 
     def _by_cell(self, table: Table, key: str) -> dict[str, Any]:
@@ -78,8 +75,9 @@ class MeasureReader:
             yield replace(base, id=name, protocol=protocol.full_name, signals=tuple(arguments.signals), compute=compute)
 
     def _formulas(self, base: Measure, table: Table) -> Iterator[Measure]:
-        """`of` names earlier measures as "measure" or "cell.measure". A series among them makes this one too.
+        """Read a formula.
 
+        `of` names earlier measures as "measure" or "cell.measure". A series among them makes this one too.
         `of` and `each` may also give quantities a name.
         """
         try:
@@ -89,10 +87,9 @@ class MeasureReader:
         named, each = table.table("of"), table.table("each")
         constants = {name: _constant(named, name) for name in named if self._is_constant(named.text(name))}
         references = {name: self._reference(named, name) for name in named if name not in constants}
-        series = [f"{measure}[" for _, measure in references.values() if measure not in self.measures]
-        labels = [known[len(series[0]) : -1] for known in self.measures if series and known.startswith(series[0])]
-        for name in set(named) & set(each):
-            raise each.mistake(name, f'"{name}" is given both in `each` and in `of`')
+        labels = self._series_labels(references)
+        if doubled := [name for name in named if name in each.data]:
+            raise each.mistake(doubled[0], f'"{doubled[0]}" is given both in `each` and in `of`')
         for label, (own_label, own_table) in product(labels or [""], _each(table)):
             inputs = self._inputs(base, named, references, label)
             known = constants | {name: _constant(own_table, name) for name in each}
@@ -104,8 +101,16 @@ class MeasureReader:
             formula = Formula(inputs, partial(_evaluated, expression, known))
             yield replace(base, id=_labelled(base.id, label, own_label), formula=formula)
 
+    def _series_labels(self, references: _Inputs) -> list[str]:
+        """List the labels of the first series among a formula's inputs."""
+        for _, measure in references.values():
+            if measure not in self.measures:
+                members = [known for known in self.measures if known.startswith(f"{measure}[")]
+                return [member[len(measure) + 1 : -1] for member in members]
+        return []
+
     def _is_constant(self, text: str) -> bool:
-        """A name may begin with a digit too."""
+        """Tell a quantity from a name, which may begin with a digit too."""
         names = [*self.cells, *(known.partition("[")[0] for known in self.measures)]
         return re.match(r"[-+−.0-9]", text) is not None and re.split(r"[.[]", text)[0] not in names
 
@@ -114,17 +119,22 @@ class MeasureReader:
         for name, (cell, measure) in references.items():
             member = measure if measure in self.measures else _labelled(measure, label)
             inputs[name] = cell, named.known(name, member, self.measures, "measure")
-            for missing in {*([cell] if cell else base.cells)} - set(self.measures[member].cells):
-                raise named.mistake(name, f'"{member}" is not taken from the cell "{missing}"', "unknown-cell")
+            for needed in [cell] if cell else base.cells:
+                if needed not in self.measures[member].cells:
+                    raise named.mistake(name, f'"{member}" is not taken from the cell "{needed}"', "unknown-cell")
         return inputs
 
     def _reference(self, named: Table, name: str) -> tuple[str | None, str]:
         text = named.get(name, str)
-        cell, _, measure = (
-            text.partition(".") if text.partition(".")[0] in self.cells and "." in text else ("", "", text)
-        )
+        cell, dot, measure = text.partition(".")
+        if not dot or cell not in self.cells:
+            cell, measure = "", text
         known = [*self.measures, *(measure.partition("[")[0] for measure in self.measures)]
         return cell or None, named.known(name, measure, dict.fromkeys(known), "measure above this one")
+
+
+def _is_bare_number(value: object) -> bool:
+    return type(value) is int or (type(value) is float and isfinite(value))
 
 
 def _labelled(name: str, *labels: str) -> str:
@@ -143,7 +153,7 @@ def _evaluated(expression: Expr, constants: Mapping[str, Quantity], values: Mapp
 
 
 def _each(table: Table) -> list[tuple[str, Table]]:
-    """`each` lists values for arguments, which advance together. Gives a label and the arguments for each place."""
+    """Give a label and the arguments for each place in the lists of `each`, which advance together."""
     each = table.table("each")
     if not each.data:
         return [("", table)]
@@ -182,7 +192,7 @@ def _dimension(expression: Expr, inputs: Mapping[str, Dimension], table: Table) 
 
 
 def _member(table: Table, key: str, value: Any, index: int, count: int) -> Any:
-    """A series takes a list, which for a grid may be a list of rows."""
+    """Pick one member's value from a series' list, which for a grid may be a list of rows."""
     if not isinstance(value, list):
         return value
     flat = [item for row in value for item in (row if isinstance(row, list) else [row])]
@@ -192,7 +202,7 @@ def _member(table: Table, key: str, value: Any, index: int, count: int) -> Any:
 
 
 def _tolerance(table: Table, key: str, unit: Unit) -> Tolerance:
-    """ "1 %" is relative, except for a measure that is itself in per cent."""
+    """Read a tolerance. "1 %" is relative, except for a measure that is itself in per cent."""
     text = table.text(key)
     try:
         amount, symbol = split_quantity(text)

@@ -1,4 +1,4 @@
-"""Reading study.toml. docs/studies.md describes the format."""
+"""A study file to a Study."""
 
 import re
 from collections.abc import Iterator
@@ -73,9 +73,10 @@ class StudyReader:
         path = self.file.path
         name = path.resolve().parent.name if path.name == STUDY_FILE else path.stem
         runs = self._runs(measures)
-        spare = {key: runs.pop(key) for key, run in list(runs.items()) if run.scopes[1] in self.on_demand}
+        on_demand = {key: run for key, run in runs.items() if run.scopes[1] in self.on_demand}
+        runs = {key: run for key, run in runs.items() if key not in on_demand}
         documents = tuple(self.documents.values())
-        study = Study(name, path, runs, documents, title, measures, sites=self.sites, on_demand=spare)
+        study = Study(name, path, runs, documents, title, measures, sites=self.sites, on_demand=on_demand)
         self._stop_at_mistakes()
         found = {}
         for key in sections:
@@ -100,7 +101,7 @@ class StudyReader:
             yield name, table
 
     def _cell(self, name: str, cells: Table) -> _Cell:
-        """A file name, or a table that also picks a component of the file and changes it."""
+        """Read a file name, or a table that also picks a component of the file and changes it."""
         is_short = isinstance(cells.data[name], str)
         table, key = (cells, name) if is_short else (cells.table(name), "file")
         path = table.path_of(key)
@@ -109,7 +110,7 @@ class StudyReader:
         document = self.documents[path]
         ids = [element.id for element in document.of_type("baseCell", "network")]
         own = [element.id for element in document.of_type("baseCell") if element.source is document.roots[0].source]
-        default = name if name in ids else own[0] if len(own) == 1 else None
+        default = name if name in ids else _only(own)
         if is_short:
             return _Cell(document, table.known(key, default or name, ids, "cell"), ())
         cell = _Cell(document, table.choice("component", ids, "cell", default), read_changes(table.table("set")))
@@ -128,26 +129,28 @@ class StudyReader:
             self.series[name] = []
             with self.file.collecting():
                 table = protocols.table(name)
-                above = [other for other in self.series if other != name]
-                base = (
-                    plain.get(table.choice("extends", above, "protocol above this one"))
-                    if "extends" in table
-                    else defaults
-                )
+                base: Protocol | None = defaults
+                if "extends" in table:
+                    above = [other for other in self.series if other != name]
+                    base = plain.get(table.choice("extends", above, "protocol above this one"))
                 if base is not None:
                     plain[name] = read_protocol(name, table, base, self.sites)
-                    self.series[name] = read_series(plain[name], table)
-                    cells = self.root.table("cells").data
-                    self.protocol_cells[name] = [
-                        table.known("cells", cell, cells, "cell") for cell in table.texts("cells")
-                    ]
-                    if table.get("on_demand", bool, False):
-                        self.on_demand.add(name)
+                    self._schedule(plain[name], table)
                     if table.finish():
                         self.series[name] = []
                         del plain[name]
         if self.series and self.on_demand == set(self.series):
             raise self.root.mistake("protocols", "every protocol is on demand, so there would be nothing to check")
+
+    def _schedule(self, protocol: Protocol, table: Table) -> None:
+        """Read the series that a protocol makes, and on which cells and when it runs."""
+        self.series[protocol.name] = read_series(protocol, table)
+        cells = self.root.table("cells").data
+        self.protocol_cells[protocol.name] = [
+            table.known("cells", cell, cells, "cell") for cell in table.texts("cells")
+        ]
+        if table.get("on_demand", bool, False):
+            self.on_demand.add(protocol.name)
 
     def _measures(self) -> dict[str, Measure]:
         reader = MeasureReader(list(self.root.table("cells")), self.series, self.sites)
@@ -155,50 +158,70 @@ class StudyReader:
         for name, measures in self._entries("measures"):
             with self.file.collecting():
                 table = measures.table(name)
-                is_formula = table.data.get("kind") == "formula"
-                named = str(table.data.get("protocol", next(iter(self.series))))
-                if not (self.file.problems if is_formula else named in broken):
+                if table.data.get("kind") == "formula":
+                    # Any earlier mistake may be why one of its inputs is missing.
+                    is_readable = not self.file.problems
+                else:
+                    is_readable = str(table.data.get("protocol", next(iter(self.series)))) not in broken
+                if is_readable:
                     reader.read(name, table)
         for measure in reader.measures.values():
-            sources = sources_of("", measure, reader.measures)
-            if measure.expected and (unchecked := self.on_demand & {name.partition("[")[0] for _, name in sources}):
-                message = f'"{min(unchecked)}" runs only on demand, so these expected values would go unchecked'
-                self.file.problems.append(error("bad-value", message, measure.where))
+            self._refuse_unchecked_values(measure, reader.measures)
         return reader.measures
 
+    def _refuse_unchecked_values(self, measure: Measure, measures: dict[str, Measure]) -> None:
+        protocols = {protocol.partition("[")[0] for _, protocol in sources_of("", measure, measures)}
+        unchecked = protocols & self.on_demand
+        if measure.expected and unchecked:
+            message = f'"{min(unchecked)}" runs only on demand, so these expected values would go unchecked'
+            self.file.problems.append(error("bad-value", message, measure.where))
+
     def _runs(self, measures: dict[str, Measure]) -> dict[str, Run]:
-        """A protocol runs on the cells that it lists or that a measure of it is for; failing both, on all."""
-        runs = self.runs
+        """Make a run of each protocol on the cells that it lists or that its measures are for; failing both, on all."""
+        protocols = [member for members in self.series.values() for member in members]
         used: set[Change] = set()
         for cell_name, cell in self.cells.items():
-            for protocol in (member for members in self.series.values() for member in members):
+            for protocol in protocols:
                 own = [measure for measure in measures.values() if measure.protocol == protocol.full_name]
-                cells = {
-                    *self.protocol_cells.get(protocol.name, ()),
-                    *(name for measure in own for name in measure.cells),
-                }
-                if cell_name in (cells or self.cells):
-                    signals = [
-                        *protocol.signals,
-                        *(s for measure in own if cell_name in measure.cells for s in measure.signals),
-                    ]
+                if cell_name in self._cells_under(protocol, own):
                     with self.file.collecting():
-                        run, matched = _run(cell_name, cell, protocol, signals)
-                        runs[run.name] = run
+                        run, matched = _run(cell_name, cell, protocol, _signals(cell_name, protocol, own))
+                        self.runs[run.name] = run
                         used |= matched
         self._stop_at_mistakes()
-        bind_sources(runs)
-        if len({file_stem(name) for name in runs}) < len(runs):
-            raise self.root.mistake(
-                "protocols", "two runs differ only in characters that file names cannot keep", "duplicate-id"
-            )
-        protocols = [member for members in self.series.values() for member in members]
-        stated = [*(cell.changes for cell in self.cells.values()), *(protocol.changes for protocol in protocols)]
-        for change in dict.fromkeys(change for changes in stated for change in changes):
+        bind_sources(self.runs)
+        if len({file_stem(name) for name in self.runs}) < len(self.runs):
+            message = "two runs differ only in characters that file names cannot keep"
+            raise self.root.mistake("protocols", message, "duplicate-id")
+        self._refuse_unused_changes(protocols, used)
+        return self.runs
+
+    def _cells_under(self, protocol: Protocol, measures: list[Measure]) -> set[str]:
+        cells = set(self.protocol_cells.get(protocol.name, ()))
+        for measure in measures:
+            cells.update(measure.cells)
+        return cells or set(self.cells)
+
+    def _refuse_unused_changes(self, protocols: list[Protocol], used: set[Change]) -> None:
+        stated = [change for cell in self.cells.values() for change in cell.changes]
+        stated += [change for protocol in protocols for change in protocol.changes]
+        for change in dict.fromkeys(stated):
             if change not in used:
                 with self.file.collecting():
-                    raise unknown_parameter(change, {run.document for run in runs.values()})
-        return runs
+                    raise unknown_parameter(change, {run.document for run in self.runs.values()})
+
+
+def _signals(cell: str, protocol: Protocol, measures: list[Measure]) -> list[Signal]:
+    """List what a protocol and its measures record of a cell."""
+    signals = list(protocol.signals)
+    for measure in measures:
+        if cell in measure.cells:
+            signals += measure.signals
+    return signals
+
+
+def _only(names: list[str]) -> str | None:
+    return names[0] if len(names) == 1 else None
 
 
 def _site(name: str, table: Table) -> SiteName:

@@ -11,7 +11,7 @@ from math import isfinite
 from pathlib import Path
 from typing import Any, TypeVar
 
-from hcnml.diagnostics import Diagnostic, Location, ModelError, did_you_mean, error, nearest, refusal
+from hcnml.diagnostics import Diagnostic, Location, ModelError, did_you_mean, error, nearest, refusal, suggestion
 from hcnml.lems.quantities import parse_quantity, parse_unit
 from hcnml.lems.units import Unit
 from hcnml.limits import Limits
@@ -93,25 +93,24 @@ class Table:
     def mistake(self, key: str | None, message: str, code: str = "bad-value", hint: str = "") -> ModelError:
         return refusal(code, message, self.at(key), hint)
 
-    def get(self, key: str, kind: type[Wanted], default: Wanted | None = None) -> Wanted:
-        """Without a default the key is required."""
+    def get(self, key: str, wanted: type[Wanted], default: Wanted | None = None) -> Wanted:
+        """Give the value of a key, which must be of this type. Without a default the key is required."""
         if key not in self:
             if default is None:
-                self._refuse_misspelling(key, kind)
-                raise self.mistake(
-                    None, f'[{".".join(map(str, self.path))}] needs "{key}"'.replace("[]", "the study"), "missing-key"
-                )
+                self._refuse_misspelling(key, wanted)
+                owner = f"[{'.'.join(map(str, self.path))}]" if self.path else "the study"
+                raise self.mistake(None, f'{owner} needs "{key}"', "missing-key")
             return default
         value = self.data[key]
-        if kind is float and type(value) is int and abs(value) < 1e300:
+        if wanted is float and type(value) is int and abs(value) < 1e300:
             value = float(value)
-        if type(value) is not kind or (isinstance(value, float) and not isfinite(value)):
-            raise self.mistake(key, f'"{key}" must be {_TYPE_NAMES[kind]}')
+        if type(value) is not wanted or (isinstance(value, float) and not isfinite(value)):
+            raise self.mistake(key, f'"{key}" must be {_TYPE_NAMES[wanted]}')
         return value
 
-    def _refuse_misspelling(self, missing: str, kind: type) -> None:
-        """A key is often missing because it is misspelt, or another that would have given it is."""
-        alike = [other for other in self.rest() if isinstance(self.data[other], dict) == (kind is dict)]
+    def _refuse_misspelling(self, missing: str, wanted: type) -> None:
+        """Report a misspelt key instead of the missing one: it is that key, or another that would have given it."""
+        alike = [other for other in self.rest() if isinstance(self.data[other], dict) == (wanted is dict)]
         guesses = [(missing, nearest(missing, alike))]
         guesses += [(absent, nearest(absent, self.rest(), 0.8)) for absent in sorted(self._asked - self.data.keys())]
         for meant, typed in guesses:
@@ -119,12 +118,12 @@ class Table:
                 raise self.mistake(typed, f'unknown key "{typed}"', "unknown-key", f'did you mean "{meant}"?')
 
     def text(self, key: str) -> str:
-        """Text, or a bare number as text."""
+        """Give text, or a bare number as text."""
         value = self.data.get(key)
         return str(value) if key in self and type(value) in (int, float) else self.get(key, str)
 
     def texts(self, key: str) -> list[str]:
-        """One text or a list of them; none if the key is absent."""
+        """Give one text or a list of them as a list; none if the key is absent."""
         value = self.data[key] if key in self else []
         values = value if isinstance(value, list) else [value]
         if any(type(item) not in (str, int, float) for item in values):
@@ -132,16 +131,18 @@ class Table:
         return [str(item) for item in values]
 
     def choice(self, key: str, options: Collection[str], what: str, default: str | None = None) -> str:
+        """Give a key's text, which must be one of `options`."""
         return self.known(key, self.get(key, str, default), options, what)
 
     def known(self, key: str, name: str, options: Collection[str], what: str) -> str:
+        """Give `name`, after refusing at `key` one that is not among `options`."""
         if name not in options:
-            hint = did_you_mean(name, options) or f"there are: {', '.join(options)}"
+            hint = suggestion(name, options)
             raise self.mistake(key, f'no {what} is named "{name}"', f"unknown-{what.split()[0]}", hint)
         return name
 
     def quantity(self, key: str, dimension: Dimension | None, default: float | None = None) -> float:
-        """In SI units."""
+        """Give a quantity in SI units."""
         if default is not None and key not in self:
             return default
         try:
@@ -159,7 +160,7 @@ class Table:
         return self.quantity(key, dimension) if key in self else None
 
     def path_of(self, key: str) -> Path:
-        """A file that exists, named from the folder of the study file."""
+        """Give the path of a file that exists, named from the folder of the study file."""
         name = self.get(key, str)
         path = self.file.path.parent / name.replace("\\", "/")
         if not os.path.isfile(path):
@@ -171,7 +172,7 @@ class Table:
         return Table(self.file, (*self.path, key), self.get(key, dict, {}))
 
     def tables(self, key: str) -> list[Table]:
-        """One table or a list of them; none if the key is absent."""
+        """Give one table or a list of them as a list; none if the key is absent."""
         if key in self and isinstance(self.data[key], dict):
             return [self.table(key)]
         items = self.get(key, list, [])
@@ -180,13 +181,13 @@ class Table:
         return [Table(self.file, (*self.path, key, index), item) for index, item in enumerate(items)]
 
     def with_values(self, values: dict[str, Any]) -> Table:
-        """This table with further keys. What is asked of either counts for both."""
+        """Give this table with further keys. What is asked of either counts for both."""
         other = Table(self.file, self.path, self.data | values)
         other._asked = self._asked
         return other
 
     def rest(self) -> list[str]:
-        """The keys that nothing has asked for yet."""
+        """List the keys that nothing has asked for yet."""
         return [key for key in self.data if key not in self._asked]
 
     def finish(self) -> bool:

@@ -17,7 +17,7 @@ def _parts(dotted: str) -> KeyPath:
 
 
 def key_lines(text: str) -> dict[KeyPath, tuple[int, int, int]]:
-    """(line, column, width) by the path of keys and list indices."""
+    """Give each key's (line, column, width), by the path of keys and list indices."""
     found: dict[KeyPath, tuple[int, int, int]] = {}
     lists_of_tables: Counter[KeyPath] = Counter()
     table: KeyPath = ()
@@ -42,8 +42,10 @@ def key_lines(text: str) -> dict[KeyPath, tuple[int, int, int]]:
             parts = _parts(header[2])
             for depth, part in enumerate(parts, 1):
                 table += (part,)
-                lists_of_tables[table] += depth == len(parts) and header[1] == "[["
-                table += (lists_of_tables[table] - 1,) if lists_of_tables[table] else ()
+                if depth == len(parts) and header[1] == "[[":
+                    lists_of_tables[table] += 1
+                if lists_of_tables[table]:
+                    table += (lists_of_tables[table] - 1,)
             note(table, *header.span(2))
         elif mark in ("[", "{"):
             note(value or (), *token.span())

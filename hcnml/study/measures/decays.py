@@ -6,7 +6,7 @@ from hcnml.measures.decays import decay_constant
 from hcnml.measures.interpolation import value_at, window
 from hcnml.study.measures.definition import Arguments, Compute, kind
 from hcnml.study.measures.spikes import peak_finder
-from hcnml.study.signals import Recorded, SiteName
+from hcnml.study.signals import Recorded, site_named
 from hcnml.symbolic.dimensions import LENGTH, TIME
 
 
@@ -27,12 +27,12 @@ def decay_time(arguments: Arguments) -> Compute:
 
 @kind("length_constant", "µm")
 def length_constant(arguments: Arguments) -> Compute:
-    """Of the deflection from rest at each of `sites`: the largest or, with `at`, the one at that time."""
+    """Fit the deflection from rest at each of `sites`: the largest or, with `at`, the one at that time."""
     table = arguments.table
     names = table.texts("sites")
     if len(set(names)) < 2:
         raise table.mistake("sites", "a length constant needs two or more `sites`", "missing-key")
-    sites = [arguments.sites.get(name) or SiteName(name, name, 0.5, table.at("sites")) for name in names]
+    sites = [site_named(name, arguments.sites, table.at("sites")) for name in names]
     potentials = [arguments.signal_at(site) for site in sites]
     when, spacing = table.optional_quantity("at", TIME), table.optional_quantity("spacing", LENGTH)
     if spacing is not None and spacing <= 0:

@@ -36,23 +36,30 @@ class Arguments:
         return self.signals[-1]
 
     def stimulus(self) -> str:
-        """The one that `stimulus` names, or the protocol's only one."""
+        """Give the stimulus that `stimulus` names, or the protocol's only one."""
         names = [stimulus.id for stimulus in self.protocol.stimuli]
         return self.table.choice("stimulus", names, "stimulus", names[0] if len(names) == 1 else None)
 
 
+Reader = Callable[[Arguments], Compute]
+
+
 @dataclass(frozen=True)
 class Kind:
+    """What the key `kind` of a measure can name."""
+
     unit: str | None
     """Its usual unit; None if that depends on the arguments, so that the study must state one."""
-    read: Callable[[Arguments], Compute]
+    read: Reader
 
 
 KINDS: dict[str, Kind] = {}
 
 
-def kind(name: str, unit: str | None) -> Callable[[Callable[[Arguments], Compute]], Callable[[Arguments], Compute]]:
-    def register(read: Callable[[Arguments], Compute]) -> Callable[[Arguments], Compute]:
+def kind(name: str, unit: str | None) -> Callable[[Reader], Reader]:
+    """Register the decorated function as the reader of a kind of measure, with its usual unit."""
+
+    def register(read: Reader) -> Reader:
         KINDS[name] = Kind(unit, read)
         return read
 
@@ -80,7 +87,7 @@ class Formula:
 
 @dataclass(frozen=True)
 class Measure:
-    """Values, expected ones and tolerances are all in `unit`."""
+    """One measure of a study. Values, expected ones and tolerances are all in `unit`."""
 
     id: str
     where: Location
@@ -104,7 +111,7 @@ class Measure:
         return (si - self.unit.offset) / self.unit.scale
 
     def of(self, run: Recorded) -> float:
-        """Raises UndefinedMeasureError rather than give 0 or NaN for what is not there."""
+        """Take the measure from a run. Raises UndefinedMeasureError rather than give 0 or NaN for what is not there."""
         assert self.compute is not None
         value = self.compute(run)
         if isinstance(value, Quantity):
@@ -118,7 +125,7 @@ class Measure:
 
 
 def sources_of(cell: str, measure: Measure, measures: Mapping[str, Measure]) -> list[tuple[str, str]]:
-    """The (cell, protocol) of each run that a cell's value of the measure comes from."""
+    """List the (cell, protocol) of each run that a cell's value of the measure comes from."""
     if measure.formula is None:
         return [(cell, measure.protocol)]
     inputs = measure.formula.inputs.values()

@@ -8,7 +8,7 @@ from hcnml.study.signals import Recorded
 
 @kind("interspike_interval", "ms")
 def interspike_interval(arguments: Arguments) -> Compute:
-    """From peak to peak. `number` counts intervals from 1, or from −1 for the last."""
+    """Measure from peak to peak. `number` counts intervals from 1, or from −1 for the last."""
     potential, threshold = arguments.signal(), threshold_of(arguments)
     number = arguments.table.get("number", int, 1)
     if number == 0:

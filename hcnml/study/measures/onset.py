@@ -18,7 +18,7 @@ USUAL_SLOPE = 50.0
 
 
 def onset_potential(time: Samples, potential: Samples, peak_time: float, slope: float) -> float:
-    """Where the rate of rise last passes `slope` before the peak, so that a stimulus's own edge does not count."""
+    """Find where the rate of rise last passes `slope` before the peak, so that a stimulus's own edge does not count."""
     times = crossings((time[1:] + time[:-1]) / 2, np.diff(potential) / np.diff(time), slope)
     if not (times < peak_time).any():
         raise UndefinedMeasureError(f"the rate of rise does not pass {slope:g} V/s before the peak")

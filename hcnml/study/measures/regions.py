@@ -18,7 +18,7 @@ def sodium_ions(arguments: Arguments) -> Compute:
 
 
 def local_entry_ratio(time: Samples, potential: Samples, sodium: Samples, end: float) -> float:
-    """The peak is the highest potential however low, since a spike fades on its way into a dendrite."""
+    """Give one site's entry ratio. The peak is the highest potential however low, since spikes fade in dendrites."""
     highest = int(potential[time <= end].argmax())
     if not 0 < highest < (time <= end).sum() - 1:
         raise UndefinedMeasureError("the potential has no peak within the run at one of the sites")

@@ -18,7 +18,7 @@ def rest(arguments: Arguments) -> Compute:
 
 
 def _of_variable(arguments: Arguments, reduce: Callable[[Recorded, Samples], float]) -> Compute:
-    """`variable` may list several, which are added up."""
+    """Reduce the samples of `variable`. It may list several, which are added up."""
     from_rest = arguments.table.get("from_rest", bool, False)
     group = arguments.table.get("over", str, "") or None
     signals = [arguments.signal(name, group=group) for name in arguments.table.texts("variable") or ["v"]]
@@ -27,7 +27,7 @@ def _of_variable(arguments: Arguments, reduce: Callable[[Recorded, Samples], flo
         if len({run.dimension(signal) for signal in signals}) > 1:
             raise arguments.table.mistake("variable", "variables of different dimensions cannot be added", "wrong-unit")
         values = sum((run[signal] for signal in signals[1:]), run[signals[0]])
-        return Quantity(reduce(run, values - values[0] * from_rest), run.dimension(signals[0]))
+        return Quantity(reduce(run, values - values[0] if from_rest else values), run.dimension(signals[0]))
 
     return compute
 

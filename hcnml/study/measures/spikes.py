@@ -14,7 +14,7 @@ def threshold_of(arguments: Arguments) -> float:
 
 
 def peak_finder(arguments: Arguments, key: str = "site") -> tuple[Signal, Callable[[Recorded], Extremum]]:
-    """The potential at a site, and the peak of the first spike in it."""
+    """Give the potential at a site, and what finds the peak of the first spike in it."""
     potential, threshold = arguments.signal(key=key), threshold_of(arguments)
     return potential, lambda run: spikes.first_peak(run.time, run[potential], threshold)
 
@@ -62,12 +62,11 @@ def spike_count(arguments: Arguments) -> Compute:
 
 
 def _require_stimulus_upstream(run: Recorded, near: Signal, far: Signal) -> None:
-    """A spike that starts between the sites reaches both without travelling from one to the other."""
+    """Refuse a spike that starts between the sites: it reaches both without travelling from one to the other."""
     first, second, distance = run.place(near).site, run.place(far).site, run.morphology.distance
     inputs = [point.place.site for point in run.model.points if point.place.cell == 0]
-    if inputs and all(
-        distance(site, first) + distance(first, second) > distance(site, second) + 1e-6 for site in inputs
-    ):
+    detours = [distance(site, first) + distance(first, second) - distance(site, second) for site in inputs]
+    if detours and min(detours) > 1e-6:
         raise UndefinedMeasureError("no stimulus lies where its spike must pass the first site to reach the second")
 
 

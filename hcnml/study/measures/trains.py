@@ -9,7 +9,7 @@ from hcnml.study.signals import Recorded
 
 
 def _onsets(run: Recorded, stimulus: str) -> list[float]:
-    """The copies of a repeated stimulus are numbered from 1."""
+    """List when a stimulus comes. The copies of a repeated stimulus are numbered from 1."""
     known = {point.id for point in run.model.points}
     if stimulus in known:
         return [run.stimulus(stimulus, "delay")]
@@ -20,7 +20,7 @@ def _onsets(run: Recorded, stimulus: str) -> list[float]:
 
 
 def _train(arguments: Arguments) -> Callable[[Recorded], tuple[list[float], list[float]]]:
-    """Gives the times of the stimuli, and of the peaks from the first stimulus on."""
+    """Give what finds the times of the stimuli, and of the peaks from the first stimulus on."""
     potential, threshold, stimulus = arguments.signal(), threshold_of(arguments), arguments.stimulus()
 
     def times(run: Recorded) -> tuple[list[float], list[float]]:
@@ -28,7 +28,8 @@ def _train(arguments: Arguments) -> Callable[[Recorded], tuple[list[float], list
         peaks = [peak.time for peak in spikes.peaks(run.time, run[potential], threshold) if peak.time > onsets[0]]
         if len(peaks) > len(onsets):
             raise UndefinedMeasureError(f"there are {len(peaks)} spikes for {len(onsets)} stimuli")
-        if len(peaks) < len(onsets) and run.time[-1] - onsets[-1] < 2 * (peaks[0] - onsets[0] if peaks else 0):
+        latency = peaks[0] - onsets[0] if peaks else 0
+        if len(peaks) < len(onsets) and run.time[-1] - onsets[-1] < 2 * latency:
             raise UndefinedMeasureError("the run ends too soon after the last stimulus to tell whether it failed")
         return onsets, peaks
 
@@ -48,7 +49,7 @@ def failures(arguments: Arguments) -> Compute:
 
 @kind("train_delay", "ms")
 def train_delay(arguments: Arguments) -> Compute:
-    """Spikes may still be on their way at the next stimulus, so only a train without failures can be paired up."""
+    """Pair spikes with stimuli, in a train without failures only: a spike may be under way at the next stimulus."""
     train, number = _train(arguments), arguments.table.get("number", int)
     if number < 1:
         raise arguments.table.mistake("number", "stimuli are numbered from 1", "impossible-value")
