@@ -28,6 +28,8 @@ _NOT_COMPONENTS = {"ComponentType", "Dimension", "Unit", "Constant", "Target", "
 
 @dataclass(frozen=True, eq=False)
 class Document:
+    """The top-level elements of a file and of all that it includes."""
+
     roots: tuple[Element, ...]
     """One for each file; the first is the file that was opened."""
     top_level: tuple[Element, ...]
@@ -39,18 +41,22 @@ class Document:
 
     @cached_property
     def units(self) -> UnitTable:
+        """The core dimensions and units, and the document's own."""
         return UnitTable([*core_definitions(), *self.top_level])
 
     @cached_property
     def types(self) -> TypeTable:
+        """The core component types, and the document's own."""
         return TypeTable([*core_definitions(), *self.top_level])
 
     @cached_property
     def components(self) -> list[Element]:
+        """The top-level elements that are neither definitions nor metadata."""
         return [element for element in self.top_level if element.tag not in _NOT_COMPONENTS]
 
     @cached_property
     def constants(self) -> dict[str, Element]:
+        """The top-level Constants, by name."""
         return {element.get("name"): element for element in self.top_level if element.tag == "Constant"}
 
     @cached_property
@@ -61,11 +67,14 @@ class Document:
         return found
 
     def of_type(self, *bases: str) -> list[Element]:
-        """The top-level components whose type is, or extends, one of `bases`."""
+        """Give the top-level components whose type is, or extends, one of `bases`."""
         return [element for element in self.components if self.types.is_a(element, *bases)]
 
     def referenced(self, holder: Element, attribute: str, *bases: str, kind: str = "component") -> Element:
-        """The top-level component that an attribute names. Where ids are shared, one of `bases` is preferred."""
+        """Find the top-level component that an attribute names.
+
+        Where ids are shared, one of `bases` is preferred. `kind` is what a refusal calls it, such as "ion channel".
+        """
         wanted = holder.require(attribute)
         named = self._by_id.get(wanted, [])
         for element in named:
@@ -73,19 +82,21 @@ class Document:
                 return element
         code = f"unknown-{kind.split()[-1]}"
         if named:
-            self.types.of(named[0])
+            self.types.of(named[0])  # An unknown type is the likelier mistake, and is refused first.
             message = f'"{wanted}" is a {self.types.name_of(named[0])}, which is no {kind}'
             raise refusal(code, message, holder.at(attribute), f"it is defined at {named[0].at()}")
-        candidates = {element.id: element for element in (self.of_type(*bases) if bases else self.components)}
+        fitting = self.of_type(*bases) if bases else self.components
+        candidates = {element.id: element for element in fitting}
         match = nearest(wanted, candidates)
         hint = f'did you mean "{match}" ({candidates[match].at()})?' if match else ""
         raise refusal(code, f'no {kind} is named "{wanted}"', holder.at(attribute), hint)
 
     def extended(self, elements: Iterable[Element]) -> Document:
+        """Give a copy that has further top-level elements."""
         return replace(self, top_level=(*self.top_level, *elements))
 
     def edited(self, values: Mapping[str, str]) -> Document:
-        """A copy in which each attribute, given by its full address, has a new text and is kept tunable."""
+        """Give a copy in which each attribute, given by its full address, has a new text and is kept tunable."""
         top_level = []
         attributes = {address.rpartition(".")[2] for address in values}
         for top in self.top_level:
@@ -100,7 +111,10 @@ class Document:
 
 
 def read_document(path: Path, limits: Limits | None = None, parsed: dict[Path, Element] | None = None) -> Document:
-    """Documents that are given one `parsed` share the files that they all include."""
+    """Read a NeuroML or LEMS file and all that it includes.
+
+    Documents that are given one `parsed` share the files that they all include.
+    """
     reader = _Reader(limits or Limits(), path.parent, {} if parsed is None else parsed)
     return reader.document(reader.root_of(path), path)
 
@@ -112,6 +126,8 @@ def document_from_text(text: str, path: Path, limits: Limits | None = None) -> D
 
 
 class _Reader:
+    """Follows includes, and gathers the elements and the problems of one document."""
+
     def __init__(self, limits: Limits, main_folder: Path, parsed: dict[Path, Element]) -> None:
         self.limits = limits
         self.main_folder = main_folder
@@ -122,7 +138,7 @@ class _Reader:
         self.problems: list[Diagnostic] = []
 
     def document(self, root: Element, path: Path) -> Document:
-        self._take(root, path, ())
+        self._add_file(root, path, ())
         return Document(tuple(self.roots), tuple(self.top_level), tuple(self.problems), self.limits)
 
     def root_of(self, path: Path) -> Element:
@@ -136,7 +152,7 @@ class _Reader:
         refuse_other_xml(root)
         return root
 
-    def _take(self, root: Element, path: Path, including: tuple[Path, ...]) -> None:
+    def _add_file(self, root: Element, path: Path, including: tuple[Path, ...]) -> None:
         self.roots.append(root)
         self.seen.add(path.resolve())
         including = (*including, path.resolve())
@@ -161,16 +177,23 @@ class _Reader:
             self.problems.append(error("include-cycle", f'"{name}" includes itself through this line', place))
         elif path.resolve() not in self.seen:
             self.limits.require("nesting", len(including), "levels of nested includes", place)
-            self._take(self.root_of(path), path, including)
+            self._add_file(self.root_of(path), path, including)
 
     def _find(self, name: str, folder: Path) -> Path | None:
-        """An href may be %-encoded, and macOS spells accented file names in another form than editors do."""
+        """Find an included file on disk; None if it is not there.
+
+        An href may be %-encoded, and macOS spells accented file names in another form than editors do.
+        """
         if _is_remote(name):
             return None
         spellings = [name, *(normalize(form, unquote(name)) for form in ("NFC", "NFD"))]
         # jLEMS also looks beside the main file, and published models rely on it.
-        paths = (os.path.normpath(base / spelling) for base in (folder, self.main_folder) for spelling in spellings)
-        return next((Path(path) for path in paths if os.path.isfile(path)), None)
+        for base in (folder, self.main_folder):
+            for spelling in spellings:
+                path = os.path.normpath(base / spelling)
+                if os.path.isfile(path):
+                    return Path(path)
+        return None
 
     def _missing(self, name: str, folder: Path, place: Location) -> Diagnostic:
         hint = ""
@@ -185,5 +208,5 @@ class _Reader:
 
 
 def _is_remote(name: str) -> bool:
-    """Windows would open //host/share over the network."""
+    """Tell whether an include names another machine. Windows would open //host/share over the network."""
     return "://" in name or unquote(name).replace("\\", "/").startswith("//")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
 
 from hcnml.diagnostics import did_you_mean, refusal
 from hcnml.lems.instances import Instance
@@ -11,11 +12,21 @@ from hcnml.read.element import Element
 from hcnml.symbolic.dimensions import NONE
 from hcnml.symbolic.expression import ONE, Expr, build, number, substitute, symbol, symbols
 
-_LONGEST_RELAY = 20
+_LONGEST_EVENT_CHAIN = 20
 Update = dict[str, Expr]
+"""The new value of each state that changes, in terms of the old values."""
+
+
+class _EventConnection(NamedTuple):
+    source: Instance
+    source_port: str
+    target: Instance
+    target_port: str
 
 
 class Handlers:
+    """The event handlers of a component and of all below it."""
+
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
         self.instances = list(scope.root.descendants())
@@ -24,12 +35,14 @@ class Handlers:
             for instance in self.instances
             if instance.type.in_dynamics("Regime")
         }
-        self._wires = [wire for instance in self.instances for wire in self._connections(instance)]
+        self._event_connections: list[_EventConnection] = []
+        for instance in self.instances:
+            self._event_connections += self._connections(instance)
         self._random_states: list[Expr] = []
         self.random_start: Update = {}
 
     def blocks(self, instance: Instance, tag: str) -> Iterator[tuple[Expr, Element]]:
-        """Each element with `tag` in the instance's Dynamics, after the test that its regime is the active one."""
+        """Give each element with `tag` in the instance's Dynamics, after the test that its regime is active."""
         for element in instance.type.in_dynamics(tag):
             yield ONE, element
         for index, regime in enumerate(self._regime_list(instance)):
@@ -38,10 +51,11 @@ class Handlers:
 
     @staticmethod
     def _regime_list(instance: Instance) -> list[Element]:
-        """The initial regime comes first, since states start at 0."""
+        """List the regimes with the initial one first, since states start at 0."""
         return sorted(instance.type.in_dynamics("Regime"), key=lambda regime: regime.get("initial") != "true")
 
     def state(self, instance: Instance, element: Element) -> Term:
+        """Give the state that a StateAssignment or TimeDerivative names."""
         name = element.require("variable")
         states = [key for key, declared in instance.variables.items() if declared.tag == "StateVariable"]
         if name not in states:
@@ -50,7 +64,10 @@ class Handlers:
         return self.scope.own(instance, name)
 
     def on_start(self, known: Update) -> Update:
-        """`known` holds the states whose start is already settled. Unassigned ones start at 0."""
+        """Give each state's starting value.
+
+        `known` holds the states whose start is already settled. Unassigned ones start at 0.
+        """
         update = dict(known)
         for instance in self._starting_order():
             self._start(instance, update)
@@ -59,25 +76,36 @@ class Handlers:
 
     def _start(self, instance: Instance, update: Update) -> Update:
         for block in instance.type.in_dynamics("OnStart"):
-            self._run(instance, block, ONE, update, fresh=True)
+            self._run(instance, block, ONE, update, recompute_derived=True)
         return update
 
     def _starting_order(self) -> list[Instance]:
-        """A pool starts before the gate that reads it, wherever they stand. In a cycle, the order is the file's."""
-        alone = {instance: self._start(instance, {}) for instance in self.instances}
-        drawn = {state.name for state in self._random_states}
-        setter = {name: instance for instance, update in alone.items() for name in update.keys() - drawn}
-        needs = {
-            instance: [setter[name] for name in sorted(symbols(*update.values()) & (setter.keys() - update.keys()))]
-            for instance, update in alone.items()
-        }
+        """Order the instances so that each starts after those whose states it reads.
+
+        A pool starts before the gate that reads it, wherever they stand. In a cycle, the order is the file's.
+        """
+        updates = {instance: self._start(instance, {}) for instance in self.instances}
+        generator_states = {state.name for state in self._random_states}
+        set_by = {}
+        for instance, update in updates.items():
+            for name in update.keys() - generator_states:
+                set_by[name] = instance
+        needs = {}
+        for instance, update in updates.items():
+            read_from_others = symbols(*update.values()) - update.keys()
+            needs[instance] = [set_by[name] for name in sorted(read_from_others) if name in set_by]
+        if not any(needs.values()):
+            return self.instances
         try:
-            return list(TopologicalSorter(needs).static_order()) if any(needs.values()) else self.instances
+            return list(TopologicalSorter(needs).static_order())
         except CycleError:
             return self.instances
 
     def after_step(self, update: Update) -> Update:
-        """Conditions in the order written, each seeing the assignments before it but the regime of the step."""
+        """Run the OnCondition blocks after the assignments in `update`, and add theirs to it.
+
+        They run in the order written. Each sees the assignments before it, but the regime of the step.
+        """
         for instance in self.instances:
             for active, block in self.blocks(instance, "OnCondition"):
                 test = substitute(self.scope.test(instance, block, "test"), update)
@@ -85,6 +113,7 @@ class Handlers:
         return update
 
     def on_event(self) -> Update:
+        """Give the states' new values when an event arrives at the root."""
         update: Update = {}
         ports = self.scope.root.type.ports("in")
         if ports:
@@ -97,16 +126,25 @@ class Handlers:
                 self._run(instance, block, build("and", guard, active), update, depth=depth + 1)
 
     def _run(
-        self, instance: Instance, block: Element, guard: Expr, update: Update, fresh: bool = False, depth: int = 0
+        self,
+        instance: Instance,
+        block: Element,
+        guard: Expr,
+        update: Update,
+        recompute_derived: bool = False,
+        depth: int = 0,
     ) -> None:
-        """As in jLEMS, derived variables keep the value they had when the block began, unless `fresh`."""
-        if depth > _LONGEST_RELAY:
+        """Add a block's assignments, events and transitions to `update`, to take effect where `guard` holds.
+
+        As in jLEMS, derived variables keep the value they had when the block began, unless `recompute_derived`.
+        """
+        if depth > _LONGEST_EVENT_CHAIN:
             raise refusal("event-cycle", "this event handler triggers itself without end", block.at())
         before, inside = dict(update), dict(update)
 
         def read(holder: Instance, name: str, term: Term) -> Term:
             is_state = name in holder.variables and holder.variables[name].tag == "StateVariable"
-            return Term(substitute(term.expr, inside if is_state or fresh else before), term.dimension)
+            return Term(substitute(term.expr, inside if is_state or recompute_derived else before), term.dimension)
 
         for statement in block.children:
             if statement.tag == "StateAssignment":
@@ -124,16 +162,18 @@ class Handlers:
 
     def _assign(self, instance: Instance, statement: Element, read: Reader, update: Update) -> None:
         state = self.state(instance, statement)
-        term = self.scope.expression(instance, statement, "value", read, lambda: self._draw(update))
+        term = self.scope.expression(instance, statement, "value", read, lambda: self._next_random(update))
         update[state.expr.name] = self.scope.convert(term, state.dimension)
 
     def _emit(self, instance: Instance, statement: Element, update: Update, depth: int) -> None:
+        """Run an EventOut: count the root's spikes, and deliver the event to what is connected to the port."""
         port = statement.require("port")
         ports = instance.type.ports("out")
-        if instance is self.scope.root and port == (ports[0] if ports and "spike" not in ports else "spike"):
+        spike_port = ports[0] if ports and "spike" not in ports else "spike"
+        if instance is self.scope.root and port == spike_port:
             self.scope.states[SPIKE_COUNT] = Variable(SPIKE_COUNT, NONE)
             update[SPIKE_COUNT] = update.get(SPIKE_COUNT, symbol(SPIKE_COUNT)) + 1
-        for source, source_port, target, target_port in self._wires:
+        for source, source_port, target, target_port in self._event_connections:
             if source is instance and source_port == port:
                 self._deliver(target, target_port, ONE, update, depth)
 
@@ -149,41 +189,47 @@ class Handlers:
         for entry in regimes[names.index(name)].tagged("OnEntry"):
             self._run(instance, entry, ONE, update, depth=depth + 1)
 
-    def _draw(self, update: Update) -> Expr:
-        """L'Ecuyer's (1988) combined generator. Its integers are exact in doubles, so every backend draws alike."""
+    def _next_random(self, update: Update) -> Expr:
+        """Give a uniform random number between 0 and 1, and advance the generator's states in `update`.
+
+        This is L'Ecuyer's (1988) combined generator. Its integers are exact in doubles, so every backend draws alike.
+        """
         if not self._random_states:
             for seed in RANDOM_STREAMS:
-                self._random_states.append(state := self.scope.new_state("random_state"))
+                state = self.scope.new_state("random_state")
+                self._random_states.append(state)
                 self.random_start[state.name] = self.scope.new_parameter(seed, Binding(None, seed, NONE))
-        parts = []
         for state, (multiplier, modulus) in zip(self._random_states, RANDOM_STREAMS.values(), strict=True):
-            parts.append(_remainder(update.get(state.name, state) * multiplier, modulus).called("random_next"))
-            update[state.name] = parts[-1]
-        modulus = next(iter(RANDOM_STREAMS.values()))[1]
-        return ((_remainder(parts[0] - parts[1], modulus) + 0.5) / modulus).called("uniform")
+            advanced = _remainder(update.get(state.name, state) * multiplier, modulus)
+            update[state.name] = advanced.called("random_next")
+        first, second = (update[state.name] for state in self._random_states)
+        _, first_modulus = RANDOM_STREAMS["first_seed"]
+        combined = _remainder(first - second, first_modulus)
+        return ((combined + 0.5) / first_modulus).called("uniform")
 
-    def _connections(self, instance: Instance) -> Iterator[tuple[Instance, str, Instance, str]]:
+    def _connections(self, instance: Instance) -> Iterator[_EventConnection]:
         structure = instance.type.structure
         if structure is None:
             return
         aliases = {element.get("as"): element for element in structure.tagged("With")}
         for connection in structure.tagged("EventConnection"):
             ends = []
-            for side, direction in (("from", "out"), ("to", "in")):
+            for side, direction, port_attribute in (("from", "out", "sourcePort"), ("to", "in", "targetPort")):
                 alias = aliases.get(connection.require(side))
                 if alias is None or connection.get("receiver") or connection.get("delay"):
                     raise refusal("unsupported", "this form of EventConnection is not supported", connection.at())
                 end = self._end(instance, alias)
                 ports = end.type.ports(direction)
-                named = instance.element.get(connection.get("sourcePort" if side == "from" else "targetPort"))
+                named = instance.element.get(connection.get(port_attribute))
                 if named not in ports and len(ports) != 1:
                     message = f"{end.element.title} needs exactly one event port with direction {direction}"
                     raise refusal("unknown-port", message, end.element.at())
                 ends.append((end, named if named in ports else ports[0]))
-            yield (*ends[0], *ends[1])
+            yield _EventConnection(*ends[0], *ends[1])
 
     @staticmethod
     def _end(instance: Instance, alias: Element) -> Instance:
+        """Find the component that a <With> names as one end of an EventConnection."""
         name = alias.require("instance")
         path = name if name in ("this", "parent") else instance.element.require(name)
         found = instance.select(path.split("/"), alias)

@@ -26,6 +26,8 @@ _MOST_INSTANCES = 100_000
 
 @dataclass(eq=False)
 class Instance:
+    """A component in its place in the tree. `slot` names the Child, Children or reference that it fills."""
+
     element: Element
     type: ComponentType
     parent: Instance | None = None
@@ -40,22 +42,24 @@ class Instance:
 
     @cached_property
     def variables(self) -> dict[str, Element]:
+        """The declarations of its state variables and derived variables, by name."""
         return {element.require("name"): element for element in self.type.in_dynamics(*VARIABLE_TAGS)}
 
     def own_name(self, name: str) -> str | None:
-        """The variable or value that `name` means from outside: exposures first."""
-        if exposing := [own for own, element in self.variables.items() if element.get("exposure") == name]:
+        """Give the name of the variable or value that `name` means from outside: exposures first."""
+        exposing = [own for own, element in self.variables.items() if element.get("exposure") == name]
+        if exposing:
             return name if name in exposing else exposing[0]
         return name if name in self.variables or name in self.type.values else None
 
     def descendants(self) -> Iterator[Instance]:
-        """This instance, then all below it."""
+        """Give this instance, then all below it."""
         yield self
         for child in self.children:
             yield from child.descendants()
 
     def select(self, steps: list[str], asker: Element) -> list[Instance]:
-        """The instances that a path such as `gates[*]` or `populations[ion='ca']` leads to."""
+        """Find the instances that a path such as `gates[*]` or `populations[ion='ca']` leads to."""
         found = [self]
         for step in steps:
             if step in (".", "this"):
@@ -67,18 +71,23 @@ class Instance:
             if match is None:
                 raise refusal("unsupported", f'the path step "{step}" is not supported', asker.at("select"))
             name, attribute, value = match.groups()
-            found = [
-                child
-                for instance in found
-                for child in [c for c in instance.children if c.slot == name]
-                or [c for c in instance.children if c.name == name and "[" not in step]
-                if attribute is None or child.element.get(attribute) == value
-            ]
+            children = []
+            for instance in found:
+                children += instance._children_called(name, or_by_id="[" not in step)
+            found = [child for child in children if attribute is None or child.element.get(attribute) == value]
         return found
 
+    def _children_called(self, name: str, or_by_id: bool) -> list[Instance]:
+        """Give the children in the slot `name` or, if there are none and `or_by_id`, those with that id."""
+        in_slot = [child for child in self.children if child.slot == name]
+        if in_slot or not or_by_id:
+            return in_slot
+        return [child for child in self.children if child.name == name]
 
-def instantiate(document: Document, element: Element, kind: ComponentType | None = None) -> Instance:
-    root = Instance(element, kind or document.types.of(element))
+
+def instantiate(document: Document, element: Element, component_type: ComponentType | None = None) -> Instance:
+    """Build the tree of instances under `element`, which has its own type unless another is given."""
+    root = Instance(element, component_type or document.types.of(element))
     pending = [(root, 1)]
     count = 0
     while pending:
@@ -94,28 +103,36 @@ def instantiate(document: Document, element: Element, kind: ComponentType | None
     return root
 
 
-def _refuse_unknown_constructs(kind: ComponentType) -> None:
-    for block in filter(None, (kind.dynamics, kind.structure)):
+def _refuse_unknown_constructs(component_type: ComponentType) -> None:
+    for block in (component_type.dynamics, component_type.structure):
+        if block is None:
+            continue
         for holder in block.descendants():
-            for child in holder.children if holder.tag in _UNDERSTOOD else ():
+            if holder.tag not in _UNDERSTOOD:
+                continue
+            for child in holder.children:
                 if child.tag not in _UNDERSTOOD[holder.tag]:
                     raise refusal("unsupported", f"<{child.tag}> in <{holder.tag}> is not supported", child.at())
 
 
 def _nested(document: Document, owner: Instance) -> Iterator[Instance]:
+    """Give the children that are written inside the owner."""
     filled = set()
     for element in owner.element.children:
         if element.tag in METADATA or element.tag == "variableParameter":
             continue
-        slot, kind = document.types.slot_of(element, owner.type)
+        slot, component_type = document.types.slot_of(element, owner.type)
         if slot in filled and slot not in owner.type.declared("Children"):
             raise refusal("duplicate-element", f"{owner.element.title} has more than one {slot}", element.at())
         filled.add(slot)
-        yield Instance(element, kind, owner, slot)
+        yield Instance(element, component_type, owner, slot)
 
 
 def _referenced(document: Document, owner: Instance) -> Iterator[Instance]:
-    for request in owner.type.structure.tagged("ChildInstance") if owner.type.structure else ():
+    """Give the children that the owner names by id and its Structure asks an instance of."""
+    if owner.type.structure is None:
+        return
+    for request in owner.type.structure.tagged("ChildInstance"):
         slot = request.require("component")
         reference = owner.type.declared("ComponentReference").get(slot)
         if reference is None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hcnml.diagnostics import Diagnostic, did_you_mean, refusal, warning
 from hcnml.read.element import Element
-from hcnml.symbolic.expression import LOGICAL, Expr
+from hcnml.symbolic.expression import COMPARISONS, LOGICAL, Expr
 
 FUNCTIONS = (
     *("exp", "log", "ln", "sqrt", "abs", "floor", "ceil", "H", "random"),
@@ -17,10 +17,9 @@ FUNCTIONS = (
 )
 _WORDS = {"gt": ">", "lt": "<", "geq": ">=", "ge": ">=", "leq": "<=", "le": "<=", "eq": "==", "neq": "!=", "ne": "!="}
 _WORDS |= {"and": "and", "or": "or"}
-_BINDING = {"or": 2, "and": 2, **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), 3), "+": 4, "-": 4, "*": 5, "/": 5}
-_BINDING["^"] = 7
-_SIGN_BINDING = 6
-_SURPRISES = {
+_PRECEDENCE = {"or": 2, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, "^": 7}
+_SIGN_PRECEDENCE = 6
+_AMBIGUOUS_PAIRS = {
     ("-", "^"): "after an operator, -x^y is (-x)^y",
     ("or", "and"): "a .or. b .and. c is (a .or. b) .and. c",
 }
@@ -36,6 +35,8 @@ _TOKEN = re.compile(
 
 
 class ExpressionSyntaxError(ValueError):
+    """A mistake in an expression; `span` is where in the text it stands."""
+
     def __init__(self, message: str, span: tuple[int, int], hint: str = "") -> None:
         super().__init__(message)
         self.span = span
@@ -55,7 +56,7 @@ def _parsed(text: str) -> tuple[Expr, list[tuple[tuple[int, int], str]]]:
 
 
 def parse(text: str) -> Expr:
-    """The expression exactly as written: nothing is folded, and every node has its span."""
+    """Parse an expression exactly as written: nothing is folded, and every node has its span."""
     return _parsed(text)[0]
 
 
@@ -63,14 +64,14 @@ def parse_attribute(element: Element, attribute: str, condition: bool = False) -
     """Parse a value or, with `condition`, a test; a mistake is refused at its place in the file."""
     try:
         expr = parse(element.require(attribute))
-        _require_kind(expr, condition)
+        _require_condition_or_value(expr, condition)
     except ExpressionSyntaxError as problem:
         raise refusal("expression-syntax", str(problem), element.at(attribute, problem.span), problem.hint) from None
     return expr
 
 
 def surprises(element: Element, attribute: str) -> list[Diagnostic]:
-    """Warnings for what jLEMS groups one way, and NEURON's and most other languages another."""
+    """Give warnings for what jLEMS groups one way, and NEURON's and most other languages another."""
     message = "{}, as in jLEMS; jNeuroML's NEURON export reads it otherwise"
     return [
         warning("ambiguous-expression", message.format(reading), element.at(attribute, span), "add brackets")
@@ -78,20 +79,31 @@ def surprises(element: Element, attribute: str) -> list[Diagnostic]:
     ]
 
 
-def _require_kind(expr: Expr, condition: bool) -> None:
+def _require_condition_or_value(expr: Expr, condition: bool) -> None:
     if (expr.op in LOGICAL) != condition:
         message = "expected a comparison, found a value" if condition else "expected a value, found a comparison"
         raise ExpressionSyntaxError(message, expr.span or (0, 1))
 
 
+def _tokenize(text: str) -> list[_Token]:
+    """Split the text into tokens. An operator word such as .gt. becomes its mark."""
+    tokens = []
+    for match in _TOKEN.finditer(text):
+        kind = match.lastgroup or ""
+        if kind == "word":
+            word = match[kind].strip(".").lower()
+            tokens.append(_Token("mark", _WORDS[word], match.span(kind)))
+        else:
+            tokens.append(_Token(kind, match[kind], match.span(kind)))
+    tokens.append(_Token("end", "", (max(len(text) - 1, 0), len(text))))
+    return tokens
+
+
 class _Parser:
+    """A precedence-climbing parser for one expression."""
+
     def __init__(self, text: str) -> None:
-        self.tokens = []
-        for match in _TOKEN.finditer(text):
-            kind = match.lastgroup or ""
-            word = _WORDS[match[kind].strip(".").lower()] if kind == "word" else match[kind]
-            self.tokens.append(_Token("mark" if kind == "word" else kind, word, match.span(kind)))
-        self.tokens.append(_Token("end", "", (max(len(text) - 1, 0), len(text))))
+        self.tokens = _tokenize(text)
         self.position = 0
         self.depth = 0
         self.surprises: list[tuple[tuple[int, int], str]] = []
@@ -112,22 +124,23 @@ class _Parser:
         hint = "LEMS writes comparisons as .gt. .lt. .geq. .leq. .eq. .neq." if token.text in tuple("<>=!") else ""
         return ExpressionSyntaxError(f"expected {expected}, found {found}", token.span, hint)
 
-    def _expression(self, binding: int) -> Expr:
+    def _expression(self, precedence: int) -> Expr:
+        """Read operands for as long as the operators between them bind tighter than `precedence`."""
         self.depth += 1
         if self.depth > _DEEPEST:
             raise ExpressionSyntaxError(f"the expression is nested more than {_DEEPEST} deep", self._next.span)
         start = self._next.span[0]
         before = self._next.text
-        left = self._operand(binding)
-        while self._next.kind == "mark" and _BINDING.get(self._next.text, 0) > binding:
+        left = self._operand(precedence)
+        while self._next.kind == "mark" and _PRECEDENCE.get(self._next.text, 0) > precedence:
             op = self._next.text
-            if (before, op) in _SURPRISES:
-                self.surprises.append((self._next.span, _SURPRISES[before, op]))
+            if (before, op) in _AMBIGUOUS_PAIRS:
+                self.surprises.append((self._next.span, _AMBIGUOUS_PAIRS[before, op]))
             before = op
             self.position += 1
-            right = self._expression(_BINDING[op])
+            right = self._expression(_PRECEDENCE[op])
             for operand in (left, right):
-                _require_kind(operand, op in ("and", "or"))
+                _require_condition_or_value(operand, op in ("and", "or"))
             left = Expr(op, (left, right), span=self._span_from(start))
         self.depth -= 1
         return left
@@ -135,7 +148,7 @@ class _Parser:
     def _span_from(self, start: int) -> tuple[int, int]:
         return start, self.tokens[self.position - 1].span[1]
 
-    def _operand(self, binding: int) -> Expr:
+    def _operand(self, precedence: int) -> Expr:
         token = self._next
         if token.text == "(":
             return self._bracketed()
@@ -149,9 +162,12 @@ class _Parser:
         if token.kind == "name" and token.text not in FUNCTIONS:
             hint = did_you_mean(token.text, FUNCTIONS)
             raise ExpressionSyntaxError(f'there is no function "{token.text}"', token.span, hint)
-        tightness = _BINDING["^"] if binding else _SIGN_BINDING
-        operand = self._bracketed() if token.kind == "name" else self._expression(tightness)
-        _require_kind(operand, False)
+        if token.kind == "name":
+            operand = self._bracketed()
+        else:
+            # After an operator, a sign takes its operand before "^" does.
+            operand = self._expression(_PRECEDENCE["^"] if precedence else _SIGN_PRECEDENCE)
+        _require_condition_or_value(operand, False)
         op = {"-": "neg", "ln": "log"}.get(token.text, token.text)
         return operand if op == "+" else Expr(op, (operand,), span=self._span_from(token.span[0]))
 

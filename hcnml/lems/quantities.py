@@ -33,10 +33,12 @@ _SIMPLE |= {"1": Unit(dim.NONE), "10": Unit(dim.NONE, 10), "%": Unit(dim.NONE, 0
 
 @cache
 def core_units() -> UnitTable:
+    """Give the units and dimensions that the NeuroML core types define."""
     return UnitTable(core_definitions())
 
 
 def _plain(text: str) -> str:
+    """Spell superscripts, Greek letters and other typography in ASCII."""
     text = re.sub("([⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+)", r"^\1", text)
     for fancy, plain in (("μ", "u"), ("Ω", "ohm"), ("Ohm", "ohm"), ("−", "-"), ("°C", "degC"), ("·", "*")):
         text = unicodedata.normalize("NFKC", text).replace(fancy, plain)
@@ -44,7 +46,7 @@ def _plain(text: str) -> str:
 
 
 def parse_unit(text: str, units: UnitTable | None = None) -> Unit:
-    """A NeuroML unit, or a product of SI units over another. Raises ValueError."""
+    """Read a NeuroML unit, or a product of SI units over another. Raises ValueError."""
     plain = _plain(text).strip()
     # NeuroML gives resistivity a dimension of its own, so its spelling is tried first.
     if known := (units or core_units()).unit(re.sub(r"[* ]+", "_", plain)):
@@ -55,15 +57,16 @@ def parse_unit(text: str, units: UnitTable | None = None) -> Unit:
             match = _FACTOR.fullmatch(factor)
             if match is None or match[1] not in _SIMPLE:
                 raise ValueError(f'"{text}" is no unit that hcnml knows')
-            power = int(match[2] or 1) * (-1 if position else 1)
-            dimension, scale = (
-                dimension * _SIMPLE[match[1]].dimension ** power,
-                scale * _SIMPLE[match[1]].scale ** power,
-            )
+            unit, power = _SIMPLE[match[1]], int(match[2] or 1)
+            if position > 0:
+                power = -power
+            dimension *= unit.dimension**power
+            scale *= unit.scale**power
     return Unit(dimension, dim.tidy(scale))
 
 
 def split_quantity(text: str) -> tuple[float, str]:
+    """Split a quantity into its number and the text of its unit. Raises ValueError."""
     match = _NUMBER.fullmatch(text.replace("−", "-"))
     if match is None or not abs(float(match[1])) < 1e300:
         raise ValueError(f'"{text}" is no number with a unit')
@@ -71,7 +74,7 @@ def split_quantity(text: str) -> tuple[float, str]:
 
 
 def parse_quantity(text: str, expected: dim.Dimension | None = None, units: UnitTable | None = None) -> Quantity:
-    """Raises ValueError, also if the dimension is not the `expected` one."""
+    """Read a number with a unit. Raises ValueError, also if the dimension is not the `expected` one."""
     value, symbol = split_quantity(text)
     unit = parse_unit(symbol, units)
     if expected is not None and unit.dimension != expected:

@@ -24,9 +24,13 @@ TIME_TOLERANCE = 5e-10
 It lies between the 1e-10 that NEURON adds to a spike's time and the 1e-9 that the core types call small.
 """
 _LONGEST_CHAIN = 150
+_POWER_OF_DIMENSION = {"neg": 1, "abs": 1, "sqrt": 0.5, "H": 0}
+"""The functions that take any dimension, and the power of it that their result has."""
 
 
 class Term(NamedTuple):
+    """An expression with its physical dimension."""
+
     expr: Expr
     dimension: Dimension
 
@@ -58,6 +62,8 @@ Reader = Callable[[Instance, str, Term], Term]
 
 
 class Scope:
+    """The names of one instance tree, resolved on demand, and the parameters and states that this has created."""
+
     def __init__(self, document: Document, root: Instance, setting: Setting) -> None:
         self.document = document
         self.root = root
@@ -71,7 +77,7 @@ class Scope:
         self._tunable: dict[str, Expr] = {}
 
     def label(self, instance: Instance, name: str) -> str:
-        """A short name built from the model's ids, such as `m_alpha`."""
+        """Build a short name from the model's ids, such as `m_alpha`."""
         parts = [name]
         while instance.parent is not None:
             if not (instance.is_reference and len(instance.parent.children) == 1):
@@ -79,18 +85,20 @@ class Scope:
             instance = instance.parent
         return "_".join(reversed(parts))
 
-    def new_state(self, wish: str, dimension: Dimension = NONE) -> Expr:
-        name = self.namer.fresh(wish)
+    def new_state(self, preferred_name: str, dimension: Dimension = NONE) -> Expr:
+        """Add a state under a name that is still free, and give its symbol."""
+        name = self.namer.fresh(preferred_name)
         self.states[name] = flat.Variable(name, dimension)
         return symbol(name)
 
-    def new_parameter(self, wish: str, binding: Binding) -> Expr:
-        variable = flat.Variable(self.namer.fresh(wish), binding.dimension)
+    def new_parameter(self, preferred_name: str, binding: Binding) -> Expr:
+        """Add a runtime parameter under a name that is still free, and give its symbol."""
+        variable = flat.Variable(self.namer.fresh(preferred_name), binding.dimension)
         self.parameters[variable] = binding
         return symbol(variable.name)
 
     def convert(self, term: Term, dimension: Dimension) -> Expr:
-        """The term's SI number, read as `dimension`.
+        """Give the term's SI number, read as `dimension`.
 
         LEMS computes in SI and some core types rely on it, giving a pure number where they declare a voltage.
         """
@@ -98,12 +106,13 @@ class Scope:
         return term.expr if term.dimension == dimension else term.expr * tidy(per_si(dimension / term.dimension))
 
     def own(self, instance: Instance, name: str) -> Term:
-        """A variable or value that the instance itself declares."""
+        """Resolve a variable or value that the instance itself declares."""
         key = (instance, name)
         if key not in self._terms:
             declaration = instance.variables.get(name) or instance.type.values[name]
             if key in self._resolving:
-                cycle = " → ".join(step for _, step in [*self._resolving[self._resolving.index(key) :], key])
+                loop = [*self._resolving[self._resolving.index(key) :], key]
+                cycle = " → ".join(variable for _, variable in loop)
                 raise refusal("variable-cycle", f'"{name}" depends on itself: {cycle}', declaration.at())
             if len(self._resolving) > _LONGEST_CHAIN:
                 message = f"more than {_LONGEST_CHAIN} variables depend on each other in a chain"
@@ -117,7 +126,8 @@ class Scope:
 
     def _define(self, instance: Instance, name: str, declaration: Element) -> Term:
         dimension = self.document.units.declared(declaration)
-        if dimension is None and (exposure := instance.type.declared("Exposure").get(declaration.get("exposure"))):
+        exposure = instance.type.declared("Exposure").get(declaration.get("exposure"))
+        if dimension is None and exposure:
             dimension = self.document.units.declared(exposure)
         if declaration.tag == "StateVariable":
             return self._state(instance, name, dimension or NONE)
@@ -137,9 +147,11 @@ class Scope:
             return Term(symbol("v"), dimension)
         # A gate's q and a kinetic state's occupancy are known by their owner's id: m, h, c1.
         goes_by_id = name in ("q", "occupancy") and instance.element.id and self.namer.is_free(instance.name)
-        return Term(self.new_state(instance.name if goes_by_id else self.label(instance, name), dimension), dimension)
+        preferred_name = instance.name if goes_by_id else self.label(instance, name)
+        return Term(self.new_state(preferred_name, dimension), dimension)
 
     def _value(self, instance: Instance, name: str, declaration: Element, dimension: Dimension | None) -> Term:
+        """Resolve a Parameter, Property or Constant: near the root to a runtime parameter, else to a constant."""
         holder, attribute = instance.element, name
         if declaration.tag == "Constant":
             holder, attribute = declaration, "value"
@@ -147,23 +159,26 @@ class Scope:
             holder, attribute = instance.type.declared("Fixed")[name], "value"
         elif declaration.tag == "Property" and name not in holder.attributes:
             holder, attribute = declaration, "defaultValue"
-        wish = self.label(instance, name)
+        preferred_name = self.label(instance, name)
         if instance is self.root and name == "weight" and declaration.tag == "Property":
             default = self.document.units.read(holder, attribute).si if attribute in holder.attributes else 1.0
-            return Term(self.new_parameter(wish, Binding(None, name, dimension or NONE, default)), dimension or NONE)
+            binding = Binding(None, name, dimension or NONE, default)
+            return Term(self.new_parameter(preferred_name, binding), binding.dimension)
         if holder is instance.element and self._depth(instance) < self.setting.runtime_depth:
             dimension = dimension or self.document.units.read(holder, attribute).dimension
             binding = Binding(None if instance is self.root else holder, attribute, dimension)
-            return Term(self.new_parameter(wish, binding), dimension)
-        return self._constant(holder, attribute, dimension, wish)
+            return Term(self.new_parameter(preferred_name, binding), dimension)
+        return self._constant(holder, attribute, dimension, preferred_name)
 
-    def _constant(self, holder: Element, attribute: str, dimension: Dimension | None, wish: str) -> Term:
+    def _constant(self, holder: Element, attribute: str, dimension: Dimension | None, preferred_name: str) -> Term:
+        """Give an attribute's value as a number or, if its address must stay tunable, as a parameter."""
         # A Constant's unit decides: published types declare "none" and give a unit, which jLEMS accepts.
         quantity = self.document.units.read(holder, attribute, None if holder.tag == "Constant" else dimension)
         address = holder.address(attribute)
         if address in self.document.tunable:
             if address not in self._tunable:
-                self._tunable[address] = self.new_parameter(wish, Binding(holder, attribute, quantity.dimension))
+                binding = Binding(holder, attribute, quantity.dimension)
+                self._tunable[address] = self.new_parameter(preferred_name, binding)
             term = Term(self._tunable[address], quantity.dimension)
         else:
             term = Term(number(tidy(quantity.si * self.setting.units.per_si(quantity.dimension))), quantity.dimension)
@@ -174,8 +189,10 @@ class Scope:
         return 0 if instance.parent is None else 1 + Scope._depth(instance.parent)
 
     def _cases(self, instance: Instance, declaration: Element, dimension: Dimension | None) -> Term:
+        """Resolve a ConditionalDerivedVariable to the value of its first case that holds."""
         cases, otherwise = [], ZERO
-        for case in (listed := declaration.tagged("Case")):
+        listed = declaration.tagged("Case")
+        for case in listed:
             term = self.expression(instance, case, "value")
             dimension = dimension or term.dimension
             if case.get("condition"):
@@ -189,6 +206,7 @@ class Scope:
         return Term(first_match(cases, otherwise), dimension or NONE)
 
     def _selection(self, instance: Instance, declaration: Element, dimension: Dimension) -> Term:
+        """Resolve a DerivedVariable that selects its value from other components, or reduces theirs to one."""
         path = declaration.get("select")
         *steps, wanted = path.split("/")
         head = steps[0].partition("[")[0] if steps else ""
@@ -200,7 +218,8 @@ class Scope:
             return self.setting.environment["vpeer"]
         terms = []
         for target in instance.select(steps, declaration):
-            if (name := target.own_name(wanted)) is None:
+            name = target.own_name(wanted)
+            if name is None:
                 message = f'{target.element.title}, a {target.type.name}, does not give the "{wanted}" that is needed'
                 raise refusal("unknown-path", message, target.element.at())
             terms.append(self.own(target, name))
@@ -217,7 +236,10 @@ class Scope:
         return terms[0]
 
     def _attached(self, instance: Instance, declaration: Element) -> Expr:
-        """Nothing can be attached to what has no potential, so there the sum is empty."""
+        """Give the total of what is attached to the instance.
+
+        Nothing can be attached to what has no potential, so there the sum is empty.
+        """
         if not self.setting.owns_voltage:
             return ONE if declaration.get("reduce") == "multiply" else ZERO
         lists = list(instance.type.declared("Attachments"))
@@ -229,12 +251,9 @@ class Scope:
         return symbol("attached")
 
     def lookup(self, instance: Instance, name: str, place: Callable[[], Location], read: Reader | None = None) -> Term:
-        """The nearest declaration of `name`: the instance's, an enclosing one's, or the environment's."""
-        holder: Instance | None = instance
-        own = name if name in instance.variables or name in instance.type.values else None
-        while own is None and name != "t" and holder and (holder := holder.parent):
-            own = holder.own_name(name)
-        if holder and own:
+        """Resolve `name` by its nearest declaration: the instance's, an enclosing one's, or the environment's."""
+        if declared := _nearest_declaration(instance, name):
+            holder, own = declared
             term = self.own(holder, own)
             return read(holder, own, term) if read else term
         if name in self.document.constants:
@@ -249,6 +268,7 @@ class Scope:
         raise refusal("undefined-symbol", f'"{name}" is not defined in {instance.type.name}', place(), hint)
 
     def test(self, instance: Instance, element: Element, attribute: str, read: Reader | None = None) -> Expr:
+        """Give an attribute's condition with every name resolved."""
         return self.expression(instance, element, attribute, read, condition=True).expr
 
     def expression(
@@ -257,14 +277,17 @@ class Scope:
         element: Element,
         attribute: str,
         read: Reader | None = None,
-        draw: Callable[[], Expr] | None = None,
+        next_random: Callable[[], Expr] | None = None,
         condition: bool = False,
     ) -> Term:
-        """An attribute's expression with every name resolved. `draw` gives a new uniform random number."""
+        """Give an attribute's expression with every name resolved.
+
+        `next_random` supplies a uniform random number for each call of random(). Without it, random() is refused.
+        """
         root = parse_attribute(element, attribute, condition)
         self.warnings |= dict.fromkeys(surprises(element, attribute))
-        if draw and any(node.op == "random" for node in walk([root])):
-            root = _with_distinct_draws(root)
+        if next_random and any(node.op == "random" for node in walk([root])):
+            root = _with_distinct_random_calls(root)
         terms: dict[Expr, Term] = {}
         for node in walk([root]):
             args = [terms[arg] for arg in node.args]
@@ -274,17 +297,20 @@ class Scope:
                 terms[node] = self.lookup(instance, node.name, partial(element.at, attribute, node.span), read)
             elif node.op != "random":
                 terms[node] = self._apply(node.op, args)
-            elif draw:
-                terms[node] = Term(args[0].expr * draw(), args[0].dimension)
+            elif next_random:
+                terms[node] = Term(args[0].expr * next_random(), args[0].dimension)
             else:
                 message = "random() is supported in a StateAssignment only, where it is clear how often it is drawn"
                 raise refusal("unsupported", message, element.at(attribute, node.span))
         return terms[root]
 
     def _apply(self, op: str, args: list[Term]) -> Term:
+        """Apply an operation to terms, converting them as it needs, and work out the result's dimension."""
         a, b = args[0], args[-1]
-        if op in ("*", "/"):
-            return Term(build(op, a.expr, b.expr), a.dimension * b.dimension ** (1 if op == "*" else -1))
+        if op == "*":
+            return Term(a.expr * b.expr, a.dimension * b.dimension)
+        if op == "/":
+            return Term(a.expr / b.expr, a.dimension / b.dimension)
         if op in ("+", "-", *COMPARISONS):
             dimension = b.dimension if a.expr == ZERO else a.dimension
             left, right = self.convert(a, dimension), self.convert(b, dimension)
@@ -293,16 +319,31 @@ class Scope:
             if dimension == TIME and op not in ("==", "!="):
                 right = right + (TIME_TOLERANCE if op in (">", "<=") else -TIME_TOLERANCE)
             return Term(build(op, left, right), NONE)
-        if op in ("neg", "abs", "sqrt", "H"):
-            return Term(build(op, a.expr), a.dimension ** {"sqrt": 0.5, "H": 0}.get(op, 1))
+        if op in _POWER_OF_DIMENSION:
+            return Term(build(op, a.expr), a.dimension ** _POWER_OF_DIMENSION[op])
         if op == "^" and b.expr.is_number and b.dimension == NONE and a.dimension != NONE:
             return Term(build(op, a.expr, b.expr), a.dimension**b.expr.value)
         return Term(build(op, *(self.convert(arg, NONE) for arg in args)), NONE)
 
 
-def _with_distinct_draws(node: Expr) -> Expr:
+def _nearest_declaration(instance: Instance, name: str) -> tuple[Instance, str] | None:
+    """Find the instance that declares `name`, this one or an enclosing one, and its own name for it."""
+    if name in instance.variables or name in instance.type.values:
+        return instance, name
+    if name == "t":
+        # This is the time, even where an enclosing component has a "t" of its own.
+        return None
+    holder = instance.parent
+    while holder is not None:
+        if own := holder.own_name(name):
+            return holder, own
+        holder = holder.parent
+    return None
+
+
+def _with_distinct_random_calls(node: Expr) -> Expr:
     """Tell equal calls of random() apart by their place, since equal nodes are evaluated once."""
     if not node.args:
         return node
     place = str(node.span) if node.op == "random" else ""
-    return Expr(node.op, tuple(map(_with_distinct_draws, node.args)), name=place, span=node.span)
+    return Expr(node.op, tuple(map(_with_distinct_random_calls, node.args)), name=place, span=node.span)

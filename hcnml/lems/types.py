@@ -15,6 +15,8 @@ VARIABLE_TAGS = ("StateVariable", "DerivedVariable", "ConditionalDerivedVariable
 
 @dataclass(frozen=True, eq=False)
 class ComponentType:
+    """A LEMS ComponentType together with all that it inherits."""
+
     name: str
     element: Element
     lineage: tuple[str, ...]
@@ -22,18 +24,21 @@ class ComponentType:
     declarations: dict[str, dict[str, Element]]
     """By tag, then by name; inherited ones included."""
     values: dict[str, Element]
-    """Parameters, constants and properties by name. A type's own hides an inherited one of any kind."""
+    """Parameters, constants and properties by name. A type's own hides an inherited one with any tag."""
     dynamics: Element | None
     """As in jLEMS, a type's own Dynamics replaces the inherited one whole. The same goes for Structure."""
     structure: Element | None
 
     def declared(self, tag: str) -> dict[str, Element]:
+        """Give the declarations with `tag`, by name."""
         return self.declarations.get(tag, {})
 
     def in_dynamics(self, *tags: str) -> list[Element]:
+        """Give the elements with one of `tags` that stand directly in the Dynamics."""
         return self.dynamics.tagged(*tags) if self.dynamics else []
 
     def is_a(self, *bases: str) -> bool:
+        """Tell whether this type is or extends one of `bases`."""
         for base in bases:  # noqa: SIM110  (a generator would triple the cost, and this runs for every element)
             if base in self.lineage:
                 return True
@@ -43,23 +48,30 @@ class ComponentType:
     def potential(self) -> Element | None:
         """A point cell's state that stands for the membrane potential: v or, if it takes inputs, a unitless V."""
         states = self.in_dynamics("StateVariable")
-        for name in ("v", "V") if self.declared("Attachments") else ("v",):
-            for attribute in ("name", "exposure"):
-                if found := [state for state in states if state.get(attribute) == name]:
-                    return found[0]
+        names = ("v", "V") if self.declared("Attachments") else ("v",)
+        for name in names:
+            for state in states:
+                if state.get("name") == name:
+                    return state
+            for state in states:
+                if state.get("exposure") == name:
+                    return state
         return None
 
     def ports(self, direction: str) -> list[str]:
+        """Give the names of the event ports with the direction "in" or "out"."""
         return [name for name, port in self.declared("EventPort").items() if port.get("direction") == direction]
 
 
 class TypeTable:
+    """The component types among some definitions, each resolved when it is first asked for."""
+
     def __init__(self, definitions: Iterable[Element]) -> None:
         self.definitions = {element.get("name"): element for element in definitions if element.tag == "ComponentType"}
         self._resolved: dict[str, ComponentType] = {}
 
     def named(self, name: str, user: Element, attribute: str | None = None) -> ComponentType:
-        """The type called `name`; `user` is the element to blame if there is none."""
+        """Give the type called `name`; `user` is the element to blame if there is none."""
         chain: list[str] = []
         wanted = name
         while wanted and wanted not in self._resolved:
@@ -80,14 +92,18 @@ class TypeTable:
 
     @staticmethod
     def name_of(element: Element) -> str:
-        """One answer for all spellings: <gateHHrates>, <gate type="gateHHrates">, <Component type="gateHHrates">."""
+        """Give the name of an element's type, however it is spelled.
+
+        <gateHHrates>, <gate type="gateHHrates"> and <Component type="gateHHrates"> all have the same.
+        """
         return element.get("type") or element.tag
 
     def of(self, element: Element) -> ComponentType:
+        """Give the element's type, or refuse it if that is unknown."""
         return self.named(self.name_of(element), element, "type")
 
     def is_a(self, element: Element, *bases: str) -> bool:
-        """Whether the element's type is or extends one of `bases`. An unknown type is only itself."""
+        """Tell whether the element's type is or extends one of `bases`. An unknown type is only itself."""
         name = self.name_of(element)
         if name in self._resolved:
             return self._resolved[name].is_a(*bases)
@@ -98,28 +114,31 @@ class TypeTable:
         return name in bases
 
     def children(self, parent: Element, *bases: str) -> list[Element]:
+        """Give the children whose type is or extends one of `bases`."""
         return [child for child in parent.children if self.is_a(child, *bases)]
 
     def slot_of(self, child: Element, owner: ComponentType) -> tuple[str, ComponentType]:
-        """Which Child or Children of `owner` the element fills, and its type."""
+        """Give the name of the Child or Children of `owner` that the element fills, and the element's type."""
         single, many = owner.declared("Child"), owner.declared("Children")
         if child.tag in single or child.tag in many:
             slot = single.get(child.tag) or many[child.tag]
-            return child.tag, self.named(child.get("type") or slot.get("type") or child.tag, child, "type")
+            type_name = child.get("type") or slot.get("type") or child.tag
+            return child.tag, self.named(type_name, child, "type")
         if "type" not in child.attributes and child.tag not in self.definitions:
             hint = did_you_mean(child.tag, [*single, *many, *self.definitions])
             raise refusal("unknown-element", f"a {owner.name} has no <{child.tag}>", child.at(), hint)
-        kind = self.of(child)
+        child_type = self.of(child)
         if child.id in single:
-            return child.id, kind
+            return child.id, child_type
         for name, slot in (many | single).items():
-            # The schema lets a channel mix gate kinds that the core types keep apart.
-            if kind.is_a(slot.get("type")) or (name == "gates" and kind.is_a("baseGate")):
-                return name, kind
-        raise refusal("misplaced-element", f"a {owner.name} cannot hold a {kind.name}", child.at())
+            # The schema lets a channel mix gate types that the core types keep apart.
+            if child_type.is_a(slot.get("type")) or (name == "gates" and child_type.is_a("baseGate")):
+                return name, child_type
+        raise refusal("misplaced-element", f"a {owner.name} cannot hold a {child_type.name}", child.at())
 
 
 def _derive(element: Element, base: ComponentType | None) -> ComponentType:
+    """Build the type that `element` defines, on top of the one that it extends."""
     declarations = {tag: dict(named) for tag, named in base.declarations.items()} if base else {}
     values = dict(base.values) if base else {}
     for child in element.children:
