@@ -18,14 +18,14 @@ _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[](.+)[)\]]")
 _TRAILING_UNIT = re.compile(r"(.*?)(?:\s+in\s+|\s*[/_, ]\s*)([^/_, ]+(?:(?:/|_per_)[^/_, ]+)?)")
 _OWN_ROW = re.compile(r"(?:-?[0-9]\.[0-9]{9}e[-+][0-9]{2,3}\t?)+")
 _SPELLINGS = {"sec": "s", "seconds": "s", "msec": "ms", "usec": "us", "µsec": "us", "volts": "V", "mv": "mV"}
-_SHOUTED = {"MS": "ms", "US": "us", "MV": "mV", "PA": "pA", "NA": "nA"}
+_UPPER_CASE_SPELLINGS = {"MS": "ms", "US": "us", "MV": "mV", "PA": "pA", "NA": "nA"}
 _LARGEST_POTENTIAL = 1.0
 """V. No membrane holds more, so more is a wrong unit."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """In SI units. The times increase, but need not be evenly spaced."""
+    """Values against time, in SI units. The times increase, but need not be evenly spaced."""
 
     time: Samples
     values: Samples
@@ -40,50 +40,83 @@ def read_trace(
     unit: Unit | None = None,
     limits: Limits | None = None,
 ) -> Trace:
-    """Raises ModelError. `column` is a heading or a number from 1; the units are for files that state none."""
+    """Read the times and one column of values from a table. Raises ModelError.
+
+    `column` is a heading or a number from 1; the units are for files that state none.
+    """
     table = read_table(path, limits or Limits())
-    stated = [_name_and_unit(heading)[1] for heading in table.headings]
-    timed = [index for index in table.columns if (found := stated[index]) and found.dimension == TIME]
-    if len(timed) > 1:
-        message = "several columns hold times"
-        raise refusal("ambiguous-trace", message, table.at(table.heading_line), "keep one sweep in a file")
-    clock = timed[0] if timed else table.columns[0]
-    chosen = _choose(table, column, [index for index in table.columns if index != clock], dimension)
-    is_si = time_unit is None and unit is None and _is_simulator_output(table, chosen, dimension)
-    time = _in_si(table, clock, TIME, Unit(TIME) if is_si else time_unit, "time_unit")
-    values = _in_si(table, chosen, dimension, Unit(dimension) if is_si else unit, "unit")
-    for row in np.flatnonzero(np.diff(time) <= 0)[:1]:
-        hint = "keep one sweep in a file, and save the times with enough digits"
-        raise refusal("bad-trace", "the time does not increase here", table.at(table.rows[row + 1]), hint)
-    for row in np.flatnonzero(np.abs(values) > _LARGEST_POTENTIAL)[: int(dimension == VOLTAGE)]:
-        message = f"{values[row]:g} V is no membrane potential"
-        raise refusal("wrong-unit", message, table.at(table.rows[row]), "is the column in mV?")
+    time_column = _time_column(table)
+    others = [index for index in table.columns if index != time_column]
+    value_column = _value_column(table, column, others, dimension)
+    if time_unit is None and unit is None and _is_simulator_output(table, value_column, dimension):
+        time_unit, unit = Unit(TIME), Unit(dimension)
+    time = _in_si(table, time_column, TIME, time_unit, "time_unit")
+    values = _in_si(table, value_column, dimension, unit, "unit")
+    _require_increasing(table, time)
+    if dimension == VOLTAGE:
+        _require_membrane_potentials(table, values)
     return Trace(time, values)
 
 
+def _time_column(table: NumberTable) -> int:
+    """Give the index of the column whose heading states a unit of time or, without one, of the first."""
+    in_time_units = []
+    for index in table.columns:
+        _, unit = _name_and_unit(table.headings[index])
+        if unit and unit.dimension == TIME:
+            in_time_units.append(index)
+    if len(in_time_units) > 1:
+        message = "several columns hold times"
+        raise refusal("ambiguous-trace", message, table.at(table.heading_line), "keep one sweep in a file")
+    return in_time_units[0] if in_time_units else table.columns[0]
+
+
+def _require_increasing(table: NumberTable, time: Samples) -> None:
+    stalls = np.flatnonzero(np.diff(time) <= 0)
+    if stalls.size:
+        hint = "keep one sweep in a file, and save the times with enough digits"
+        raise refusal("bad-trace", "the time does not increase here", table.at(table.rows[stalls[0] + 1]), hint)
+
+
+def _require_membrane_potentials(table: NumberTable, values: Samples) -> None:
+    too_large = np.flatnonzero(np.abs(values) > _LARGEST_POTENTIAL)
+    if too_large.size:
+        row = too_large[0]
+        message = f"{values[row]:g} V is no membrane potential"
+        raise refusal("wrong-unit", message, table.at(table.rows[row]), "is the column in mV?")
+
+
 def _name_and_unit(heading: str) -> tuple[str, Unit | None]:
-    """From "Time (ms)", "t [ms]", "t/ms", "time_ms" or "ms". A bare "V" or "s" may be a name, so it is no unit."""
-    match = _BRACKETED_UNIT.fullmatch(heading) or _TRAILING_UNIT.fullmatch(heading)
-    name, symbol = (match[1], match[2].strip()) if match else (heading, heading if len(heading) > 1 else "")
+    """Split a heading such as "Time (ms)", "t [ms]", "t/ms", "time_ms" or "ms" into its name and its unit.
+
+    A bare "V" or "s" may be a name, so it is no unit.
+    """
+    bracketed = _BRACKETED_UNIT.fullmatch(heading)
+    match = bracketed or _TRAILING_UNIT.fullmatch(heading)
+    if match:
+        name, symbol = match[1], match[2].strip()
+    elif len(heading) > 1:
+        name, symbol = heading, heading
+    else:
+        return heading, None
     if not any(map(str.isalpha, symbol)):
         return heading, None
-    symbol = _SHOUTED.get(symbol, symbol) if heading.isupper() else symbol
+    symbol = _UPPER_CASE_SPELLINGS.get(symbol, symbol) if heading.isupper() else symbol
     try:
         return name, parse_unit(_SPELLINGS.get(symbol, symbol))
     except ValueError:
-        return name if match and match.re is _BRACKETED_UNIT else heading, None
+        return (name if bracketed else heading), None
 
 
-def _choose(table: NumberTable, column: str | int | None, candidates: list[int], dimension: Dimension) -> int:
+def _value_column(table: NumberTable, column: str | int | None, candidates: list[int], dimension: Dimension) -> int:
+    """Give the index of the one column that was asked for or, if none was, that fits `dimension`."""
     where = table.at(table.heading_line)
-    parts = [_name_and_unit(heading) for heading in table.headings]
     if column is None:
-        fitting = [index for index in candidates if (found := parts[index][1]) is None or found.dimension == dimension]
-        stated = [index for index in fitting if parts[index][1]]
-        matching = stated or fitting or candidates[:1]
+        matching = _columns_of_dimension(table, candidates, dimension)
+    elif isinstance(column, int):
+        matching = [index for index in candidates if index + 1 == column]
     else:
-        matching = [i for i in candidates if str(column) in (table.headings[i], parts[i][0])]
-        matching = [i for i in candidates if i + 1 == column] if isinstance(column, int) else matching
+        matching = _columns_named(table, candidates, str(column))
     if not matching:
         hint = did_you_mean(str(column), table.headings) or "columns count from 1, and the time is one of them"
         raise refusal("unknown-column", f'{table.path.name} has no column of values "{column}"', where, hint)
@@ -93,8 +126,34 @@ def _choose(table: NumberTable, column: str | int | None, candidates: list[int],
     return matching[0]
 
 
+def _columns_of_dimension(table: NumberTable, candidates: list[int], dimension: Dimension) -> list[int]:
+    """Give the columns that state a unit of `dimension`, or else those that state no unit, or else the first."""
+    stated, unstated = [], []
+    for index in candidates:
+        _, unit = _name_and_unit(table.headings[index])
+        if unit is None:
+            unstated.append(index)
+        elif unit.dimension == dimension:
+            stated.append(index)
+    return stated or unstated or candidates[:1]
+
+
+def _columns_named(table: NumberTable, candidates: list[int], wanted: str) -> list[int]:
+    """Give the columns whose heading, with or without its unit, is `wanted`."""
+    found = []
+    for index in candidates:
+        heading = table.headings[index]
+        name, _ = _name_and_unit(heading)
+        if wanted in (heading, name):
+            found.append(index)
+    return found
+
+
 def _is_simulator_output(table: NumberTable, index: int, dimension: Dimension) -> bool:
-    """hcnml and jNeuroML write .dat files in SI units without headings. Other programs use the suffix too."""
+    """Tell whether the table looks like a simulator's result.
+
+    hcnml and jNeuroML write .dat files in SI units without headings. Other programs use the suffix too.
+    """
     if table.path.suffix.lower() != ".dat" or table.heading_line != table.rows[0]:
         return False
     is_in_volts = dimension == VOLTAGE and np.abs(table.numbers[:, index]).max() < _LARGEST_POTENTIAL
@@ -102,6 +161,7 @@ def _is_simulator_output(table: NumberTable, index: int, dimension: Dimension) -
 
 
 def _in_si(table: NumberTable, index: int, dimension: Dimension, given: Unit | None, key: str) -> Samples:
+    """Give a column in SI units. `key` names the setting that `given` comes from, for a refusal."""
     heading, where = table.headings[index], table.at(table.heading_line)
     title = f'the column "{heading}"' if heading else f"column {index + 1}"
     stated = _name_and_unit(heading)[1]

@@ -3,17 +3,18 @@
 import csv
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from hcnml.diagnostics import Location, ModelError, refusal
+from hcnml.importers.decimals import numeric_columns, parse_decimal
 from hcnml.limits import Limits
 from hcnml.model.traces import Samples
 from hcnml.read.text import read_text
 
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
 _COMMENT = re.compile(r"^\s*(?:%|#(?!N/A|[A-Z/0]+[!?]))[#% ]*")
@@ -24,6 +25,8 @@ _SEPARATORS = (";", "\t", ",", " ")
 
 @dataclass(frozen=True, eq=False)
 class NumberTable:
+    """The numbers and headings of a file, and the lines that they stand on."""
+
     path: Path
     lines: list[str]
     rows: list[int]
@@ -36,10 +39,12 @@ class NumberTable:
     heading_line: int
 
     def at(self, line: int) -> Location:
+        """Give the place of a line, counted from 1."""
         return Location(str(self.path), line, self.lines[line - 1])
 
 
 def read_table(path: Path, limits: Limits) -> NumberTable:
+    """Read a table, finding its separator, decimal mark and headings. Raises ModelError."""
     text = read_text(path, limits).replace("−", "-")
     if "\0" in text:
         raise refusal("wrong-format", "this is a binary file, not text", Location(str(path), 1), "save it as CSV")
@@ -47,49 +52,44 @@ def read_table(path: Path, limits: Limits) -> NumberTable:
 
 
 def _split(line: str, separator: str) -> list[str]:
+    """Split a line into cells. The separator " " stands for any white space."""
     if separator == " ":
         return [quoted or bare for quoted, bare in _WORD.findall(line)]
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
-    except csv.Error:
-        cells = None
-    cells = [cell.strip() for cell in cells or line.split(separator)]
+    cells = line.split(separator)
+    if '"' in line:
+        with suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) or cells
+    cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _numeric(cells: list[str]) -> set[int]:
-    return {index for index, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}
-
-
-def _number(cell: str) -> float:
-    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
-
-
 def _with_unit(name: str, unit: str) -> str:
+    """Join a name and the unit under it into one heading, unless the name already ends in that unit."""
     bracketed = f"({unit.strip('()[]')})"
-    return (
-        name
-        if unit in ("", "-") or name.replace("[", "(").replace("]", ")").endswith(bracketed)
-        else f"{name} {bracketed}"
-    )
+    is_stated = name.replace("[", "(").replace("]", ")").endswith(bracketed)
+    return name if unit in ("", "-") or is_stated else f"{name} {bracketed}"
 
 
 class _Reader:
-    """The separator and the columns are taken from the last rows, since titles may hold anything."""
+    """Reads one table. The separator and the columns are taken from the last rows, since titles may hold anything."""
 
     def __init__(self, path: Path, lines: list[str]) -> None:
         self.path = path
         self.lines = lines
         self.filled = [number for number, line in enumerate(lines, 1) if line.strip(" \t,;")]
         self.content = [number for number in self.filled if not _COMMENT.match(lines[number - 1])]
-        self.separator = max(_SEPARATORS, key=self._fit)
+        self.separator = max(_SEPARATORS, key=self._numeric_share)
         tail = self._tail(self.separator)
         if not tail:
             message = "no row holds a time and a value" if self.content else "the file is empty"
             raise self._mistake(self.content[-1] if self.content else 1, message)
-        self.columns = sorted(_numeric(tail[-1]).union(*(_numeric(row) for row in tail if len(row) == len(tail[-1]))))
+        columns: set[int] = set()
+        for row in tail:
+            if len(row) == len(tail[-1]):
+                columns |= numeric_columns(row)
+        self.columns = sorted(columns)
 
     def _mistake(self, line: int, message: str, hint: str = "", code: str = "bad-trace") -> ModelError:
         return refusal(code, message, Location(str(self.path), line, self.lines[line - 1]), hint)
@@ -98,22 +98,27 @@ class _Reader:
         return _split(_COMMENT.sub("", self.lines[line - 1]), self.separator)
 
     def _tail(self, separator: str) -> list[list[str]]:
+        """Give those of the last rows that `separator` splits into at least two numbers."""
         rows = (_split(self.lines[number - 1], separator) for number in self.content[-_TAIL:])
-        return [row for row in rows if len(_numeric(row)) > 1]
+        return [row for row in rows if len(numeric_columns(row)) > 1]
 
-    def _fit(self, separator: str) -> float:
-        return sum(len(_numeric(row)) / len(row) for row in self._tail(separator))
+    def _numeric_share(self, separator: str) -> float:
+        """Score a separator by the share of cells in the last rows that it makes numbers of."""
+        return sum(len(numeric_columns(row)) / len(row) for row in self._tail(separator))
 
     def _rows(self) -> list[int]:
-        """A lone row of numbers among the titles is no data. From two in a row on, everything must be."""
-        before = False
+        """Give the line numbers of the rows of data.
+
+        A lone row of numbers among the titles is no data. From two in a row on, everything must be.
+        """
+        follows_data = False
         for index, number in enumerate(self.content):
-            found = _numeric(self._cells(number))
-            if before and found:
+            found = numeric_columns(self._cells(number))
+            if follows_data and found:
                 return self.content[index - 1 :]
             # A damaged first row must be refused, not taken for headings; but those may be numbered: "time,1,2".
             is_damaged = index > 0 and self.separator != " " and len(self._cells(number)) > self.columns[-1]
-            before = bool(found) and (self.columns[0] in found or is_damaged)
+            follows_data = bool(found) and (self.columns[0] in found or is_damaged)
         raise self._mistake(self.content[-1], "a trace needs at least two rows of numbers")
 
     def table(self) -> NumberTable:
@@ -123,30 +128,39 @@ class _Reader:
         numbers = np.full((len(rows), width), math.nan)
         for index, (number, row) in enumerate(zip(rows, cells, strict=True)):
             numbers[index, self.columns] = self._values(number, row, width)
-        self._check_decimal_mark(rows, [[row[column] for column in self.columns] for row in cells])
+        self._check_decimal_mark(rows, cells)
         headings, line = self._headings(rows[0], width)
         return NumberTable(self.path, self.lines, rows, numbers, self.columns, headings, line)
 
     def _values(self, number: int, row: list[str], width: int) -> list[float]:
-        if len(row) < width or _numeric(row[width:]):
+        if len(row) < width or numeric_columns(row[width:]):
             hint = "a value is missing, the file is cut off, or commas serve as both separator and decimal mark"
             raise self._mistake(number, f"this row has {len(row)} values, not {width}", hint)
-        values = [_number(row[column]) for column in self.columns]
+        values = [parse_decimal(row[column]) for column in self.columns]
         for column, value in zip(self.columns, values, strict=True):
             if not math.isfinite(value):
                 raise self._mistake(number, f'"{row[column]}" is not a number' if row[column] else "a value is missing")
         return values
 
     def _check_decimal_mark(self, rows: list[int], cells: list[list[str]]) -> None:
-        commas = [(number, cell) for number, row in zip(rows, cells, strict=True) for cell in row if "," in cell]
-        if commas and (
-            any("." in cell for row in cells for cell in row) or all(_THOUSANDS.fullmatch(cell) for _, cell in commas)
-        ):
-            number, cell = commas[0]
+        """Refuse commas that could group thousands as well as mark decimals."""
+        with_comma = []
+        has_point = False
+        for number, row in zip(rows, cells, strict=True):
+            for column in self.columns:
+                if "," in row[column]:
+                    with_comma.append((number, row[column]))
+                elif "." in row[column]:
+                    has_point = True
+        if not with_comma:
+            return
+        if has_point or all(_THOUSANDS.fullmatch(cell) for _, cell in with_comma):
+            number, cell = with_comma[0]
             message = f'the comma in "{cell}" may be a decimal mark or may group thousands'
             raise self._mistake(number, message, "use one decimal mark, and no grouping", "ambiguous-trace")
 
     def _headings(self, first_row: int, width: int) -> tuple[list[str], int]:
+        """Give each column's heading and the line of the headings; without any, that of the first row."""
         above = [number for number in self.filled if number < first_row][-2:]
         if not above:
             return [""] * width, first_row

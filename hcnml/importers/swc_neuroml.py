@@ -27,7 +27,7 @@ class DLambda:
     """F/m²"""
 
     def divisions(self, cable: Cable) -> int:
-        """Odd, so that the middle of a cable is the middle of a compartment."""
+        """Give a cable's number of compartments: odd, so that its middle is the middle of a compartment."""
         per_root_diameter = sqrt(4e-6 * pi * self.frequency * self.resistivity * self.capacitance)
         electrotonic_length = per_root_diameter * sum(
             dist(a[:3], b[:3]) / sqrt((a.diameter + b.diameter) / 2) for a, b in pairwise(cable.points)
@@ -35,18 +35,21 @@ class DLambda:
         return int((min(electrotonic_length / self.fraction, 1e12) + 0.9) / 2) * 2 + 1
 
 
-def region_name(kind: int) -> str:
-    return _NAMES.get(kind, f"type_{kind}")
+def region_name(swc_type: int) -> str:
+    """Give the name of the region that an SWC type stands for."""
+    return _NAMES.get(swc_type, f"type_{swc_type}")
 
 
 def morphology_lines(name: str, cables: list[Cable], rule: DLambda) -> Iterator[str]:
-    """`name` must be a NeuroML id."""
+    """Write the cables as the lines of a <morphology>. `name` must be a NeuroML id."""
     counts: Counter[int] = Counter()
-    names = {}
+    names, first_ids = {}, {}
+    next_id = 0
     for cable in cables:
         names[cable] = f"{region_name(cable.type)}_{counts[cable.type]}"
         counts[cable.type] += 1
-    first_ids = dict(zip(cables, accumulate((len(cable.points) - 1 for cable in cables), initial=0), strict=False))
+        first_ids[cable] = next_id
+        next_id += len(cable.points) - 1
     yield f'<morphology id="{name}">'
     yield f'    <property tag="d_lambda" value="{rule.fraction:g}"/>'
     yield f'    <property tag="d_lambda_frequency" value="{rule.frequency:g} Hz"/>'
@@ -77,6 +80,7 @@ def _segments(cable: Cable, name: str, middle_name: str, first_ids: dict[Cable, 
 
 
 def _start(cable: Cable, first_ids: dict[Cable, int]) -> str:
+    """Write the <parent> and <proximal> of a cable's first segment."""
     proximal = _point("proximal", cable.points[0])
     if cable.joint is None:
         return proximal
@@ -86,7 +90,10 @@ def _start(cable: Cable, first_ids: dict[Cable, int]) -> str:
 
 
 def _regions(names: dict[Cable, str]) -> Iterator[str]:
-    """The usual regions are there even if empty, so that biophysics which names them fits any reconstruction."""
+    """Write a segment group for each region.
+
+    The usual regions are there even if empty, so that biophysics which names them fits any reconstruction.
+    """
     regions: dict[str, list[str]] = {f"{name}_group": [] for name in _NAMES.values()}
     for cable, name in names.items():
         regions.setdefault(f"{region_name(cable.type)}_group", []).append(name)
