@@ -39,10 +39,12 @@ class Diagnostic:
 
     @property
     def file(self) -> str:
+        """The name of the file that it is about."""
         return self.location.file
 
     @property
     def line(self) -> int:
+        """The line that it is about, from 1; 0 if it has none."""
         return self.location.line
 
     def __str__(self) -> str:
@@ -55,11 +57,15 @@ class Diagnostic:
 
 
 def printable(text: str) -> str:
-    """Messages quote files, whose line breaks and escape codes would otherwise command a terminal or a CI log."""
+    """Replace each character that is not printable with a space.
+
+    Messages quote files, whose line breaks and escape codes would otherwise command a terminal or a CI log.
+    """
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _excerpt(location: Location, room: int = 100) -> list[str]:
+    """Quote the location's line, cut to `room` characters around the marked part, and underline that part."""
     text = location.text.rstrip()
     indent = len(text) - len(text.lstrip())
     start = max(indent, location.column + min(location.width, room // 2) - room + 10)
@@ -100,20 +106,22 @@ class MissingToolError(HcnmlError):
 
 
 def error(code: str, message: str, location: Location, hint: str = "") -> Diagnostic:
+    """Make a diagnostic for what makes a model invalid."""
     return Diagnostic("error", code, message, location, hint)
 
 
 def warning(code: str, message: str, location: Location, hint: str = "") -> Diagnostic:
+    """Make a diagnostic for what is valid, but may not be meant."""
     return Diagnostic("warning", code, message, location, hint)
 
 
 def refusal(code: str, message: str, location: Location, hint: str = "") -> ModelError:
-    """An exception holding one error, for code that cannot go on past it."""
+    """Make an exception that holds one error, for code that cannot go on past it."""
     return ModelError([error(code, message, location, hint)])
 
 
 def nearest(word: str, candidates: Iterable[str], likeness: float = 0.6) -> str | None:
-    """The most similar other word, if it is similar enough. `likeness` 1 allows a difference in case only."""
+    """Give the most similar other word, if it is similar enough. `likeness` 1 allows a difference in case only."""
     if len(word) > _LONGEST_WORD:
         return None
     by_lower_case = {candidate.lower(): candidate for candidate in candidates if candidate != word}
@@ -124,6 +132,7 @@ def nearest(word: str, candidates: Iterable[str], likeness: float = 0.6) -> str 
 
 
 def did_you_mean(word: str, candidates: Iterable[str]) -> str:
+    """Hint at the name that was probably meant; give "" if none is near."""
     match = nearest(word, candidates)
     return f'did you mean "{match}"?' if match else ""
 

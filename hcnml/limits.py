@@ -7,6 +7,8 @@ from hcnml.diagnostics import Location, refusal
 
 @dataclass(frozen=True)
 class Limits:
+    """The most of each thing that a model may ask for. `--limit NAME=N` changes one."""
+
     file_bytes: int = 200_000_000
     elements: int = 2_000_000
     nesting: int = 100

@@ -8,7 +8,7 @@ _LONGEST = 60
 
 
 def identifier(text: str) -> str:
-    """ASCII letters, digits and single underscores, starting with a letter."""
+    """Reduce text to ASCII letters, digits and single underscores, starting with a letter."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     plain = re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")[:_LONGEST].rstrip("_")
     return plain if plain[:1].isalpha() else f"x{plain}"
@@ -24,13 +24,16 @@ class Namer:
         self._next_number: dict[str, int] = {}
 
     def is_free(self, name: str) -> bool:
+        """Tell whether `name` is neither taken nor unsafe."""
         return name not in self._taken and not self._unsafe(name)
 
     def reserve(self, *names: str) -> None:
+        """Set names aside, so that they are never given out."""
         self._taken.update(names)
 
-    def fresh(self, wish: str) -> str:
-        stem = identifier(wish)
+    def fresh(self, preferred: str) -> str:
+        """Give a new identifier as near to `preferred` as is safe, numbered if that is taken."""
+        stem = identifier(preferred)
         if self._unsafe(stem):
             stem = f"my_{stem}_value"
         name = stem
@@ -40,12 +43,16 @@ class Namer:
         self._taken.add(name)
         return name
 
-    def fresh_ignoring_case(self, wish: str) -> str:
-        """For names that become files, which some systems do not tell apart by case."""
-        stem = identifier(wish)
+    def fresh_ignoring_case(self, preferred: str) -> str:
+        """Give a new identifier that differs from the others given this way by more than case.
+
+        It is for names that become files, which some systems do not tell apart by case.
+        """
+        stem = identifier(preferred)
         return stem + self.fresh(stem.lower())[len(stem) :]
 
-    def name(self, key: Hashable, wish: str | None = None) -> str:
+    def name(self, key: Hashable, preferred: str | None = None) -> str:
+        """Give the identifier of `key`. The first call makes it from `preferred`, or else from the key itself."""
         if key not in self._given:
-            self._given[key] = self.fresh(str(key) if wish is None else wish)
+            self._given[key] = self.fresh(str(key) if preferred is None else preferred)
         return self._given[key]

@@ -22,7 +22,10 @@ def write_whole(
     may_replace: Callable[[str], bool],
     remove: Iterable[str] = (),
 ) -> list[Path]:
-    """Files are finished in a scratch folder and then moved in. If a move fails, the earlier ones are undone."""
+    """Write all the files or none, delete those in `remove`, and give the paths written.
+
+    Files are finished in a scratch folder and then moved in. If a move fails, the earlier ones are undone.
+    """
     missing = [parent for parent in (folder, *folder.parents) if not parent.exists()]
     try:
         for name in contents:
@@ -46,16 +49,21 @@ def write_whole(
 
 
 def _require_writable(folder: Path, name: str, may_replace: Callable[[str], bool]) -> None:
+    """Refuse a name that leads outside the folder, or to something that may not be replaced."""
     path = folder / name
     if not path.resolve().is_relative_to(folder.resolve()):
         raise RunError(f"{path} leads outside {folder}, so nothing was written")
-    if os.path.lexists(path) and not (path.is_file() and not path.is_symlink() and may_replace(name)):
+    if not os.path.lexists(path):
+        return
+    is_plain_file = path.is_file() and not path.is_symlink()
+    if not (is_plain_file and may_replace(name)):
         raise RunError(
             f"{path} exists, and is not as hcnml wrote it, so nothing was written. Move it, or choose another folder"
         )
 
 
 def _move_in(folder: Path, staged: Mapping[str, Path | None], scratch: Path) -> None:
+    """Move each old file to `scratch` and the staged one, if any, into its place. On failure, move all back."""
     moves: list[tuple[Path, Path]] = []
     try:
         for index, (name, new) in enumerate(staged.items()):
@@ -76,7 +84,10 @@ def _digest(data: bytes) -> str:
 
 
 def write_export(folder: Path, files: Mapping[str, str]) -> list[Path]:
-    """A manifest says which files are ours and unedited. Those that the new export lacks are removed."""
+    """Write an export and its manifest, and give the paths of the export's files.
+
+    The manifest says which files are ours and unedited. Those that the new export lacks are removed.
+    """
     earlier: dict[str, str] = {}
     with suppress(OSError, ValueError, KeyError, TypeError):
         earlier = dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["files"])
@@ -84,23 +95,30 @@ def write_export(folder: Path, files: Mapping[str, str]) -> list[Path]:
     digests = {name: _digest(data) for name, data in contents.items()}
 
     def is_ours(name: str) -> bool:
+        if name == MANIFEST:
+            return True
         path = folder / name
-        inside = path.resolve().is_relative_to(folder.resolve())
-        return name == MANIFEST or (
-            inside and path.is_file() and _digest(path.read_bytes()) in (earlier.get(name), digests.get(name))
-        )
+        if not path.resolve().is_relative_to(folder.resolve()) or not path.is_file():
+            return False
+        return _digest(path.read_bytes()) in (earlier.get(name), digests.get(name))
 
     contents[MANIFEST] = (json.dumps({"format": _MANIFEST_FORMAT, "files": digests}, indent=1) + "\n").encode()
     stale = [name for name in earlier if name not in contents and is_ours(name)]
-    return write_whole(folder, {name: [data] for name, data in contents.items()}, is_ours, stale)[:-1]
+    written = write_whole(folder, {name: [data] for name, data in contents.items()}, is_ours, stale)
+    return [path for path in written if path != folder / MANIFEST]
 
 
 def write_results(folder: Path, contents: Mapping[str, Iterable[bytes]]) -> list[Path]:
-    """A model chooses these names, so it may replace only what looks like an earlier result."""
+    """Write a simulation's output files, and give their paths.
+
+    A model chooses these names, so it may replace only what looks like an earlier result.
+    """
 
     def is_result(name: str) -> bool:
         with (folder / name).open("rb") as file:
             lines = file.read(4096).split(b"\n")
-        return all(_NUMBERS_ONLY.fullmatch(line) for line in lines[:-1] or lines)
+        if len(lines) > 1:
+            lines.pop()  # The last may be cut short.
+        return all(_NUMBERS_ONLY.fullmatch(line) for line in lines)
 
     return write_whole(folder, contents, is_result)

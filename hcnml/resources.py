@@ -6,5 +6,6 @@ VERSION = "0.2.0"
 
 
 def shipped(folder: str) -> Path:
+    """Give the path of a shipped folder, such as "templates"."""
     package = Path(__file__).parent
     return package / folder if (package / folder).is_dir() else package.parent / folder

@@ -14,6 +14,8 @@ import numpy as np
 
 
 class Point(NamedTuple):
+    """A point on a neurite's axis, with the diameter there."""
+
     x: float
     y: float
     z: float
@@ -29,6 +31,8 @@ class Site(NamedTuple):
 
 @dataclass(frozen=True)
 class Section:
+    """An unbranched stretch of cable in `divisions` compartments of equal length."""
+
     name: str
     points: tuple[Point, ...]
     """In single precision, as NEURON keeps them."""
@@ -43,20 +47,27 @@ class Section:
 
     @property
     def length(self) -> float:
+        """The length along its points."""
         return self.arcs[-1]
 
     def compartment(self, x: float) -> int:
-        """A border, even one missed by rounding, belongs to the compartment after it."""
+        """Give the index of the compartment at `x`.
+
+        A border, even one missed by rounding, belongs to the compartment after it.
+        """
         return min(int(x * self.divisions + 1e-9), self.divisions - 1)
 
     def centre(self, compartment: int) -> float:
+        """Give the x of a compartment's centre."""
         return (compartment + 0.5) / self.divisions
 
     @cached_property
     def halves(self) -> tuple[list[float], list[float]]:
         """The membrane area (µm²) of each half compartment, and its axial resistance in MΩ for 1 Ω·cm."""
         step = self.length / self.divisions
-        edges = [edge for index in range(self.divisions) for edge in (index * step, index * step + step / 2)]
+        edges = []
+        for index in range(self.divisions):
+            edges += [index * step, index * step + step / 2]
         areas, resistances = [0.0] * len(edges), [0.0] * len(edges)
         for half, length, first, second in self._frusta(edges):
             areas[half] += pi / 2 * (first + second) * hypot(length, (second - first) / 2)
@@ -64,7 +75,7 @@ class Section:
         return areas, resistances
 
     def _frusta(self, edges: list[float]) -> Iterator[tuple[int, float, float, float]]:
-        """(half compartment, length, diameters) of each piece between points and edges."""
+        """Give the half compartment, the length and both diameters of each piece between points and edges."""
         half = 0
         for start, end, a, b in zip(self.arcs, self.arcs[1:], self.points, self.points[1:], strict=False):
             position, diameter = start, a.diameter
@@ -78,16 +89,19 @@ class Section:
 
     @cached_property
     def areas(self) -> list[float]:
+        """The membrane area of each compartment, in µm²."""
         halves = self.halves[0]
         return [first + second for first, second in zip(halves[::2], halves[1::2], strict=True)]
 
     def point_at(self, x: float) -> Point:
+        """Give the position and the diameter at `x`."""
         index = min(bisect_right(self.arcs, x * self.length), len(self.arcs) - 1)
         start, end = self.arcs[index - 1], self.arcs[index]
         return between(self.points[index - 1], self.points[index], (x * self.length - start) / (end - start or 1))
 
 
 def between(a: Point, b: Point, fraction: float) -> Point:
+    """Interpolate linearly from `a`, at a fraction of 0, to `b`, at 1."""
     return Point(*(first + (second - first) * fraction for first, second in zip(a, b, strict=True)))
 
 
@@ -105,11 +119,14 @@ class Segment:
     end: float
 
     def site(self, fraction: float = 0.5) -> Site:
+        """Give the site at a fraction along the segment."""
         return Site(self.section, self.end if fraction == 1 else self.start + (self.end - self.start) * fraction)
 
 
 @dataclass(frozen=True, eq=False)
 class Morphology:
+    """A tree of sections, and the NeuroML segments and segment groups that lie on it."""
+
     name: str
     sections: tuple[Section, ...]
     """Parents come before their children; the first is the root."""
@@ -119,20 +136,23 @@ class Morphology:
 
     @property
     def compartment_count(self) -> int:
+        """The number of compartments in all sections."""
         return sum(section.divisions for section in self.sections)
 
     def refined(self, factor: int) -> Morphology:
+        """Give a copy with `factor` times as many compartments in each section."""
         return replace(self, sections=tuple(replace(old, divisions=old.divisions * factor) for old in self.sections))
 
     def compartments(self, sections: tuple[int, ...] | None = None) -> Iterator[tuple[Site, float]]:
-        """The centre and area of each compartment."""
-        for index in range(len(self.sections)) if sections is None else sections:
+        """Give the centre and area of each compartment of the given sections, or of all."""
+        indices = range(len(self.sections)) if sections is None else sections
+        for index in indices:
             section = self.sections[index]
             for compartment, area in enumerate(section.areas):
                 yield Site(index, section.centre(compartment)), area
 
     def node(self, site: Site) -> Site:
-        """The place that stands for `site` in a simulation: its compartment's centre, or a section's end."""
+        """Give the place that stands for `site` in a simulation: its compartment's centre, or a section's end."""
         section = self.sections[site.section]
         while site.x == 0 and section.parent is not None:
             site = section.parent
@@ -140,25 +160,33 @@ class Morphology:
         return site if site.x in (0, 1) else self.centre(site)
 
     def centre(self, site: Site) -> Site:
+        """Give the centre of the compartment that holds `site`."""
         section = self.sections[site.section]
         return Site(site.section, section.centre(section.compartment(site.x)))
 
     @cached_property
     def _offsets(self) -> list[float]:
+        """The length of the path from the root's start to each section's start."""
         offsets: list[float] = []
         for section in self.sections:
-            joint = self.node(section.parent) if section.parent else None
-            offsets.append(offsets[joint.section] + joint.x * self.sections[joint.section].length if joint else 0.0)
+            if section.parent is None:
+                offsets.append(0.0)
+            else:
+                joint = self.node(section.parent)
+                offsets.append(offsets[joint.section] + joint.x * self.sections[joint.section].length)
         return offsets
 
     def distance_from_root(self, site: Site) -> float:
+        """Give the length of the path from the start of the root section to `site`."""
         return self._offsets[site.section] + site.x * self.sections[site.section].length
 
     def distance(self, a: Site, b: Site) -> float:
-        """The length of the path between two sites."""
+        """Give the length of the path between two sites."""
         total = 0.0
         while a.section != b.section:
-            a, b = (a, b) if a.section > b.section else (b, a)
+            # Parents come first, so the later section is never the other's ancestor: step up from that one.
+            if a.section < b.section:
+                a, b = b, a
             section = self.sections[a.section]
             assert section.parent is not None
             total += a.x * section.length

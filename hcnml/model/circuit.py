@@ -35,12 +35,16 @@ class Placement:
 
     @cached_property
     def section_set(self) -> frozenset[int]:
+        """Its sections as a set, for a quick test of membership."""
         return frozenset(self.sections)
 
 
 @dataclass(frozen=True, eq=False)
 class CellType:
-    """The tuples have one entry a section. A point cell is one compartment with a point mechanism on it."""
+    """A morphology with its membrane, which several cells may share.
+
+    The tuples have one entry a section. A point cell is one compartment with a point mechanism on it.
+    """
 
     name: str
     source: str
@@ -55,6 +59,8 @@ class CellType:
 
 
 class Cell(NamedTuple):
+    """One cell of a model."""
+
     name: str
     type: CellType
 
@@ -68,6 +74,8 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class PointProcess:
+    """A mechanism at one place: a synapse, an input, one side of a gap junction or a point cell's dynamics."""
+
     id: str
     mechanism: Mechanism
     place: Place
@@ -90,6 +98,8 @@ class SpikeSource:
 
 
 class Connection(NamedTuple):
+    """A path for events from `Model.sources[source]` to a point process."""
+
     source: int
     target: int
     """An index into `Model.points`."""
@@ -127,6 +137,8 @@ class Phase(NamedTuple):
 
 @dataclass(frozen=True)
 class OutputFile:
+    """A file that a LEMS simulation asks to have written."""
+
     path: str
     columns: tuple[str, ...]
     """Names of probes, or of recorded spike trains."""
@@ -150,13 +162,17 @@ class Origin(Protocol):
     The targets that write NeuroML again open it as the `lower.experiment.Experiment` that it is.
     """
 
-    def place_of_component(self, name: str) -> Location: ...
+    def place_of_component(self, name: str) -> Location:
+        """Give the place where the component with this id is defined."""
 
-    def place_of_wiring(self, *types: str) -> Location: ...
+    def place_of_wiring(self, *types: str) -> Location:
+        """Give the place of the network's first child that has one of these types."""
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """Everything that one simulation needs: cells, what acts on them, the time steps and what is recorded."""
+
     name: str
     source: str
     cells: tuple[Cell, ...]
@@ -181,27 +197,36 @@ class Model:
     """While there are any, the model cannot run; `study.waveforms.record_waveforms` supplies them."""
 
     def number(self, value: Value) -> float:
+        """Give the present number of a value that is not spread over compartments."""
         assert not isinstance(value.scale, tuple)
-        return (self.values[value.address] if value.address else 1.0) * value.scale + value.offset
+        base = self.values[value.address] if value.address else 1.0
+        return base * value.scale + value.offset
 
     def with_values(self, values: Mapping[str, float]) -> Model:
+        """Give a copy in which some addresses have new values, in SI units."""
         return replace(self, values={**self.values, **values})
 
     @property
     def cell_types(self) -> list[CellType]:
+        """The distinct types of its cells, in order of first use."""
         return list(dict.fromkeys(cell.type for cell in self.cells))
 
     @property
     def mechanisms(self) -> list[Mechanism]:
-        """In the order in which their states advance: pools, channels, then point processes with point cells last."""
-        placed = [placement.mechanism for kind in self.cell_types for placement in kind.placements]
-        found = dict.fromkeys([*placed, *(point.mechanism for point in self.points)])
-        return sorted(found, key=stepping_order)
+        """The distinct mechanisms, in the order in which their states advance; see `stepping_order`."""
+        used = []
+        for cell_type in self.cell_types:
+            used += [placement.mechanism for placement in cell_type.placements]
+        used += [point.mechanism for point in self.points]
+        return sorted(dict.fromkeys(used), key=stepping_order)
 
     def describe(self, place: Place) -> str:
-        name, kind = self.cells[place.cell]
-        return f"{name}, {kind.morphology.sections[place.site.section].name}({place.site.x:.3g})"
+        """Name a place for a message, as "cell, section(x)"."""
+        cell = self.cells[place.cell]
+        section = cell.type.morphology.sections[place.site.section]
+        return f"{cell.name}, {section.name}({place.site.x:.3g})"
 
 
 def stepping_order(mechanism: Mechanism) -> tuple[int, bool]:
+    """Give the key that sorts pools first, then channels, then point processes with point cells last."""
     return ("pool", "channel", "point").index(mechanism.role), mechanism.is_point_cell

@@ -8,7 +8,10 @@ from hcnml.model.cable import Morphology
 
 
 def segment_graph(morphology: Morphology) -> networkx.DiGraph:
-    """Nodes have `name`, `proximal`, `distal` (x, y, z, diameter) and `length` in µm; an edge, its child's length."""
+    """Build the tree of segments, with edges from parent to child.
+
+    Nodes have `name`, `proximal`, `distal` (x, y, z, diameter) and `length` in µm; an edge, its child's length.
+    """
     graph = networkx.DiGraph(name=morphology.name)
     for number, segment in sorted(morphology.segments.items()):
         length = dist(segment.proximal[:3], segment.distal[:3])

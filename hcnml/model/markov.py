@@ -12,27 +12,35 @@ Edges = dict[tuple[str, str], Expr]
 
 
 def _sparsest_first(states: list[str], edges: Edges) -> Iterator[str]:
-    """The state with the fewest neighbours, again and again, as the caller's eliminations change `edges`."""
+    """Give the state with the fewest neighbours, again and again, as the caller's eliminations change `edges`."""
     while states:
-        states.remove(state := min(states, key=lambda name: sum(name in pair for pair in edges)))
+        state = min(states, key=lambda name: _edge_count(edges, name))
+        states.remove(state)
         yield state
 
 
-def _take(edges: Edges, state: str) -> tuple[dict[str, Expr], dict[str, Expr]]:
-    """Remove a state's edges; those into it by source, and those out of it by target."""
+def _edge_count(edges: Edges, state: str) -> int:
+    return len([pair for pair in edges if state in pair])
+
+
+def _remove_edges(edges: Edges, state: str) -> tuple[dict[str, Expr], dict[str, Expr]]:
+    """Remove a state's edges, and give those into it by source and those out of it by target."""
     into = {source: edges.pop((source, target)) for source, target in list(edges) if target == state}
     out = {target: edges.pop((source, target)) for source, target in list(edges) if source == state}
     return into, out
 
 
 def steady_state(scheme: Scheme) -> dict[str, Expr]:
-    """By the state reduction of Grassmann, Taksar and Heyman (1985), which subtracts nothing and so loses no digits."""
+    """Give each state's occupancy at the steady state.
+
+    This is the state reduction of Grassmann, Taksar and Heyman (1985), which subtracts nothing and so loses no digits.
+    """
     edges = {(step.source, step.target): step.rate for step in scheme.transitions}
     last = scheme.sink()
     assert last is not None
     inflows = []
     for state in _sparsest_first([name for name in scheme.states if name != last], edges):
-        into, out = _take(edges, state)
+        into, out = _remove_edges(edges, state)
         outflow = (sum(out.values(), ZERO) + _NO_RATE).called(f"{state}_outflow")
         shares = {source: rate / outflow for source, rate in into.items()}
         inflows.append((state, shares))
@@ -42,15 +50,17 @@ def steady_state(scheme: Scheme) -> dict[str, Expr]:
                     edges[source, target] = edges.get((source, target), ZERO) + share * rate
     weights = {last: ONE}
     for state, shares in reversed(inflows):
-        weights[state] = sum((weights[source] * share for source, share in shares.items()), ZERO).called(
-            f"{state}_weight"
-        )
+        weight = sum((weights[source] * share for source, share in shares.items()), ZERO)
+        weights[state] = weight.called(f"{state}_weight")
     total = sum(weights.values(), ZERO).called("total_weight")
     return {state: weights[state] / total for state in scheme.states}
 
 
 def implicit_step(scheme: Scheme) -> dict[str, Expr]:
-    """Backward Euler by Gaussian elimination. The matrix is diagonally dominant by columns, so it needs no pivoting."""
+    """Give each state's occupancy after one backward Euler step, by Gaussian elimination.
+
+    The matrix is diagonally dominant by columns, so it needs no pivoting.
+    """
     edges = {(step.source, step.target): symbol("dt") * step.rate for step in scheme.transitions}
     diagonal = dict.fromkeys(scheme.states, ONE)
     for (source, _), flow in edges.items():
@@ -58,7 +68,7 @@ def implicit_step(scheme: Scheme) -> dict[str, Expr]:
     known = {state: symbol(state) for state in scheme.states}
     rows = []
     for state in _sparsest_first(list(scheme.states), edges):
-        into, out = _take(edges, state)
+        into, out = _remove_edges(edges, state)
         inverse = (ONE / diagonal[state]).called(f"{state}_inverse")
         rows.append((state, inverse, into))
         for target, flow in out.items():

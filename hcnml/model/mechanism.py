@@ -29,18 +29,24 @@ RANDOM_STREAMS = {"first_seed": (40014, 2147483563), "second_seed": (40692, 2147
 
 @dataclass(frozen=True)
 class Variable:
+    """A parameter or a state of a mechanism."""
+
     name: str
     dimension: Dimension
 
 
 @dataclass(frozen=True)
 class Exposure:
+    """A quantity of a mechanism that can be recorded."""
+
     value: Expr
     dimension: Dimension
 
 
 @dataclass(frozen=True)
 class Transition:
+    """A one-way step between two states of a scheme, at `rate` per ms."""
+
     source: str
     target: str
     rate: Expr
@@ -55,25 +61,33 @@ class Scheme:
     transitions: tuple[Transition, ...]
 
     def mapped(self, change: Callable[[Expr], Expr]) -> Scheme:
+        """Give the scheme with `change` applied to every rate."""
         return replace(self, transitions=tuple(replace(step, rate=change(step.rate)) for step in self.transitions))
 
     def sink(self) -> str | None:
-        """A state that every other can reach. There is one exactly if the steady state is unique."""
+        """Find a state that every other can reach. There is one exactly if the steady state is unique."""
         for candidate in self.states:
-            reaching = {candidate}
-            while more := {step.source for step in self.transitions if step.target in reaching} - reaching:
-                reaching |= more
-            if len(reaching) == len(self.states):
+            if len(self._states_reaching(candidate)) == len(self.states):
                 return candidate
         return None
+
+    def _states_reaching(self, target: str) -> set[str]:
+        reaching = {target}
+        while True:
+            sources = {step.source for step in self.transitions if step.target in reaching}
+            if sources <= reaching:
+                return reaching
+            reaching |= sources
 
 
 @dataclass(frozen=True, eq=False)
 class Mechanism:
-    """Expressions are over its parameters, its states and ENVIRONMENT, in the units of its role.
+    """The equations of a channel, pool, synapse, input or point cell.
 
-    `start`, `after_step` and `on_event` give new values of states from the old ones, all at once. A point cell may
-    also set "v" after a step.
+    Expressions are over its parameters, its states and ENVIRONMENT, in the units of its role.
+
+    `start`, `after_step` and `on_event` give new values of states from the old ones, all at once. A point cell may also
+    set "v" after a step.
     """
 
     name: str
@@ -97,10 +111,11 @@ class Mechanism:
 
     @property
     def units(self) -> UnitSystem:
+        """The system of units that its expressions are in."""
         return POINT_UNITS if self.role == "point" else DENSITY_UNITS
 
     def expressions(self) -> Iterator[Expr]:
-        """Every expression of the dynamics."""
+        """Give every expression of the dynamics."""
         yield self.current
         for table in (self.start, self.derivatives, self.after_step, self.on_event):
             yield from table.values()
@@ -108,7 +123,7 @@ class Mechanism:
             yield from (transition.rate for transition in scheme.transitions)
 
     def mapped(self, change: Callable[[Expr], Expr], handlers: bool = True) -> Mechanism:
-        """The mechanism with `change` applied to every expression; without `handlers`, to the continuous ones."""
+        """Give the mechanism with `change` applied to every expression; without `handlers`, to the continuous ones."""
 
         def each(table: Mapping[str, Expr], wanted: bool = True) -> Mapping[str, Expr]:
             return {name: change(value) for name, value in table.items()} if wanted else table
@@ -126,9 +141,11 @@ class Mechanism:
 
     @cached_property
     def digest(self) -> bytes:
-        """Equal for the same equations under the same name, whichever document they were read from."""
+        """A hash that is equal for the same equations under the same name, whichever document they were read from."""
         tables = [list(table) for table in (self.start, self.derivatives, self.after_step, self.on_event)]
-        edges = [(step.source, step.target) for scheme in self.schemes for step in scheme.transitions]
+        edges = []
+        for scheme in self.schemes:
+            edges += [(step.source, step.target) for step in scheme.transitions]
         shape = repr(
             (self.name, self.role, self.ion, self.parameters, self.states, tables, edges, list(self.exposures))
         )

@@ -1,1 +1,1 @@
-"""Files to documents: text, XML with source lines, includes, the core types and SWC."""
+"""Bytes to XML elements that know their source lines, and the NeuroML core types."""

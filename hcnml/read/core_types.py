@@ -15,9 +15,12 @@ CORE_FOLDER = "NeuroML2CoreTypes/"
 
 
 def jneuroml_jar() -> Path:
+    """Find the jNeuroML jar that pyNeuroML ships. Raises MissingToolError."""
     # Importing pyneuroml takes most of a second; locating it takes none.
     spec = find_spec("pyneuroml")
-    jars = sorted(Path(spec.origin).parent.glob("lib/jNeuroML-*.jar")) if spec and spec.origin else []
+    jars = []
+    if spec and spec.origin:
+        jars = sorted(Path(spec.origin).parent.glob("lib/jNeuroML-*.jar"))
     if not jars:
         raise MissingToolError("the NeuroML core types come with pyNeuroML: pip install pyNeuroML")
     return jars[-1]
@@ -25,26 +28,36 @@ def jneuroml_jar() -> Path:
 
 @cache
 def core_files() -> dict[str, Element]:
-    """The root of each core file, by the name that models include it under."""
-    files = sorted(pair for pair in read_folder(jneuroml_jar(), CORE_FOLDER).items() if pair[0].endswith(".xml"))
-    return {name.removeprefix(CORE_FOLDER): parse_xml(decode(data), name, Limits()) for name, data in files}
+    """Give the root of each core file, by the name that models include it under."""
+    roots = {}
+    for name, data in sorted(read_folder(jneuroml_jar(), CORE_FOLDER).items()):
+        if name.endswith(".xml"):
+            roots[name.removeprefix(CORE_FOLDER)] = parse_xml(decode(data), name, Limits())
+    return roots
 
 
 def is_core(element: Element) -> bool:
-    """Whether it is written in a core file: pyNeuroML's, or the copy that some models bring along."""
+    """Tell whether an element is written in a core file: pyNeuroML's, or the copy that some models bring along."""
     return _is_core_file(element.source)
 
 
 @lru_cache(maxsize=64)
 def _is_core_file(source: SourceFile) -> bool:
     original = core_files().get(PurePath(source.name).name)
-    if original is None or original.source is source:
-        return original is not None
+    if original is None:
+        return False
+    if original.source is source:
+        return True
     # A model's own file may well be called Channels.xml, so a copy must also define most of the same names.
     text = "\n".join(source.lines)
     names = [element.get("name") for element in original.tagged("ComponentType", "Dimension")]
-    return 2 * sum(f'name="{name}"' in text for name in names) > len(names)
+    also_defined = [name for name in names if f'name="{name}"' in text]
+    return len(also_defined) > len(names) / 2
 
 
 def core_definitions() -> list[Element]:
-    return [element for root in core_files().values() for element in root.children]
+    """Give the top-level elements of all core files."""
+    definitions = []
+    for root in core_files().values():
+        definitions += root.children
+    return definitions

@@ -12,13 +12,18 @@ from hcnml.diagnostics import Location, refusal
 
 @dataclass(frozen=True, eq=False)
 class SourceFile:
+    """The name and the lines of a file, kept for messages."""
+
     name: str
     lines: tuple[str, ...] = ()
 
 
 @dataclass(eq=False, slots=True, repr=False)
 class Element:
-    """Tags carry no namespace. Nothing changes an element once it is in a Document."""
+    """An XML element with its place in its file.
+
+    Tags carry no namespace. Nothing changes an element once it is in a Document.
+    """
 
     tag: str
     attributes: dict[str, str]
@@ -35,6 +40,7 @@ class Element:
 
     @property
     def id(self) -> str:
+        """The id attribute; empty if there is none."""
         return self.attributes.get("id", "")
 
     @property
@@ -44,9 +50,11 @@ class Element:
         return f'{self.tag} "{name}"' if name else f"<{self.tag}>"
 
     def get(self, attribute: str, default: str = "") -> str:
+        """Give an attribute's text, or `default` if it is absent."""
         return self.attributes.get(attribute, default)
 
     def require(self, attribute: str) -> str:
+        """Give an attribute's text, or refuse the element if it is absent."""
         if attribute not in self.attributes:
             raise refusal("missing-attribute", f'{self.title} needs the attribute "{attribute}"', self.at())
         return self.attributes[attribute]
@@ -59,16 +67,18 @@ class Element:
         return child
 
     def tagged(self, *tags: str) -> list[Element]:
+        """Give the children that have one of `tags`."""
         return [child for child in self.children if child.tag in tags]
 
     def first(self, *tags: str) -> Element | None:
+        """Give the first child that has one of `tags`, or None."""
         for child in self.children:
             if child.tag in tags:
                 return child
         return None
 
     def descendants(self) -> Iterator[Element]:
-        """This element and all below it, in document order."""
+        """Give this element and all below it, in document order."""
         pending = [self]
         while pending:
             element = pending.pop()
@@ -76,12 +86,13 @@ class Element:
             pending.extend(reversed(element.children))
 
     def copy(self, parent: Element | None = None) -> Element:
+        """Copy the element and all below it. The copy has `parent`, but is not added to its children."""
         twin = Element(self.tag, dict(self.attributes), self.source, self.line, self.column, self.text, parent)
         twin.children = [child.copy(twin) for child in self.children]
         return twin
 
     def address(self, attribute: str) -> str:
-        """The attribute's full name for `--set`, such as `kv1.n.forwardRate.rate`."""
+        """Give the attribute's full name for `--set`, such as `kv1.n.forwardRate.rate`."""
         parts = [attribute]
         element = self
         while element.parent is not None:
@@ -97,6 +108,7 @@ class Element:
         return self.id or self.get("name") or self.tag + region
 
     def _names(self) -> dict[Element, str]:
+        """Give each child's step in an address. A name that repeats is numbered: `name#2`."""
         if self._child_names is None:
             seen: Counter[str] = Counter()
             names = {}
@@ -108,26 +120,37 @@ class Element:
         return self._child_names
 
     def at_name(self, attribute: str) -> Location:
-        """The place of an attribute's name."""
+        """Give the place of an attribute's name."""
         value = self.at(attribute)
         column = value.text.rfind(attribute, 0, value.column)
         return replace(value, column=column, width=len(attribute)) if column >= 0 else value
 
     def at(self, attribute: str | None = None, span: tuple[int, int] | None = None) -> Location:
-        """The element's place; that of an attribute's value; or that of a span within the value."""
+        """Give the element's place; that of an attribute's value; or that of a span within the value."""
         lines = self.source.lines
         if not 0 < self.line <= len(lines):
             return Location(self.source.name, self.line)
-        if attribute in self.attributes:
-            pattern = re.compile(rf"""(?<![\w:]){re.escape(attribute)}\s*=\s*(["'])(.*?)(?:\1|$)""")
-            for number in range(self.line, min(self.line + len(self.attributes) + 20, len(lines)) + 1):
-                text = lines[number - 1]
-                if match := pattern.search(text, self.column if number == self.line else 0):
-                    start, end = match.span(2)
-                    if span and match[2].strip() == self.attributes[attribute]:
-                        start += len(match[2]) - len(match[2].lstrip())
-                        start, end = start + span[0], start + span[1]
-                    return Location(self.source.name, number, text, start, max(end - start, 1))
+        if attribute in self.attributes and (place := self._at_value(attribute, span)):
+            return place
         text = lines[self.line - 1]
         is_tag = text.startswith(self.tag, self.column + 1)
         return Location(self.source.name, self.line, text, self.column + 1, len(self.tag) if is_tag else 0)
+
+    def _at_value(self, attribute: str, span: tuple[int, int] | None) -> Location | None:
+        """Search the lines that the start tag may cover for an attribute's value."""
+        lines = self.source.lines
+        pattern = re.compile(rf"""(?<![\w:]){re.escape(attribute)}\s*=\s*(["'])(.*?)(?:\1|$)""")
+        last_line = min(self.line + len(self.attributes) + 20, len(lines))
+        for number in range(self.line, last_line + 1):
+            text = lines[number - 1]
+            match = pattern.search(text, self.column if number == self.line else 0)
+            if match is None:
+                continue
+            written = match[2]
+            start, end = match.span(2)
+            # A span counts within the parsed value, which escapes or line breaks can make differ from the written one.
+            if span and written.strip() == self.attributes[attribute]:
+                start += len(written) - len(written.lstrip())
+                start, end = start + span[0], start + span[1]
+            return Location(self.source.name, number, text, start, max(end - start, 1))
+        return None

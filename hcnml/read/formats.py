@@ -39,25 +39,34 @@ def _wrong_format(what: str, hint: str, place: Location, wanted: str = "NeuroML 
 
 
 def refuse_binary(data: bytes, name: str) -> None:
+    """Refuse a file that starts like a known format other than plain text."""
     for start, (what, hint) in _BINARY.items():
         if data.startswith(start):
             raise _wrong_format(what, hint, Location(name, 1), "a text file that hcnml reads")
 
 
 def refuse_other_text(text: str, name: str) -> None:
-    """Nothing of the text is quoted: an include can name any file on the machine, and CI logs are public."""
+    """Refuse text that is not XML, naming its format if that is known.
+
+    Nothing of the text is quoted: an include can name any file on the machine, and CI logs are public.
+    """
     start, place = text[:20_000].lstrip(), Location(name, 1)
     if not text.strip():
         raise refusal("empty-file", "the file is empty", place)
     if re.search(r"\A<!doctype html|\A<html", start, re.IGNORECASE):
         raise _wrong_format(*_ROOTS["html"], place)
-    if not start.startswith("<"):
-        known = (answer for pattern, answer in _TEXTS.items() if re.search(pattern, start, re.MULTILINE))
-        other = ("binary data", "") if "\0" in start else ("plain text", 'XML starts with "<"')
-        raise _wrong_format(*next(known, other), place)
+    if start.startswith("<"):
+        return
+    for pattern, (what, hint) in _TEXTS.items():
+        if re.search(pattern, start, re.MULTILINE):
+            raise _wrong_format(what, hint, place)
+    if "\0" in start:
+        raise _wrong_format("binary data", "", place)
+    raise _wrong_format("plain text", 'XML starts with "<"', place)
 
 
 def refuse_other_xml(root: Element) -> None:
+    """Refuse XML that is neither NeuroML 2 nor LEMS, naming its format if that is known."""
     namespaces = " ".join(text for name, text in root.attributes.items() if name.startswith("xmlns"))
     is_old = "morphml.org" in namespaces or root.first("cells", "channels", "populations", "projections")
     if root.tag == "neuroml" and is_old:

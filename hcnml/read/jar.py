@@ -12,32 +12,36 @@ _FILE_HEADER = struct.Struct("<26xHH")
 
 
 def read_folder(jar: Path, folder: str) -> dict[str, bytes]:
-    """The files whose names start with `folder`, by name."""
+    """Read the files whose names start with `folder`, by name. zipfile takes over if the quick way fails."""
     try:
         return _from_directory_entries(jar, folder)
     except (ValueError, struct.error, zlib.error):
         import zipfile
 
         with zipfile.ZipFile(jar) as archive:
-            return {
-                name: archive.read(name) for name in archive.namelist() if name.startswith(folder) and name[-1] != "/"
-            }
+            names = [name for name in archive.namelist() if name.startswith(folder) and not name.endswith("/")]
+            return {name: archive.read(name) for name in names}
 
 
 def _from_directory_entries(jar: Path, folder: str) -> dict[str, bytes]:
+    """Search the archive's directory for the folder's name, and unpack only the entries found."""
     files = {}
     with jar.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         # The archive's last record says where its directory starts.
         (position,) = struct.unpack_from("<I", data, data.rfind(b"PK\5\6") + 16)
         while (position := data.find(folder.encode(), position + 1)) >= 0:
-            signature, method, checksum, size, length, place = _DIRECTORY_ENTRY.unpack_from(
-                data, position - _DIRECTORY_ENTRY.size
-            )
-            if signature == b"PK\1\2" and not (name := data[position : position + length].decode()).endswith("/"):
-                start = place + _FILE_HEADER.size + sum(_FILE_HEADER.unpack_from(data, place))
-                files[name] = zlib.decompress(data[start : start + size], -15) if method else data[start : start + size]
-                if zlib.crc32(files[name]) != checksum:
-                    raise ValueError(name)
+            entry = _DIRECTORY_ENTRY.unpack_from(data, position - _DIRECTORY_ENTRY.size)
+            signature, method, checksum, size, name_length, header = entry
+            if signature != b"PK\1\2":
+                continue
+            name = data[position : position + name_length].decode()
+            if name.endswith("/"):
+                continue
+            start = header + _FILE_HEADER.size + sum(_FILE_HEADER.unpack_from(data, header))
+            stored = data[start : start + size]
+            files[name] = zlib.decompress(stored, -zlib.MAX_WBITS) if method else stored
+            if zlib.crc32(files[name]) != checksum:
+                raise ValueError(name)
     if not files:
         raise ValueError(folder)
     return files

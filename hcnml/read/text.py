@@ -37,6 +37,7 @@ def decode(data: bytes) -> str:
 
 
 def read_text(path: Path, limits: Limits) -> str:
+    """Read a text file in any usual encoding, with any line ends. Raises ModelError."""
     location = Location(str(path))
     try:
         if path.exists() and not path.is_file():

@@ -23,10 +23,13 @@ _CAUSES = {
 
 
 def parse_xml(text: str, name: str, limits: Limits) -> Element:
+    """Parse the text of the file called `name`, and give its root. Raises ModelError."""
     return _Builder(text, name, limits).parse()
 
 
 class _Builder:
+    """Builds the tree of Elements from Expat's events."""
+
     def __init__(self, text: str, name: str, limits: Limits) -> None:
         self.text = text
         self.source = SourceFile(name, tuple(text.split("\n")))
@@ -86,21 +89,28 @@ class _Builder:
         raise refusal("xml-entity", message, self._at(self.parser.CurrentLineNumber, 0))
 
     def _doctype(self, *_: object) -> None:
-        """A DTD is never fetched, and Expat would quietly drop the entities that it might define."""
+        """Refuse a file with a DOCTYPE if it uses an entity.
+
+        A DTD is never fetched, and Expat would quietly drop the entities that it might define.
+        """
         if used := _ENTITY.search(self.text):
-            line, column = self.text.count("\n", 0, used.start()), self.text.rfind("\n", 0, used.start())
+            line = self.text.count("\n", 0, used.start()) + 1
+            line_start = self.text.rfind("\n", 0, used.start()) + 1
             message = f'the file uses the entity "{used[1]}"; hcnml expands no entities'
-            raise refusal("xml-entity", message, self._at(line + 1, used.start() - column - 1))
+            raise refusal("xml-entity", message, self._at(line, used.start() - line_start))
 
     def _syntax_error(self, problem: expat.ExpatError) -> ModelError:
-        reason, place, inner = expat.ErrorString(problem.code), self._at(problem.lineno, problem.offset), self.open[-1]
-        unclosed = f"<{inner.tag}> from line {inner.line} is still open" if inner.tag else ""
+        """Turn Expat's error into a refusal that hints at the likely cause."""
+        reason = expat.ErrorString(problem.code)
+        place = self._at(problem.lineno, problem.offset)
+        innermost = self.open[-1]
+        unclosed = f"<{innermost.tag}> from line {innermost.line} is still open" if innermost.tag else ""
         if reason in _ENDED_EARLY:
-            return refusal(
-                "xml-syntax", "the file ends too early: it is cut off, or something is not closed", place, unclosed
-            )
-        nearby = place.text[max(problem.offset - 200, 0) : problem.offset + 200]
-        cause = next((hint for pattern, hint in _CAUSES.items() if re.search(pattern, nearby)), "")
-        return refusal(
-            "xml-syntax", f"not well-formed XML: {reason}", place, unclosed if "mismatched" in reason else cause
-        )
+            message = "the file ends too early: it is cut off, or something is not closed"
+            return refusal("xml-syntax", message, place, unclosed)
+        if "mismatched" in reason:
+            hint = unclosed
+        else:
+            nearby = place.text[max(problem.offset - 200, 0) : problem.offset + 200]
+            hint = next((cause for pattern, cause in _CAUSES.items() if re.search(pattern, nearby)), "")
+        return refusal("xml-syntax", f"not well-formed XML: {reason}", place, hint)

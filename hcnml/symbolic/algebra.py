@@ -20,7 +20,7 @@ from hcnml.symbolic.expression import (
 
 
 def derivative(root: Expr, name: str) -> Expr:
-    """d root / d name, taking steps and the edges between cases as flat."""
+    """Give d root / d name, taking steps and the edges between cases as flat."""
     slopes: dict[Expr, Expr] = {}
     for node in walk([root]):
         inner = [slopes[arg] for arg in node.args]
@@ -34,6 +34,7 @@ def derivative(root: Expr, name: str) -> Expr:
 
 
 def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
+    """Give a node's derivative from `slopes`, those of its operands."""
     a, b = node.args[0], node.args[-1]
     da, db = slopes[0], slopes[-1]
     match node.op:
@@ -64,15 +65,15 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
 
 
 def linear_slope(root: Expr, name: str) -> Expr | None:
-    """The slope if `root` is a straight line in `name`, else None."""
-    degree: dict[Expr, int] = {}
+    """Give the slope if `root` is a straight line in `name`, else None."""
+    degree: dict[Expr, int] = {}  # In `name`; 2 stands for anything that is not linear.
     for node in walk([root]):
         inner = [degree[arg] for arg in node.args]
         if node.op == "symbol":
-            degree[node] = int(node.name == name)
+            degree[node] = 1 if node.name == name else 0
         elif node.op == "*":
             degree[node] = min(sum(inner), 2)
-        elif node.op in ("+", "-", "neg") or (node.op == "/" and not inner[1]) or node.op == "choice":
+        elif node.op in ("+", "-", "neg", "choice") or (node.op == "/" and inner[1] == 0):
             degree[node] = max(inner)
         else:
             degree[node] = 2 if any(inner) else 0
@@ -84,16 +85,18 @@ def remove_singularities(root: Expr, constants: Collection[str] = (), known: dic
 
     In k·y/(1 − exp(−k·y)) either factor could be cancelled. It is the one that is not among the `constants`.
     """
-    return rewrite(
-        root, lambda node: _without_guard(node) if node.op == "choice" else _as_exprelr(node, constants), known
-    )
+
+    def rule(node: Expr) -> Expr | None:
+        return _without_guard(node) if node.op == "choice" else _as_exprelr(node, constants)
+
+    return rewrite(root, rule, known)
 
 
 _MOST_FACTORS = 64
 
 
 def factors_of(root: Expr) -> tuple[list[Expr], list[Expr]]:
-    """Those above and those below the line."""
+    """Split a product or quotient into the factors above the line and those below it."""
     above: list[Expr] = []
     below: list[Expr] = []
     pending = [(root, above, below)]
@@ -103,17 +106,20 @@ def factors_of(root: Expr) -> tuple[list[Expr], list[Expr]]:
             same.append(node)
         elif node.op == "neg":
             pending += [(node.args[0], same, other), (number(-1), same, other)]
+        elif node.op == "*":
+            pending += [(node.args[1], same, other), (node.args[0], same, other)]
         else:
-            pending.append((node.args[1], same, other) if node.op == "*" else (node.args[1], other, same))
-            pending.append((node.args[0], same, other))
+            pending += [(node.args[1], other, same), (node.args[0], same, other)]
     return above, below
 
 
 def _as_scaled_expm1(node: Expr) -> tuple[float, Expr] | None:
-    """(k, u) if the node is k·(exp(u) − 1)."""
+    """Give (k, u) if the node is k·(exp(u) − 1), else None."""
     if node.op not in ("+", "-"):
         return None
-    left, right = node.args[0], (node.args[1] if node.op == "+" else -node.args[1])
+    left, right = node.args
+    if node.op == "-":
+        right = -right
     constant, term = (left, right) if left.is_number else (right, left)
     above, below = factors_of(term)
     variable = [factor for factor in above + below if not factor.is_number]
@@ -124,6 +130,7 @@ def _as_scaled_expm1(node: Expr) -> tuple[float, Expr] | None:
 
 
 def _product(factors: Sequence[Expr]) -> Expr:
+    """Multiply the factors, numbers first so that they fold into one."""
     result = ONE
     for factor in sorted(factors, key=lambda factor: not factor.is_number):
         result = result * factor
@@ -131,7 +138,7 @@ def _product(factors: Sequence[Expr]) -> Expr:
 
 
 def _ratio(factor: Expr, exponent: Expr) -> Expr | None:
-    """factor/exponent, if the two are straight lines through the same zero."""
+    """Give factor/exponent if the two are straight lines through the same zero, else None."""
     if factor in (exponent, -exponent):
         return ONE if factor == exponent else -ONE
     names = sorted(symbols(factor, exponent))
@@ -140,27 +147,37 @@ def _ratio(factor: Expr, exponent: Expr) -> Expr | None:
         if rise is None or run is None:
             continue
         # An identity between rational functions that holds at unrelated irrational points holds everywhere.
-        points = [{key: (index + 2 + trial) ** 0.37 * trial for index, key in enumerate(names)} for trial in (1, 2, 3)]
-        if all(isclose(evaluate(factor * run, p), evaluate(exponent * rise, p), rel_tol=1e-11) for p in points):
+        points = [_irrational_point(names, trial) for trial in (1, 2, 3)]
+        left, right = factor * run, exponent * rise
+        if all(isclose(evaluate(left, point), evaluate(right, point), rel_tol=1e-11) for point in points):
             return rise / run
     return None
 
 
+def _irrational_point(names: list[str], trial: int) -> dict[str, float]:
+    return {name: (index + 2 + trial) ** 0.37 * trial for index, name in enumerate(names)}
+
+
 def _as_exprelr(node: Expr, constants: Collection[str]) -> Expr | None:
+    """Write a quotient with `exprelr` if a factor above the line vanishes with an exp(u) − 1 below it."""
     if node.op not in ("*", "/"):
         return None
     above, below = factors_of(node)
     for divisor in below:
-        if (found := _as_scaled_expm1(divisor)) is None:
+        scaled_expm1 = _as_scaled_expm1(divisor)
+        if scaled_expm1 is None:
             continue
-        scale, exponent = found
-        for factor in sorted(above, key=lambda factor: symbols(factor).issubset(constants)):
-            if (ratio := _ratio(factor, exponent)) is not None:
-                above.remove(factor)
-                below.remove(divisor)
-                leading = [ratio / scale, *(ONE / part for part in below if part.is_number)]
-                divisors = [part for part in below if not part.is_number]
-                return _product([*leading, *above, build("exprelr", exponent)]) / _product(divisors)
+        scale, exponent = scaled_expm1
+        constants_last = sorted(above, key=lambda factor: symbols(factor).issubset(constants))
+        for factor in constants_last:
+            ratio = _ratio(factor, exponent)
+            if ratio is None:
+                continue
+            above.remove(factor)
+            below.remove(divisor)
+            leading = [ratio / scale, *(ONE / part for part in below if part.is_number)]
+            divisors = [part for part in below if not part.is_number]
+            return _product([*leading, *above, build("exprelr", exponent)]) / _product(divisors)
     return None
 
 
@@ -179,7 +196,10 @@ _MOST_COMPARISONS = 8
 
 
 def covers_everything(tests: Sequence[Expr]) -> bool:
-    """Whether one of the tests always holds, by logic alone. False also where that is not provable so."""
+    """Tell whether one of the tests always holds, by logic alone. False also where that is not provable so.
+
+    It tries every row of the truth table, in which a comparison and its complement are one variable.
+    """
     nodes = list(walk(tests, stop=lambda node: node.op in COMPARISONS))
     atom = {node: Expr(_COMPLEMENTS.get(node.op, node.op), node.args) for node in nodes if node.op in COMPARISONS}
     atoms = list(set(atom.values()))
@@ -190,18 +210,21 @@ def covers_everything(tests: Sequence[Expr]) -> bool:
         holds: dict[Expr, bool] = {}
         for node in nodes:
             if node in atom:
-                holds[node] = given[atom[node]] != (node.op in _COMPLEMENTS)
+                truth = given[atom[node]]
+                holds[node] = not truth if node.op in _COMPLEMENTS else truth
             elif node.is_number:
                 holds[node] = bool(node.value)
+            elif node.op == "and":
+                holds[node] = all(holds[arg] for arg in node.args)
             else:
-                holds[node] = (all if node.op == "and" else any)(holds[arg] for arg in node.args)
+                holds[node] = any(holds[arg] for arg in node.args)
         if not any(holds[test] for test in tests):
             return False
     return True
 
 
 def first_match(cases: Sequence[tuple[Expr, Expr]], otherwise: Expr) -> Expr:
-    """The value of the first case whose test holds."""
+    """Give the value of the first case whose test holds, and `otherwise` where none does."""
     if cases and covers_everything([test for test, _ in cases]):
         cases, otherwise = cases[:-1], cases[-1][1]
     for test, value in reversed(cases):

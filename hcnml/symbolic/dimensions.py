@@ -15,6 +15,7 @@ class Dimension:
 
     @staticmethod
     def of(**exponents: float) -> Dimension:
+        """Build a dimension from exponents that are named as in LEMS: m, l, t, i, k, n and j."""
         return Dimension(tuple(exponents.get(base, 0) for base in BASES))
 
     def __mul__(self, other: Dimension) -> Dimension:
@@ -57,14 +58,15 @@ class UnitSystem:
     conductance: str
 
     def per_si(self, dimension: Dimension) -> float:
-        """What one SI unit of `dimension` measures in this system."""
+        """Give what one SI unit of `dimension` measures in this system."""
         mass, length, time, current, _, amount, _ = dimension.exponents
+        # Powers of ten throughout. The unit of mass follows from kg = V·A·s³/m², with mV and ms.
         mass_power = -3 + self.current_power - 9 - 2 * self.length_power
         power = mass * mass_power + (length + 3 * amount) * self.length_power - 3 * time + current * self.current_power
         return 10.0**-power if abs(power) < 300 else float("nan")
 
     def unit(self, dimension: Dimension) -> str:
-        """The unit's name as NEURON spells it; empty for a pure number."""
+        """Give the unit's name as NEURON spells it; empty for a pure number."""
         if dimension == CONDUCTANCE:
             return self.conductance
         if dimension == CONDUCTANCE / AREA:
@@ -78,11 +80,13 @@ class UnitSystem:
             "ms": time + 3 * mass,
             "K": temperature,
         }
-        above, below = (
-            "-".join(f"{name}{'' if abs(p) == 1 else f'{abs(p):g}'}" for name, p in powers.items() if p * sign > 0)
-            for sign in (1, -1)
-        )
+        above = "-".join(_raised(name, power) for name, power in powers.items() if power > 0)
+        below = "-".join(_raised(name, -power) for name, power in powers.items() if power < 0)
         return f"{above}/{below}" if below else above
+
+
+def _raised(unit: str, power: float) -> str:
+    return unit if power == 1 else f"{unit}{power:g}"
 
 
 DENSITY_UNITS = UnitSystem("mA", -3, "cm", -2, "S")

@@ -52,7 +52,10 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Expr:
-    """`op` is "number", "symbol" or a key of OPERATIONS. The arithmetic operators build simplified nodes."""
+    """One node of an expression.
+
+    `op` is "number", "symbol" or a key of OPERATIONS. The arithmetic operators build simplified nodes.
+    """
 
     op: str
     args: tuple[Expr, ...] = ()
@@ -77,9 +80,11 @@ class Expr:
 
     @property
     def is_number(self) -> bool:
+        """Whether the node is a constant."""
         return self.op == "number"
 
     def called(self, label: str) -> Expr:
+        """Give the node with a label for generated code. Numbers and symbols take none."""
         return replace(self, label=label) if self.args else self
 
     def __add__(self, other: Expr | float) -> Expr:
@@ -99,10 +104,13 @@ class Expr:
 
 
 def number(value: float) -> Expr:
+    """Build a constant."""
+    # Adding zero turns −0.0 into 0.0, so that the two are one node.
     return Expr("number", value=float(value) + 0.0)
 
 
 def symbol(name: str) -> Expr:
+    """Build a reference to a parameter, a state or a value of the environment."""
     return Expr("symbol", name=name)
 
 
@@ -110,7 +118,7 @@ ZERO, ONE = number(0), number(1)
 
 
 def build(op: str, *operands: Expr | float) -> Expr:
-    """A node with constants folded and identities removed."""
+    """Build a node, with constants folded and identities removed."""
     args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
     if all(arg.is_number for arg in args):
         with np.errstate(all="ignore"):
@@ -119,8 +127,8 @@ def build(op: str, *operands: Expr | float) -> Expr:
     return Expr(op, args) if simplified is None else simplified
 
 
-def _is(expr: Expr, op: str) -> bool:
-    """Whether a node may be taken apart: one that the model named stays whole."""
+def _is_unlabelled(expr: Expr, op: str) -> bool:
+    """Tell whether a node is an `op` that may be taken apart: one that the model named stays whole."""
     return expr.op == op and not expr.label
 
 
@@ -129,7 +137,7 @@ def _add(a: Expr, b: Expr) -> Expr | None:
         return b if a == ZERO else a
     if b.is_number and b.value < 0:
         return a - -b.value
-    return a - b.args[0] if _is(b, "neg") else None
+    return a - b.args[0] if _is_unlabelled(b, "neg") else None
 
 
 def _subtract(a: Expr, b: Expr) -> Expr | None:
@@ -137,7 +145,7 @@ def _subtract(a: Expr, b: Expr) -> Expr | None:
         return -b if a == ZERO else a
     if b.is_number and b.value < 0:
         return a + -b.value
-    return a + b.args[0] if _is(b, "neg") else None
+    return a + b.args[0] if _is_unlabelled(b, "neg") else None
 
 
 def _multiply(a: Expr, b: Expr) -> Expr | None:
@@ -145,11 +153,15 @@ def _multiply(a: Expr, b: Expr) -> Expr | None:
         return b * a
     if not a.is_number:
         return None
-    if a.value in (0, 1, -1):
-        return ZERO if a.value == 0 else b if a.value == 1 else -b
-    if _is(b, "*") and b.args[0].is_number:
+    if a.value == 0:
+        return ZERO
+    if a.value == 1:
+        return b
+    if a.value == -1:
+        return -b
+    if _is_unlabelled(b, "*") and b.args[0].is_number:
         return number(a.value * b.args[0].value) * b.args[1]
-    return -a * b.args[0] if _is(b, "neg") else None
+    return -a * b.args[0] if _is_unlabelled(b, "neg") else None
 
 
 def _divide(a: Expr, b: Expr) -> Expr | None:
@@ -157,7 +169,7 @@ def _divide(a: Expr, b: Expr) -> Expr | None:
         return a
     if b == number(-1):
         return -a
-    if b.is_number and _is(a, "*") and a.args[0].is_number:
+    if b.is_number and _is_unlabelled(a, "*") and a.args[0].is_number:
         return a.args[0] / b * a.args[1]
     return None
 
@@ -165,14 +177,15 @@ def _divide(a: Expr, b: Expr) -> Expr | None:
 def _negate(a: Expr) -> Expr | None:
     if a.op == "neg":
         return a.args[0]
-    if _is(a, "-"):
+    if _is_unlabelled(a, "-"):
         return a.args[1] - a.args[0]
-    if _is(a, "*") and a.args[0].is_number:
+    if _is_unlabelled(a, "*") and a.args[0].is_number:
         return -a.args[0] * a.args[1]
-    return a.args[0] / -a.args[1] if _is(a, "/") and a.args[1].is_number else None
+    return a.args[0] / -a.args[1] if _is_unlabelled(a, "/") and a.args[1].is_number else None
 
 
 def _power(base: Expr, exponent: Expr) -> Expr | None:
+    """Write a whole power up to the eighth as a product."""
     if exponent.is_number and exponent.value in range(9):
         product = ONE
         for _ in range(int(exponent.value)):
@@ -187,17 +200,22 @@ def _choice(test: Expr, then: Expr, otherwise: Expr) -> Expr | None:
     return then if then == otherwise else None
 
 
-def _both(a: Expr, b: Expr) -> Expr | None:
+def _and(a: Expr, b: Expr) -> Expr | None:
     known, other = (a, b) if a.is_number else (b, a)
-    return (other if known.value else ZERO) if known.is_number else None
+    if not known.is_number:
+        return None
+    return other if known.value else ZERO
 
 
-def _either(a: Expr, b: Expr) -> Expr | None:
+def _or(a: Expr, b: Expr) -> Expr | None:
     known, other = (a, b) if a.is_number else (b, a)
-    return (ONE if known.value else other) if known.is_number else None
+    if not known.is_number:
+        return None
+    return ONE if known.value else other
 
 
 _SIMPLIFIERS: dict[str, Callable[..., Expr | None]] = {
+    # Each gives a simpler node for its operands, or None if there is none.
     "+": _add,
     "-": _subtract,
     "*": _multiply,
@@ -205,13 +223,13 @@ _SIMPLIFIERS: dict[str, Callable[..., Expr | None]] = {
     "neg": _negate,
     "^": _power,
     "choice": _choice,
-    "and": _both,
-    "or": _either,
+    "and": _and,
+    "or": _or,
 }
 
 
 def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> Iterator[Expr]:
-    """Each distinct node once, operands first. The operands of a node for which `stop` holds are left out."""
+    """Give each distinct node once, operands first. The operands of a node for which `stop` holds are left out."""
     done: set[Expr] = set()
     pending = [(root, False) for root in reversed(list(roots))]
     while pending:
@@ -227,6 +245,7 @@ def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> I
 
 
 def symbols(*roots: Expr) -> set[str]:
+    """Give the names of all symbols in the expressions."""
     return {node.name for node in walk(roots) if node.op == "symbol"}
 
 
@@ -262,7 +281,7 @@ def substitute(root: Expr, values: Mapping[str, Expr]) -> Expr:
 
 
 def evaluate(root: Expr, values: Mapping[str, Any]) -> Any:
-    """The value for numbers or arrays. A division by zero gives inf or NaN, for the caller to judge."""
+    """Compute the value for numbers or arrays. A division by zero gives inf or NaN, for the caller to judge."""
     result: dict[Expr, Any] = {}
     with np.errstate(all="ignore"):
         for node in walk([root]):

@@ -108,7 +108,8 @@ def test_spellings_of_an_included_path(tmp_path, href, form):
 def test_the_message_names_the_cause(tmp_path, content, code, words):
     (tmp_path / "model.nml").write_bytes(content)
     (found,) = hcnml.validate(tmp_path / "model.nml")
-    assert found.code == code and found.line > 0
+    assert found.code == code
+    assert found.line > 0
     assert words in found.message + found.hint
 
 

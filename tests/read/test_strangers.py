@@ -20,7 +20,8 @@ def validate_under_cap(*paths):
         resource.setrlimit(resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
 
     result = run_process("validate", *paths, "--json", preexec_fn=cap, environment={"OPENBLAS_NUM_THREADS": "1"})
-    assert result.stderr == "" and result.returncode in (0, 1)
+    assert result.stderr == ""
+    assert result.returncode in (0, 1)
     return json.loads(result.stdout)["diagnostics"]
 
 
@@ -36,13 +37,15 @@ def test_entities_are_refused(tmp_path, doctype):
     (tmp_path / "private.txt").write_text("confidential")
     (tmp_path / "model.nml").write_text(f'{doctype}\n<neuroml><iafCell id="a&x;"/></neuroml>')
     (found,) = hcnml.validate(tmp_path / "model.nml")
-    assert found.code == "xml-entity" and "confidential" not in str(found)
+    assert found.code == "xml-entity"
+    assert "confidential" not in str(found)
 
 
 def test_an_included_file_that_is_no_model_is_not_quoted(tmp_path):
     (tmp_path / "private.txt").write_text("confidential")
     (found,) = hcnml.validate(write_neuroml(tmp_path / "model.nml", '<include href="private.txt"/>'))
-    assert found.code == "wrong-format" and "confidential" not in str(found)
+    assert found.code == "wrong-format"
+    assert "confidential" not in str(found)
 
 
 def test_nothing_is_fetched(tmp_path):
@@ -52,7 +55,8 @@ def test_nothing_is_fetched(tmp_path):
         text = f'<!DOCTYPE neuroml SYSTEM "{url}"><neuroml xsi:schemaLocation="{url}"><include href="{url}"/></neuroml>'
         (tmp_path / "model.nml").write_text(text)
         (found,) = hcnml.validate(tmp_path / "model.nml")
-        assert found.code == "missing-include" and "fetches nothing" in found.hint
+        assert found.code == "missing-include"
+        assert "fetches nothing" in found.hint
         with pytest.raises(BlockingIOError):
             server.accept()
 
@@ -61,7 +65,8 @@ def test_nothing_is_fetched(tmp_path):
 def test_each_limit_is_set_by_the_flag(tmp_path, name):
     (tmp_path / "model.xml").write_text(MODEL, encoding="utf-8")
     refused = invoke("validate", tmp_path / "model.xml", "--limit", f"{name}=3")
-    assert refused.exit_code == 1 and f"--limit {name}=N" in refused.stderr
+    assert refused.exit_code == 1
+    assert f"--limit {name}=N" in refused.stderr
     assert invoke("validate", tmp_path / "model.xml", "--limit", f"{name}=1e5").exit_code == 0
 
 
