@@ -148,7 +148,9 @@ def _soma_children(sample: Sample) -> list[Sample]:
 
 def _sphere(outline: list[Sample]) -> Point:
     """Give the sphere at an outline's centre whose radius is the outline's mean distance from there."""
-    x, y, z = (fmean(sample.point[axis] for sample in outline) for axis in range(3))
+    x = fmean(sample.point.x for sample in outline)
+    y = fmean(sample.point.y for sample in outline)
+    z = fmean(sample.point.z for sample in outline)
     return Point(x, y, z, 2 * fmean(dist(sample.point[:3], (x, y, z)) for sample in outline))
 
 

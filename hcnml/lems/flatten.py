@@ -55,8 +55,11 @@ def flatten(
         schemes += _schemes(scope, instance)
     after_step, held = _after_step(handlers)
     on_event = handlers.on_event()
-    start = handlers.on_start({name: symbol(name) for scheme in schemes for name in scheme.states})
-    start = {name: value for name, value in start.items() if value != symbol(name)}
+    # A kinetic scheme starts at its steady state, so OnStart takes its states as given.
+    occupancies: Update = {}
+    for scheme in schemes:
+        occupancies |= {name: symbol(name) for name in scheme.states}
+    start = {name: value for name, value in handlers.on_start(occupancies).items() if value != symbol(name)}
     if held:
         start[held] = start.get("v", ZERO)
     notes = named_after.first("notes")

@@ -243,7 +243,9 @@ class Scope:
         if not self.setting.owns_voltage:
             return ONE if declaration.get("reduce") == "multiply" else ZERO
         lists = list(instance.type.declared("Attachments"))
-        totals = [f"{name}[*]/{current}" for name in lists for current in "iI"]
+        totals = []
+        for name in lists:
+            totals += [f"{name}[*]/i", f"{name}[*]/I"]
         is_total = declaration.get("select") in totals and declaration.get("reduce") == "add"
         if not is_total or len(lists) > 1 or instance is not self.root:
             message = "of what is attached to a cell, only the sum of the currents in its one list can be read"

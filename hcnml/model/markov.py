@@ -39,7 +39,8 @@ def steady_state(scheme: Scheme) -> dict[str, Expr]:
     last = scheme.sink()
     assert last is not None
     inflows = []
-    for state in _sparsest_first([name for name in scheme.states if name != last], edges):
+    eliminated = [name for name in scheme.states if name != last]
+    for state in _sparsest_first(eliminated, edges):
         into, out = _remove_edges(edges, state)
         outflow = (sum(out.values(), ZERO) + _NO_RATE).called(f"{state}_outflow")
         shares = {source: rate / outflow for source, rate in into.items()}
