@@ -1,7 +1,7 @@
 """Values recorded once, to which later checks are held."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import isfinite
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcnml.backends.base import Backend
-from hcnml.checking.agreement import differ, is_measured
+from hcnml.checking.agreement import differ, is_measured, result_name
 from hcnml.checking.results import CheckReport, Evidence, Result
 from hcnml.checking.trace_agreement import allowed_difference, shown_unit
 from hcnml.diagnostics import UsageError
@@ -35,20 +35,33 @@ class _Entry(NamedTuple):
     unit: str
 
 
+class _Statistic(NamedTuple):
+    """One number that summarises a trace or a spike train."""
+
+    name: str
+    unit: str
+    value: float
+    allowed: float | None
+    """The change that is only rounding. With None, it is judged as a measure is."""
+
+
 @dataclass(frozen=True)
 class Baseline:
+    """The recorded value of each measure, and summaries of the runs that have no measures."""
+
     entries: Mapping[_Key, _Entry]
 
     @staticmethod
     def read(path: Path) -> "Baseline":
+        """Read a baseline file. Raise UsageError if it is missing, or is not one."""
         try:
             data = json.loads(path.read_bytes())
             if data["format"] != FORMAT:
                 raise UsageError(f"this hcnml reads baseline format {FORMAT}, and {path} has {data['format']}")
-            entries = {
-                _Key(*(str(row[key]) for key in _Key._fields)): _Entry(float(row["value"]), str(row["unit"]))
-                for row in data["baseline"]
-            }
+            entries = {}
+            for row in data["baseline"]:
+                key = _Key(str(row["study"]), str(row["cell"]), str(row["measure"]))
+                entries[key] = _Entry(float(row["value"]), str(row["unit"]))
             if not all(isfinite(entry.value) for entry in entries.values()):
                 raise ValueError
         except OSError as problem:
@@ -58,41 +71,44 @@ class Baseline:
         return Baseline(entries)
 
     def text(self) -> str:
-        """One value a line, so that a change reads well in a diff."""
+        """Give the file's text: JSON with one value a line, so that a change reads well in a diff."""
         rows = (json.dumps(key._asdict() | entry._asdict(), ensure_ascii=False) for key, entry in self.entries.items())
         listed = ",\n".join(f"  {row}" for row in rows)
         return f'{{\n "written_by": "hcnml",\n "format": {FORMAT},\n "baseline": [\n{listed}\n ]\n}}\n'
 
     @staticmethod
     def require_usable(studies: Sequence[Study], backends: Sequence[Backend]) -> None:
+        """Raise UsageError unless a baseline can be recorded or checked with these studies and backends."""
         if not _of_neurons_scheme(backends):
             raise UsageError("a baseline holds values of NEURON's scheme, so it needs numpy, neuron or c")
         if len({study.name for study in studies}) < len(studies):
             raise UsageError("a baseline tells studies apart by name, and two of these share one")
 
     def updated(self, report: CheckReport, backends: Sequence[Backend]) -> "Baseline":
-        """With the report's values. Those of runs and studies that were not checked this time stay."""
-        alike = _of_neurons_scheme(backends)
-        results = [result for result in with_summaries(report, backends).results if result.kind == "measure"]
-        new = {
-            _key(result): _Entry(float(f"{value:.9g}"), result.unit)
-            for result in results
-            for value in _values(result, alike).values()
-        }
-        gone = set(self._gone(report, alike))
-        return Baseline({key: entry for key, entry in {**self.entries, **new}.items() if key not in gone})
+        """Give the baseline with the report's values. Those of runs and studies that it did not check stay."""
+        same_scheme = _of_neurons_scheme(backends)
+        entries = dict(self.entries)
+        for result in with_summaries(report, backends).results:
+            if result.kind == "measure":
+                for value in _values(result, same_scheme).values():
+                    entries[_key(result)] = _Entry(float(f"{value:.9g}"), result.unit)
+        for key in self._gone(report, same_scheme):
+            entries.pop(key, None)
+        return Baseline(entries)
 
     def holding(self, report: CheckReport, backends: Sequence[Backend]) -> CheckReport:
-        alike = _of_neurons_scheme(backends)
-        results = [self._held(result, alike) if result.kind == "measure" else result for result in report.results]
-        results += [self._held(result, alike, allowed) for result, allowed in _summaries(report, alike)]
-        for key in self._gone(report, alike):
+        """Give the report with its values held to the baseline, and a failure for each that has come or gone."""
+        same_scheme = _of_neurons_scheme(backends)
+        results = [self._held(result, same_scheme) if result.kind == "measure" else result for result in report.results]
+        results += [self._held(result, same_scheme, allowed) for result, allowed in _summaries(report, same_scheme)]
+        for key in self._gone(report, same_scheme):
             failure = f"the baseline has it, and the study no longer does; {_AGAIN}"
             results.append(Result(*key, self.entries[key].unit, {}, (failure,), baseline=self.entries[key].value))
         return replace(report, results=tuple(results))
 
-    def _held(self, result: Result, alike: Sequence[str], allowed: float | None = None) -> Result:
-        values, entry = _values(result, alike), self.entries.get(_key(result))
+    def _held(self, result: Result, same_scheme: Sequence[str], allowed: float | None = None) -> Result:
+        """Give the result with a failure added if its farthest value has drifted, or the baseline lacks it."""
+        values, entry = _values(result, same_scheme), self.entries.get(_key(result))
         if not values:
             return result
         if entry is None or entry.unit != result.unit:
@@ -100,32 +116,44 @@ class Baseline:
             return replace(result, failures=(*result.failures, f"the baseline {lack}; {_AGAIN}"))
         backend, value = max(values.items(), key=lambda item: abs(item[1] - entry.value))
         failures = result.failures
-        if differ(value, entry.value) if allowed is None else abs(value - entry.value) > allowed:
+        has_drifted = differ(value, entry.value) if allowed is None else abs(value - entry.value) > allowed
+        if has_drifted:
             share = f" ({(value - entry.value) / abs(entry.value) * 100:+.2g} %)" if entry.value else ""
             failures += (f"drifted from the baseline's {entry.value:.7g} to {value:.7g}{share} on {backend}",)
         compared = tuple(name for name in result.values if name in values or name in result.compared)
         return replace(result, baseline=entry.value, failures=failures, compared=compared)
 
-    def _gone(self, report: CheckReport, alike: Sequence[str]) -> Iterator[_Key]:
-        """What a checked study can no longer give, as opposed to what was only left out this time."""
-        summarised = {_key(result) for result, _ in _summaries(report, alike)}
+    def _gone(self, report: CheckReport, same_scheme: Sequence[str]) -> Iterator[_Key]:
+        """Give the entries that a checked study can no longer give, but not those only left out this time."""
+        summarised = {_key(result) for result, _ in _summaries(report, same_scheme)}
         for evidence in report.evidence:
             study = evidence.study
-            runs = {(run.cell, run.protocol) for run, _ in _unmeasured(evidence, alike)}
-            for key in (key for key in self.entries if key.study == study.name and key not in summarised):
-                protocol, is_summary, _ = key.measure.partition(": ") if study.protocols else ("", True, "")
-                if is_summary and key.measure not in study.measures:
-                    is_gone = (key.cell, protocol) in runs
-                else:
-                    is_gone = key.measure not in study.measures or key.cell not in study.measures[key.measure].cells
-                if is_gone:
+            runs = {(run.cell, run.protocol) for run, _ in _unmeasured(evidence, same_scheme)}
+            for key in self.entries:
+                if key.study == study.name and key not in summarised and _is_gone(key, study, runs):
                     yield key
 
 
+def _is_gone(key: _Key, study: Study, summarised_runs: Collection[tuple[str, str]]) -> bool:
+    """Tell whether the study has lost an entry, which is not among this check's summaries.
+
+    `summarised_runs` has the cell and the protocol of each run that this check summarised.
+    """
+    if key.measure in study.measures:
+        return key.cell not in study.measures[key.measure].cells
+    if not study.protocols:
+        return (key.cell, "") in summarised_runs
+    protocol, separator, _ = key.measure.partition(": ")
+    if not separator:
+        # Only a summary is named after a protocol, so this was a measure.
+        return True
+    return (key.cell, protocol) in summarised_runs
+
+
 def with_summaries(report: CheckReport, backends: Sequence[Backend]) -> CheckReport:
-    """With a row for each number that a baseline keeps of the runs without measures."""
-    alike = _of_neurons_scheme(backends)
-    return replace(report, results=(*report.results, *(result for result, _ in _summaries(report, alike))))
+    """Give the report with a result for each number that a baseline keeps of the runs without measures."""
+    same_scheme = _of_neurons_scheme(backends)
+    return replace(report, results=(*report.results, *(result for result, _ in _summaries(report, same_scheme))))
 
 
 def _of_neurons_scheme(backends: Sequence[Backend]) -> list[str]:
@@ -141,6 +169,7 @@ def _values(result: Result, backends: Sequence[str]) -> dict[str, float]:
 
 
 def _unmeasured(evidence: Evidence, backends: Sequence[str]) -> Iterator[tuple[Run, dict[str, Traces]]]:
+    """Give each run that has no measures, with its traces on these backends."""
     for run in evidence.study.runs.values():
         traces = {name: found for name, found in evidence.traces[run.name].items() if name in backends}
         if traces and not is_measured(evidence.study, run):
@@ -148,24 +177,27 @@ def _unmeasured(evidence: Evidence, backends: Sequence[str]) -> Iterator[tuple[R
 
 
 def _summaries(report: CheckReport, backends: Sequence[str]) -> Iterator[tuple[Result, float | None]]:
-    """A few numbers stand for each trace of a run without measures. Each comes with the change that is rounding."""
+    """Give a few numbers for each trace of the runs without measures, each with the change that is rounding."""
     for evidence in report.evidence:
         for run, traces in _unmeasured(evidence, backends):
-            rows = {backend: list(_numbers(run, found)) for backend, found in traces.items()}
-            for index, (name, unit, _, allowed) in enumerate(next(iter(rows.values()))):
-                values = {backend: own[index][2] for backend, own in rows.items()}
-                measure = f"{run.protocol}: {name}" if run.protocol else name
-                yield Result(evidence.study.name, run.cell, measure, unit, values), allowed
+            by_backend = {backend: list(_statistics(run, found)) for backend, found in traces.items()}
+            of_first_backend = next(iter(by_backend.values()))
+            for index, statistic in enumerate(of_first_backend):
+                values = {backend: statistics[index].value for backend, statistics in by_backend.items()}
+                name = result_name(run, statistic.name)
+                yield Result(evidence.study.name, run.cell, name, statistic.unit, values), statistic.allowed
 
 
-def _numbers(run: Run, traces: Traces) -> Iterator[tuple[str, str, float, float | None]]:
+def _statistics(run: Run, traces: Traces) -> Iterator[_Statistic]:
     trains: dict[str, Samples] = {f"{name} event": train for name, train in traces.spikes.items()}
     for probe in run.model.probes:
-        column, (scale, unit) = traces[probe.name], shown_unit(probe)
+        column = traces[probe.name]
+        scale, unit = shown_unit(probe)
+        allowed = allowed_difference(probe, column) * scale
         for name, reduce in (("minimum", np.min), ("mean", np.mean), ("maximum", np.max)):
-            yield f"{probe.name} {name}", unit, float(reduce(column)) * scale, allowed_difference(probe, column) * scale
+            yield _Statistic(f"{probe.name} {name}", unit, float(reduce(column)) * scale, allowed)
         if probe.dimension == VOLTAGE:
             trains[f"{probe.name} spike"] = crossings(traces.time, column, THRESHOLD)
     for name, train in trains.items():
-        yield f"{name} count", "", float(len(train)), 0.0
-        yield f"{name} times, summed", "ms", float(train.sum()) * 1e3, None
+        yield _Statistic(f"{name} count", "", float(len(train)), 0.0)
+        yield _Statistic(f"{name} times, summed", "ms", float(train.sum()) * 1e3, None)

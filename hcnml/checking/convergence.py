@@ -17,14 +17,16 @@ from hcnml.study.signals import Recorded
 from hcnml.study.study import Run, Study
 
 
-class _Way(NamedTuple):
-    name: str
+class _Discretisation(NamedTuple):
+    """Time or space: what a finer one is called, how much finer each level is, and the scheme's order in it."""
+
+    finer: str
     ratio: int
     formal_order: int
 
 
-_STEP = _Way("shorter steps", 2, 1)
-_COMPARTMENTS = _Way("more compartments", 3, 2)
+_STEP = _Discretisation("shorter steps", 2, 1)
+_COMPARTMENTS = _Discretisation("more compartments", 3, 2)
 """The ratio is odd, so that a site at a compartment's centre stays at one."""
 _NEAR_FORMAL_ORDER = 0.3
 _LOWEST_ORDER = 0.5
@@ -32,7 +34,7 @@ _LOWEST_ORDER = 0.5
 
 
 def extrapolate(values: Sequence[float], ratio: float, formal_order: float) -> Refinement:
-    """From three values, each at a setting `ratio` times as fine as the one before."""
+    """Estimate the order and the error from three values, each at a setting `ratio` times as fine as the last."""
     coarse, middle, fine = values
     first, second = coarse - middle, middle - fine
     if not differ(middle, fine):
@@ -51,22 +53,23 @@ def _with_shorter_step(run: Run, level: int) -> Run:
 
 
 def _with_more_compartments(run: Run, level: int) -> Run:
-    if all(kind.morphology.compartment_count == 1 for kind in run.model.cell_types):
+    if all(cell_type.morphology.compartment_count == 1 for cell_type in run.model.cell_types):
         return run
-    return replace(
-        run, describe=lambda document: replace(run.describe(document), refinement=_COMPARTMENTS.ratio**level)
-    )
+    refinement = _COMPARTMENTS.ratio**level
+    return replace(run, describe=lambda document: replace(run.describe(document), refinement=refinement))
 
 
 def estimate_errors(
     study: Study, backends: Sequence[Backend], progress: Progress = no_progress
 ) -> Iterator[Convergence]:
+    """Run the study at two finer steps and two finer grids, and estimate the error of each measure of each cell."""
     # The backends of NEURON's scheme all have the same error, so any of them will do.
     backend = fastest_backend(backends)
     runs = [run for run in study.runs.values() if is_measured(study, run)]
     recorded: dict[Run, Recorded | RunError] = {}
 
     def measured(refine: Callable[[Run, int], Run], level: int) -> Mapping[tuple[str, str], Outcome]:
+        """Take the measures at one level. Only the unrefined runs' traces are kept, for use at other levels."""
         refined = [refine(run, level) if level else run for run in runs]
         new = [run for run in refined if run not in recorded]
         traces = run_all({backend: new}, progress).get(backend.name, {})
@@ -82,21 +85,27 @@ def estimate_errors(
     in_space = [measured(_with_more_compartments, level) for level in range(3)]
     for cell in study.cells:
         for measure in study.measures.values():
-            value = in_time[0].get((cell, measure.id))
-            if value is not None and not isinstance(value, str):
-                step, of_step = _refinement([level[cell, measure.id] for level in in_time], _STEP)
-                space, of_space = _refinement([level[cell, measure.id] for level in in_space], _COMPARTMENTS)
-                found = Convergence(study.name, cell, measure.id, measure.unit_name, backend.name, value, step, space)
-                yield replace(found, notes=tuple(filter(None, (of_step, of_space, _tolerance_note(measure, found)))))
+            key = cell, measure.id
+            value = in_time[0].get(key)
+            if value is None or isinstance(value, str):
+                continue
+            step, step_note = _refinement([level[key] for level in in_time], _STEP)
+            space, space_note = _refinement([level[key] for level in in_space], _COMPARTMENTS)
+            found = Convergence(study.name, cell, measure.id, measure.unit_name, backend.name, value, step, space)
+            notes = (step_note, space_note, _tolerance_note(measure, found))
+            yield replace(found, notes=tuple(note for note in notes if note))
 
 
-def _refinement(outcomes: Sequence[Outcome], way: _Way) -> tuple[Refinement | None, str]:
+def _refinement(outcomes: Sequence[Outcome], discretisation: _Discretisation) -> tuple[Refinement | None, str]:
+    """Extrapolate from a measure's outcome at each level. Give also a note, if there is cause for one."""
     for outcome in outcomes:
         if isinstance(outcome, str):
-            return None, f"undefined with {way.name}: {outcome}"
-    found = extrapolate([float(outcome) for outcome in outcomes], way.ratio, way.formal_order)
+            return None, f"undefined with {discretisation.finer}: {outcome}"
+    found = extrapolate([float(outcome) for outcome in outcomes], discretisation.ratio, discretisation.formal_order)
+    if found.steady:
+        return found, ""
     values = ", ".join(f"{value:.6g}" for value in found.values)
-    return found, "" if found.steady else f"does not converge steadily with {way.name} ({values}); the last is taken"
+    return found, f"does not converge steadily with {discretisation.finer} ({values}); the last is taken"
 
 
 def _tolerance_note(measure: Measure, found: Convergence) -> str:

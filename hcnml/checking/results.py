@@ -41,17 +41,23 @@ class Result:
 
     @property
     def passed(self) -> bool:
+        """Whether nothing failed."""
         return not self.failures
 
     @property
     def status(self) -> Literal["pass", "fail", "not compared"]:
-        return "fail" if self.failures else "pass" if self.compared else "not compared"
+        """The verdict. A result that was held to nothing does not fail, but is no "pass" either."""
+        if self.failures:
+            return "fail"
+        return "pass" if self.compared else "not compared"
 
     @property
     def uncompared(self) -> list[str]:
+        """The backends that gave a value which was held to nothing."""
         return [name for name, value in self.values.items() if value is not None and name not in self.compared]
 
     def as_json(self) -> dict[str, Any]:
+        """Give the result as an entry of "results" in `check --json`."""
         lists = {name: list(value) for name, value in vars(self).items() if isinstance(value, tuple)}
         return {**vars(self), "values": dict(self.values), **lists, "passed": self.passed, "status": self.status}
 
@@ -97,6 +103,8 @@ class Refinement:
 
 @dataclass(frozen=True)
 class Convergence:
+    """The numerical error of one measure of one cell, from the step and from the compartments."""
+
     study: str
     cell: str
     measure: str
@@ -110,19 +118,25 @@ class Convergence:
 
     @property
     def error(self) -> float | None:
-        """To leading order, the two errors add."""
+        """The sum of the two errors, which add to leading order; None if either is unknown."""
         return self.step.error + self.compartments.error if self.step and self.compartments else None
 
     @property
     def steady(self) -> bool:
+        """Whether the measure converges steadily in both the step and the compartments."""
         return all(part and part.steady for part in (self.step, self.compartments))
 
     @property
     def extrapolated(self) -> float | None:
+        """The value in the limit of short steps and small compartments."""
         return None if self.error is None else self.value - self.error
 
     def as_json(self) -> dict[str, Any]:
-        parts = {"step": self.step and vars(self.step), "compartments": self.compartments and vars(self.compartments)}
+        """Give the estimate as an entry of "convergence" in `check --json`."""
+        parts = {
+            "step": vars(self.step) if self.step else None,
+            "compartments": vars(self.compartments) if self.compartments else None,
+        }
         return {**vars(self), **parts, "extrapolated": self.extrapolated, "error": self.error, "steady": self.steady}
 
 
@@ -137,6 +151,8 @@ class Evidence:
 
 @dataclass(frozen=True)
 class CheckReport:
+    """All that a check found: its results, what was not run, and why backends disagree."""
+
     results: tuple[Result, ...]
     versions: Mapping[str, str] = field(default_factory=dict)
     """Of each backend's tools."""
@@ -149,9 +165,11 @@ class CheckReport:
 
     @property
     def passed(self) -> bool:
+        """Whether there are results, and none of them failed."""
         return bool(self.results) and all(result.passed for result in self.results)
 
     def as_json(self) -> dict[str, Any]:
+        """Give the object that `check --json` prints."""
         return {
             "format": RESULTS_FORMAT,
             "passed": self.passed,

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 
 from hcnml.backends.base import Backend
-from hcnml.checking.agreement import is_measured, judge
+from hcnml.checking.agreement import is_measured, judge, result_name
 from hcnml.checking.baseline import Baseline
 from hcnml.checking.convergence import estimate_errors
 from hcnml.checking.disagreement import locate
-from hcnml.checking.results import CheckReport, Evidence, NotRun, Result
+from hcnml.checking.results import CheckReport, Convergence, Disagreement, Evidence, NotRun, Result
 from hcnml.checking.trace_agreement import TraceComparison
 from hcnml.diagnostics import RunError
 from hcnml.model.traces import Traces
@@ -29,20 +30,33 @@ def check_studies(
     converge: bool = False,
     must_compare: bool = True,
 ) -> CheckReport:
-    """Without `must_compare`, a backend passes if it only gives values."""
+    """Run the studies on the backends, compare what they give, and explain any disagreement.
+
+    `converge` adds an estimate of each measure's numerical error. Without `must_compare`, a backend passes if it only
+    gives values.
+    """
     if baseline:
         baseline.require_usable(studies, backends)
     report = CheckReport((), {backend.name: backend.version() for backend in backends})
     for study in studies:
         report = _with_study(report, study, backends, progress)
-    disagreements = [found for evidence in report.evidence for found in locate(evidence, report.results, backends)]
-    estimates = [found for study in studies if converge for found in estimate_errors(study, backends, progress)]
+
+    disagreements: list[Disagreement] = []
+    for evidence in report.evidence:
+        disagreements += locate(evidence, report.results, backends)
+    estimates: list[Convergence] = []
+    if converge:
+        for study in studies:
+            estimates += estimate_errors(study, backends, progress)
     report = replace(report, disagreements=tuple(disagreements), convergence=tuple(estimates))
-    report = baseline.holding(report, backends) if baseline else report
+
+    if baseline:
+        report = baseline.holding(report, backends)
     return replace(report, results=(*report.results, *_idle_backends(report, must_compare)))
 
 
-def _obstacle(run: Run, backend: Backend) -> str:
+def _why_not_run(run: Run, backend: Backend) -> str:
+    """Give the reason why the backend does not get this run, or an empty string if it does."""
     if run.backends is not None and backend.name not in run.backends:
         return f"the protocol is only for {', '.join(run.backends)}"
     refusals = [f"{found.message}, {found.location}" for found in backend.refusals(run.model)]
@@ -50,30 +64,27 @@ def _obstacle(run: Run, backend: Backend) -> str:
 
 
 def _with_study(report: CheckReport, study: Study, backends: Sequence[Backend], progress: Progress) -> CheckReport:
+    """Check one study, and give the report with its findings added."""
     study.require_runs()
-    runs = list(study.runs.values())
-    obstacles = {(backend, run): _obstacle(run, backend) for backend in backends for run in runs}
-    not_run = [NotRun(study.name, run.name, backend.name, why) for (backend, run), why in obstacles.items() if why]
-    not_run += [
-        NotRun(study.name, f"{cell} {measure.id}", backend.name, f'it needs the cell "{other}" as well')
-        for measure in study.measures.values()
-        for other in dict.fromkeys(name for name, _ in (measure.formula.inputs.values() if measure.formula else ()))
-        for cell in measure.cells
-        if cell in study.cells and other not in (None, *study.cells)
-        for backend in backends
-    ]
-    outcomes = run_all(
-        {backend: [run for run in runs if not obstacles[backend, run]] for backend in backends}, progress
-    )
+    not_run = []
+    runs_by_backend: dict[Backend, list[Run]] = {backend: [] for backend in backends}
+    for backend, runs in runs_by_backend.items():
+        for run in study.runs.values():
+            if reason := _why_not_run(run, backend):
+                not_run.append(NotRun(study.name, run.name, backend.name, reason))
+            else:
+                runs.append(run)
+    not_run += _measures_lacking_a_cell(study, backends)
+
+    outcomes = run_all(runs_by_backend, progress)
     independent = {backend.name for backend in backends if not backend.follows_neuron}
     results = list(_measure_results(study, outcomes, independent))
     traces = {}
-    for run in runs:
-        found = {backend: own[run.name] for backend, own in outcomes.items() if run.name in own}
-        traces[run.name] = {backend: outcome for backend, outcome in found.items() if isinstance(outcome, Traces)}
-        if failed := {backend: str(outcome) for backend, outcome in found.items() if isinstance(outcome, RunError)}:
-            name = f"{run.protocol}: run" if run.protocol else "run"
-            results.append(Result(study.name, run.cell, name, "", dict.fromkeys(failed), (*failed.values(),), "run"))
+    for run in study.runs.values():
+        traces[run.name], errors = _traces_and_errors(run, outcomes)
+        if errors:
+            name = result_name(run, "run")
+            results.append(Result(study.name, run.cell, name, "", dict.fromkeys(errors), tuple(errors.values()), "run"))
         results += _trace_results(study, run, traces[run.name], independent)
     return replace(
         report,
@@ -83,13 +94,38 @@ def _with_study(report: CheckReport, study: Study, backends: Sequence[Backend], 
     )
 
 
+def _measures_lacking_a_cell(study: Study, backends: Sequence[Backend]) -> Iterator[NotRun]:
+    """Name the measures whose formula needs a cell that was left out of this check."""
+    for measure in study.measures.values():
+        if not measure.formula:
+            continue
+        cells = [cell for cell in measure.cells if cell in study.cells]
+        needed = dict.fromkeys(cell for cell, _ in measure.formula.inputs.values())
+        absent = [cell for cell in needed if cell is not None and cell not in study.cells]
+        for other, cell, backend in product(absent, cells, backends):
+            yield NotRun(study.name, f"{cell} {measure.id}", backend.name, f'it needs the cell "{other}" as well')
+
+
+def _traces_and_errors(run: Run, outcomes: _Outcomes) -> tuple[dict[str, Traces], dict[str, str]]:
+    """Give one run's traces and its errors' messages, both by backend."""
+    traces, errors = {}, {}
+    for backend, by_run in outcomes.items():
+        outcome = by_run.get(run.name)
+        if isinstance(outcome, Traces):
+            traces[backend] = outcome
+        elif isinstance(outcome, RunError):
+            errors[backend] = str(outcome)
+    return traces, errors
+
+
 def _measure_results(study: Study, outcomes: _Outcomes, independent: Collection[str]) -> Iterator[Result]:
-    measured = {
-        backend: take_measures(
-            study, {n: t if isinstance(t, RunError) else Recorded(study.runs[n].model, t) for n, t in runs.items()}
-        )
-        for backend, runs in outcomes.items()
-    }
+    """Take the measures on each backend, and judge each measure of each cell."""
+    measured = {}
+    for backend, by_run in outcomes.items():
+        recorded: dict[str, Recorded | RunError] = {}
+        for name, outcome in by_run.items():
+            recorded[name] = outcome if isinstance(outcome, RunError) else Recorded(study.runs[name].model, outcome)
+        measured[backend] = take_measures(study, recorded)
     for cell in study.cells:
         for measure in study.measures.values():
             key = cell, measure.id
@@ -100,20 +136,33 @@ def _measure_results(study: Study, outcomes: _Outcomes, independent: Collection[
 def _trace_results(
     study: Study, run: Run, traces: Mapping[str, Traces], independent: Collection[str]
 ) -> Iterator[Result]:
-    alike = {backend: found for backend, found in traces.items() if backend not in independent}
-    if len(alike) > 1:
-        yield from TraceComparison(study.name, run, alike).to_rounding()
-    unlike = dict(list(alike.items())[:1]) | {name: found for name, found in traces.items() if name in independent}
-    if len(unlike) > 1 and not is_measured(study, run):
-        yield from TraceComparison(study.name, run, unlike).independently()
+    """Compare one run's traces: to rounding within NEURON's scheme and, if it has no measures, loosely beyond it."""
+    same_scheme = {backend: found for backend, found in traces.items() if backend not in independent}
+    if len(same_scheme) > 1:
+        yield from TraceComparison(study.name, run, same_scheme).to_rounding()
+    # The first backend stands for its scheme, as the reference.
+    one_per_scheme = dict(list(same_scheme.items())[:1])
+    one_per_scheme |= {backend: found for backend, found in traces.items() if backend in independent}
+    if len(one_per_scheme) > 1 and not is_measured(study, run):
+        yield from TraceComparison(study.name, run, one_per_scheme).independently()
 
 
 def _idle_backends(report: CheckReport, must_compare: bool) -> Iterator[Result]:
-    """A pass must say something of every backend that was asked for."""
+    """Give a failure for each backend of which the report says nothing: a pass must cover all that were asked for."""
+    judged: set[str] = set()
+    for result in report.results:
+        judged.update(result.compared)
+        if result.failures:
+            judged.update(result.values)
+    have_run: set[str] = set()
+    for evidence in report.evidence:
+        for by_backend in evidence.traces.values():
+            have_run.update(by_backend)
+
     for backend in report.versions:
-        if any(backend in r.compared or (backend in r.values and r.failures) for r in report.results):
+        if backend in judged:
             continue
-        ran = any(backend in found for evidence in report.evidence for found in evidence.traces.values())
+        ran = backend in have_run
         if ran and not must_compare:
             continue
         why = "ran, but none of its values was compared with anything" if ran else "ran nothing"

@@ -42,7 +42,8 @@ def test_a_measure_that_is_undefined_on_every_backend_is_no_agreement(tmp_path):
     done = invoke("check", write_study(tmp_path), "--backends", "numpy,c", "--set", "pulse.amplitude=1pA", "--json")
     velocity = json.loads(done.stdout)["results"][0]
     assert done.exit_code == 1
-    assert (velocity["values"], velocity["passed"]) == ({"numpy": None, "c": None}, False)
+    assert velocity["values"] == {"numpy": None, "c": None}
+    assert velocity["passed"] is False
     assert "no spike arrived" in velocity["failures"][0]
 
 
@@ -134,7 +135,10 @@ def test_without_measures_an_independent_backend_is_held_to_spikes_or_course(tmp
     report, _ = check(write_lems(tmp_path, amplitude, length="45ms"), "c", Referee(edit=edit))
     (result,) = report.results
     assert result.compared == ("c", "referee")
-    assert failure in result.failures[0] if failure else report.passed
+    if failure:
+        assert failure in result.failures[0]
+    else:
+        assert report.passed, result.failures
 
 
 def without(monkeypatch, *names):

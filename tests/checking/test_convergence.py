@@ -39,18 +39,24 @@ cells = ["ball"]
 @pytest.mark.parametrize("order", [0.6, 1, 2])
 def test_a_power_law_gives_back_its_order_and_limit(order):
     found = extrapolate([7 + step**order for step in (1, 0.5, 0.25)], 2, 1)
-    assert (found.order, found.error, found.steady) == (pytest.approx(order), pytest.approx(1), True)
+    assert found.order == pytest.approx(order)
+    assert found.error == pytest.approx(1)
+    assert found.steady
 
 
 @pytest.mark.parametrize("values", [(1, 1.2, 1.1), (1, 1.1, 1.3), (1, 1, 2)])
 def test_values_that_do_not_settle_are_not_extrapolated(values):
     found = extrapolate(values, 2, 1)
-    assert (found.order, found.steady, found.error) == (None, False, pytest.approx(values[0] - values[2]))
+    assert found.order is None
+    assert not found.steady
+    assert found.error == pytest.approx(values[0] - values[2])
 
 
 def test_rounding_has_no_order():
     found = extrapolate([5, 5 + 1e-9, 5 - 1e-9], 2, 1)
-    assert (found.order, found.error, found.steady) == (None, 0, True)
+    assert found.order is None
+    assert found.error == 0
+    assert found.steady
 
 
 def test_the_limits_are_the_analytic_ones(tmp_path):
@@ -58,9 +64,8 @@ def test_the_limits_are_the_analytic_ones(tmp_path):
     write_neuroml(tmp_path / "cable.nml", LEAK + cell(segments=CABLE))
     write_neuroml(tmp_path / "ball.nml", LEAK + cell())
     (tmp_path / "study.toml").write_text(STUDY)
-    cable, ball = json.loads(invoke("check", tmp_path, "--backends", "c,numpy", "--converge", "--json").stdout)[
-        "convergence"
-    ]
+    done = invoke("check", tmp_path, "--backends", "c,numpy", "--converge", "--json")
+    cable, ball = json.loads(done.stdout)["convergence"]
 
     # In cm and Ω: 10 kΩ·cm², 100 Ω·cm, 1 µm wide and 500 µm long.
     length_constant = sqrt(1e4 * 1e-4 / (4 * 100))

@@ -4,8 +4,8 @@ import pytest
 
 import hcnml
 from hcnml.backends import get_backend
-from hcnml.checking import diagnostic_models
-from hcnml.checking.disagreement import _partings
+from hcnml.checking.clamped_mechanisms import clamp_each_mechanism
+from hcnml.checking.disagreement import _differences
 from hcnml.checking.running import check_studies
 from tests.study.axon import Referee, break_generated_code, write_lems, write_study
 from tests.support import SPECS, invoke, require_backends
@@ -81,17 +81,19 @@ def test_of_three_backends_the_odd_one_is_named(tmp_path, monkeypatch):
     assert found.explanation.startswith("neuron parts from numpy (and c)")
 
 
-def sound_bench(path, run=None):
+def blamed_under_clamp(path, run=None):
+    """Give the labels of the probes on which C and NumPy differ, and the names of the mechanisms that were tried."""
     study = hcnml.load(path)
-    model, watched, names = diagnostic_models.isolated(study.runs[run or next(iter(study.runs))].model)
-    traces = [get_backend(name).build({"bench": model}).run("bench") for name in ("c", "numpy")]
-    return [watched[parting.probe] for parting in _partings(model.probes, *traces, to_rounding=True)], names
+    model, labels, names = clamp_each_mechanism(study.runs[run or next(iter(study.runs))].model)
+    traces = [get_backend(name).build({"clamped": model}).run("clamped") for name in ("c", "numpy")]
+    differences = _differences(model.probes, *traces, to_rounding=True)
+    return [labels[difference.probe] for difference in differences], names
 
 
 @pytest.mark.ci
 def test_sound_schemes_pools_and_synapses_are_not_blamed(shared):
-    blamed, names = sound_bench(SPECS / "byczkowicz2019", "control.spike")
+    blamed, names = blamed_under_clamp(SPECS / "byczkowicz2019", "control.spike")
     assert not blamed
     assert len(names) > 4
     for case in ("ghk-nernst-ghk/LEMS_ghk_na_k_ca.xml", *(shared / "corpus").glob("nml2-ex6-nmda/**/LEMS*.xml")):
-        assert not sound_bench(shared / "corpus" / case)[0]
+        assert not blamed_under_clamp(shared / "corpus" / case)[0]
