@@ -21,11 +21,14 @@ class Residual:
 
     @property
     def met(self) -> bool:
+        """Whether the residual is defined and within the tolerance."""
         return self.residual is not None and abs(self.residual) <= self.tolerance
 
 
 @dataclass(frozen=True)
 class FitResult:
+    """The fitted values, how well they meet each target, and how they were found."""
+
     values: Mapping[str, str]
     """By parameter, as `--set` takes them."""
     residuals: tuple[Residual, ...]
@@ -37,9 +40,11 @@ class FitResult:
 
     @property
     def met(self) -> bool:
+        """Whether every target is met."""
         return all(residual.met for residual in self.residuals)
 
     def as_json(self) -> dict[str, Any]:
+        """Give the object that fit.json holds and `fit --json` prints."""
         return {
             "format": FORMAT,
             "met": self.met,

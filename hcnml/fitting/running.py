@@ -36,7 +36,7 @@ _POPULATION_PER_PARAMETER = 8
 def requested(
     study: Study, free: Mapping[str, str], targets: Mapping[str, str], traces: Mapping[str, Path], **numbers: int | None
 ) -> FitRequest:
-    """The study's [fit], with what is given in its place. Targets or traces replace both."""
+    """Give the study's [fit], with each part that is given in its place. Targets or traces replace both."""
     given: dict[str, Any] = {name: number for name, number in numbers.items() if number is not None}
     if free:
         given["free"] = free
@@ -46,14 +46,20 @@ def requested(
 
 
 def _targets(study: Study, request: FitRequest) -> list[Target]:
-    targets: list[Target] = [found for pair in request.targets.items() for found in read_targets(study, *pair)]
+    """Give the targets and traces that are asked for or, without any, the study's expected values."""
+    targets: list[Target] = []
+    for name, text in request.targets.items():
+        targets += read_targets(study, name, text)
     targets += [read_trace_target(study, trace) for trace in request.traces]
-    if not (targets := targets or list(expected_targets(study))):
+    if not targets:
+        targets += expected_targets(study)
+    if not targets:
         raise UsageError("a fit needs a target, a trace, or a study with expected values")
     return targets
 
 
 def _for_targets(study: Study, targets: Sequence[Target]) -> Study:
+    """Give the study with only the measures and runs that the targets need."""
     keys = [(target.cell, target.measure.id) for target in targets if isinstance(target, MeasureTarget)]
     return narrowed(study, keys, [target.run.name for target in targets if isinstance(target, TraceTarget)])
 
@@ -66,20 +72,26 @@ def run_fit(
     threads: int | None = None,
     progress: Progress = no_progress,
 ) -> FitResult:
-    """`folder` gets a copy of the model's files with the fitted values in them, and the report."""
+    """Search for the values of the free parameters that best meet the targets.
+
+    `folder` gets a copy of the model's files with the fitted values in them, and the report.
+    """
     axes = [read_bounds(*pair) for pair in request.free.items()]
     if not axes:
         raise UsageError("a fit needs a free parameter with bounds, from --free or the study's [fit.free]")
-    sources, study = Sources.of(study), measurable(study, on_demand=True)
+    sources = Sources.of(study)
+    study = measurable(study, on_demand=True)
     provenance = sources.provenance(backend)
     targets = _targets(study, request)
     rewriter = Rewriter(study, [axis.parameter for axis in axes])
-    evaluator = Evaluator(_for_targets(study, targets), axes, backend, rewriter.beneath)
+    evaluator = Evaluator(_for_targets(study, targets), axes, backend, rewriter.file_values)
+
     search = Search(evaluator, targets, threads)
     population = request.population or _POPULATION_PER_PARAMETER * max(len(axes), 4)
     best = search.best(request.seed, request.generations, population, progress)
     (evaluation,) = evaluator([best])
     fitted = rewriter.rewritten(sources, best)
+
     provenance |= {
         "free": [axis.as_json() for axis in axes],
         "traces": {trace.file.name: digest(read_text(trace.file, sources.limits)) for trace in request.traces},
@@ -89,12 +101,17 @@ def run_fit(
         "population": population,
         "evaluations": search.evaluations,
     }
+    values, at_bounds = {}, []
+    for axis, value in zip(axes, best, strict=True):
+        values[axis.parameter.pattern] = axis.parameter.change(value).value
+        if _at_bound(axis, value):
+            at_bounds.append(axis.parameter.pattern)
     result = FitResult(
-        {axis.parameter.pattern: axis.parameter.change(value).value for axis, value in zip(axes, best, strict=True)},
-        tuple(target.report(evaluation) for target in targets),
-        tuple(axis.parameter.pattern for axis, value in zip(axes, best, strict=True) if _at_bound(axis, value)),
-        tuple(axes[position].parameter.pattern for position in rewriter.unwritten),
-        provenance,
+        values=values,
+        residuals=tuple(target.report(evaluation) for target in targets),
+        at_bounds=tuple(at_bounds),
+        unwritten=tuple(axes[position].parameter.pattern for position in rewriter.unwritten),
+        provenance=provenance,
     )
     if folder is not None:
         _write(folder, fitted, result, lambda: _confirm(fitted, evaluation, targets, backend))
@@ -102,6 +119,7 @@ def run_fit(
 
 
 def _write(folder: Path, fitted: Sources, result: FitResult, confirm: Callable[[], None]) -> None:
+    """Confirm the fitted files, and write them with the report. If either fails, the error gives the values."""
     try:
         confirm()
         write_export(folder, fitted.in_utf8() | {REPORT: json.dumps(result.as_json(), indent=1) + "\n"})
@@ -118,9 +136,10 @@ def _at_bound(axis: Axis, value: float) -> bool:
 
 
 def _confirm(fitted: Sources, evaluation: Evaluation, targets: Sequence[Target], backend: Backend) -> None:
-    """The rewritten files, read afresh, must hold the very model that was fitted."""
+    """Raise RunError unless the rewritten files, read afresh, hold the very model that was fitted."""
     with TemporaryDirectory(prefix="hcnml-") as folder:
-        again = _for_targets(measurable(fitted.load_in(Path(folder)), on_demand=True), targets)
+        reloaded = measurable(fitted.load_in(Path(folder)), on_demand=True)
+        again = _for_targets(reloaded, targets)
         models = {run_key(run): record_waveforms(run.model, backend) for run in again.runs.values()}
     for name, run in evaluation.runs.items():
         if isinstance(run, RunError):

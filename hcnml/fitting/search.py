@@ -1,6 +1,7 @@
 """The search: SciPy's differential evolution, then least squares from its best, both a batch at a time."""
 
 from collections.abc import Callable, Sequence
+from itertools import chain
 
 import numpy as np
 from scipy.optimize import OptimizeResult, differential_evolution, least_squares
@@ -21,7 +22,7 @@ _POLISH_STEPS = 40
 
 
 class Search:
-    """Works in the unit cube, whose sides are the parameters' bounds. The cost is the sum of the squared misses."""
+    """Minimises the sum of the squared misses, in the unit cube whose sides are the parameters' bounds."""
 
     def __init__(self, evaluator: Evaluator, targets: Sequence[Target], threads: int | None) -> None:
         self.evaluator, self.targets, self.threads = evaluator, targets, threads or core_count()
@@ -31,27 +32,35 @@ class Search:
     def _variant(self, point: Samples) -> Variant:
         return tuple(span.rounded_at(place) for span, place in zip(self.spans, point, strict=True))
 
-    def _each(self, variants: Sequence[Variant], reduce: Callable[[Samples], object]) -> Samples:
-        def work(first: int) -> list[object]:
-            evaluations = self.evaluator(variants[first : first + size])
-            return [reduce(np.concatenate([target.misses(one) for target in self.targets])) for one in evaluations]
-
+    def _evaluate(self, variants: Sequence[Variant], reduce: Callable[[Samples], object]) -> Samples:
+        """Run the variants in batches on the threads, and give for each what `reduce` makes of its misses."""
         size = self.evaluator.batch_size(len(variants), self.threads)
+
+        def run_batch(first: int) -> list[object]:
+            rows = []
+            for evaluation in self.evaluator(variants[first : first + size]):
+                misses = np.concatenate([target.misses(evaluation) for target in self.targets])
+                rows.append(reduce(misses))
+            return rows
+
         self.evaluations += len(variants)
-        return np.array(
-            [row for rows in in_parallel(work, range(0, len(variants), size), self.threads) for row in rows]
-        )
+        batches = in_parallel(run_batch, range(0, len(variants), size), self.threads)
+        return np.array(list(chain.from_iterable(batches)))
 
     def _costs(self, variants: Sequence[Variant]) -> Samples:
-        return self._each(variants, lambda misses: np.sum(misses**2))
+        return self._evaluate(variants, lambda misses: np.sum(misses**2))
 
     def _misses(self, points: Sequence[Samples]) -> Samples:
-        return self._each([self._variant(point) for point in points], lambda misses: misses)
+        return self._evaluate([self._variant(point) for point in points], lambda misses: misses)
 
     def best(self, seed: int, generations: int, population: int, progress: Progress) -> Variant:
-        """The start is drawn from the bounds alone, so the values that the files hold do not sway the result."""
+        """Search, and give the best variant found.
+
+        The start is drawn from the bounds alone, so the values that the files hold do not sway the result.
+        """
         random, count = np.random.default_rng(seed), len(self.spans)
         strata = random.permuted(np.tile(np.arange(population), (count, 1)), axis=1).T
+        latin_hypercube = (strata + random.random(strata.shape)) / population
 
         def report(intermediate_result: OptimizeResult) -> None:
             progress(intermediate_result.nit, generations + 1, f"generations; cost {intermediate_result.fun:.4g}")
@@ -59,7 +68,7 @@ class Search:
         found = differential_evolution(
             lambda points: self._costs([self._variant(point) for point in points.T]),
             [(0, 1)] * count,
-            init=(strata + random.random(strata.shape)) / population,
+            init=latin_hypercube,
             maxiter=generations,
             recombination=0.9,
             tol=1e-3,
@@ -75,25 +84,34 @@ class Search:
         return variant
 
     def _polished(self, start: Samples) -> Samples:
-        def slopes(point: Samples) -> Samples:
+        """Refine a point by least squares, with all the finite differences of a Jacobian run as one batch."""
+
+        def jacobian(point: Samples) -> Samples:
             steps = np.where(point < 0.5, _SLOPE_STEP, -_SLOPE_STEP)
             misses = self._misses([point, *(point + np.diag(steps))])
             return np.asarray((misses[1:] - misses[0]).T / steps)
 
         with np.errstate(all="ignore"):
-            found = least_squares(lambda point: self._misses([point])[0], start, slopes, (0, 1), max_nfev=_POLISH_STEPS)
+            found = least_squares(
+                lambda point: self._misses([point])[0], start, jacobian, (0, 1), max_nfev=_POLISH_STEPS
+            )
         return np.asarray(found.x)
 
     def _shortest(self, candidates: Sequence[Variant]) -> tuple[Variant, float]:
-        """The fewest digits that cost next to nothing more than the best candidate."""
-        ends = [axis.ends for axis in self.evaluator.axes]
-        rounded = [
-            tuple(
-                min(max(float(f"{value:.{digits}g}"), low), high) for value, (low, high) in zip(one, ends, strict=True)
-            )
-            for digits in (4, 6, 8, 12)
-            for one in candidates
-        ]
+        """Give the rounding of a candidate with the fewest digits that costs next to nothing more, and its cost."""
+        rounded = []
+        for digits in (4, 6, 8, 12):
+            rounded += [self._rounded(candidate, digits) for candidate in candidates]
         costs = self._costs(rounded)
-        index = int(np.argmax(costs <= costs.min() * 1.001 + 1e-8))
-        return rounded[index], float(costs[index])
+        is_near_best = costs <= costs.min() * 1.001 + 1e-8
+        first = int(is_near_best.argmax())
+        return rounded[first], float(costs[first])
+
+    def _rounded(self, variant: Variant, digits: int) -> Variant:
+        """Round each value to so many significant digits, but keep it within its bounds."""
+        values = []
+        for value, axis in zip(variant, self.evaluator.axes, strict=True):
+            low, high = axis.ends
+            rounded = float(f"{value:.{digits}g}")
+            values.append(min(max(rounded, low), high))
+        return tuple(values)

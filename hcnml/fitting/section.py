@@ -22,6 +22,8 @@ SMALLEST_POPULATION = 5
 
 @dataclass(frozen=True)
 class FitRequest:
+    """What to fit, to what, and how long to search. `free` and `targets` hold the texts as they were typed."""
+
     free: Mapping[str, str] = field(default_factory=dict)
     targets: Mapping[str, str] = field(default_factory=dict)
     traces: tuple[TraceRequest, ...] = ()
@@ -38,6 +40,7 @@ class FitRequest:
 
 
 def read_bounds(pattern: str, text: str) -> Axis:
+    """Read a free parameter's bounds. Raise UsageError if they are not a range."""
     axis = read_axis(pattern, text)
     if axis.count:
         raise UsageError(f'{pattern}: bounds are a range, such as "10..200 mS/cm2" or "x0.1..10:log"')
@@ -46,6 +49,7 @@ def read_bounds(pattern: str, text: str) -> Axis:
 
 @contextmanager
 def _located(table: Table, key: str | None) -> Iterator[None]:
+    """Record a UsageError from the block as a mistake at this key of the table, and go on."""
     with table.file.collecting():
         try:
             yield
@@ -54,6 +58,7 @@ def _located(table: Table, key: str | None) -> Iterator[None]:
 
 
 def read_fit(table: Table, study: Study) -> FitRequest:
+    """Read and check a study file's [fit] table."""
     study = measurable(study, on_demand=True) if "targets" in table else study
     free, targets, request = {}, {}, FitRequest()
     for pattern, owner, key in dotted_keys(table.table("free")):
@@ -75,6 +80,8 @@ def read_fit(table: Table, study: Study) -> FitRequest:
 
 
 def _trace(table: Table) -> TraceRequest:
+    """Read one of the [[fit.traces]] tables."""
+
     def unit(key: str) -> Unit | None:
         return table.unit(key) if key in table else None
 

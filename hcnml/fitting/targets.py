@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from hcnml.diagnostics import UsageError, did_you_mean
+from hcnml.diagnostics import UsageError, suggestion
 from hcnml.fitting.result import Residual
 from hcnml.lems.quantities import parse_quantity, parse_unit, split_quantity
 from hcnml.lems.units import Unit
@@ -24,7 +24,7 @@ _USUAL_SHARE = 0.01
 
 @dataclass(frozen=True)
 class MeasureTarget:
-    """Anything from `low` to `high`, in the measure's unit, is no miss."""
+    """A measure of one cell as a target. Anything from `low` to `high`, in the measure's unit, is no miss."""
 
     cell: str
     measure: Measure
@@ -33,26 +33,28 @@ class MeasureTarget:
     tolerance: float
 
     def report(self, evaluation: Evaluation) -> Residual:
+        """Give the measure's value in an evaluation, and how far it lies outside the target."""
         ends = [f"{end:g}" if abs(end) < inf else "" for end in (self.low, self.high)]
         stated = (f"{self.cell}.{self.measure.id}", "..".join(dict.fromkeys(ends)), self.measure.unit_name)
         value = evaluation.outcomes[self.cell, self.measure.id]
         if isinstance(value, str):
             return Residual(*stated, None, None, self.tolerance, value)
-        return Residual(*stated, value, value - min(max(value, self.low), self.high), self.tolerance)
+        nearest = min(max(value, self.low), self.high)
+        return Residual(*stated, value, value - nearest, self.tolerance)
 
     def misses(self, evaluation: Evaluation) -> Samples:
+        """Give the residual in tolerances, as an array of one."""
         residual = self.report(evaluation).residual
         return np.array([UNDEFINED_MISS if residual is None else residual / self.tolerance])
 
 
 def read_targets(study: Study, name: str, text: str) -> Iterator[MeasureTarget]:
-    """`name` is cell.measure, or a measure of every cell."""
+    """Read a target as it was typed. `name` is cell.measure, or a measure, which gives a target for every cell."""
     keys = available(study)
     chosen = [key for key in keys if name in (".".join(key), key[1])]
     if not chosen:
         known = [".".join(key) if "." in name else key[1] for key in keys]
-        hint = did_you_mean(name, known) or f"there are: {', '.join(dict.fromkeys(known))}"
-        raise UsageError(f'these runs of {study.name} give no measure "{name}"; {hint}')
+        raise UsageError(f'these runs of {study.name} give no measure "{name}"; {suggestion(name, known)}')
     for cell, measure in chosen:
         try:
             yield _target(cell, study.measures[measure], text)
@@ -61,38 +63,57 @@ def read_targets(study: Study, name: str, text: str) -> Iterator[MeasureTarget]:
 
 
 def expected_targets(study: Study) -> Iterator[MeasureTarget]:
+    """Give a target for each of the study's expected values."""
     for cell, name in available(study):
-        if cell in (measure := study.measures[name]).expected:
+        measure = study.measures[name]
+        if cell in measure.expected:
             yield _target(cell, measure, repr(measure.expected[cell]))
 
 
 def _target(cell: str, measure: Measure, text: str) -> MeasureTarget:
-    wanted, *margins = re.split(r"±|\+/?-", text, maxsplit=1)
+    """Parse a value or a range, with or without a margin after "±". Raise ValueError if it is neither."""
+    wanted, *rest = re.split(r"±|\+/?-", text, maxsplit=1)
+    margin = rest[0] if rest else None
     ends = [end.strip() for end in wanted.split("..", 1)]
     if not any(ends):
         raise ValueError("a target needs a value")
-    is_relative = bool(margins) and split_quantity(margins[0])[1] == "%" and measure.unit != parse_unit("%")
+
+    quantities = [end for end in ends if end]
+    percentage = None
+    if margin is not None:
+        amount, margin_symbol = split_quantity(margin)
+        if margin_symbol == "%" and measure.unit != parse_unit("%"):
+            percentage = amount
+        else:
+            quantities.append(margin)
     # A bare number takes the last unit that is stated, or else the measure's.
-    symbols = [split_quantity(part)[1] for part in [*filter(None, ends), *([] if is_relative else margins)]]
-    usual = next(filter(None, reversed(symbols)), "")
+    last_symbol = ""
+    for quantity in quantities:
+        last_symbol = split_quantity(quantity)[1] or last_symbol
 
-    def number(part: str, is_difference: bool = False) -> float:
-        value, symbol = split_quantity(part)
-        unit = _unit(symbol or usual, measure)
-        return (value * unit.scale + (0 if is_difference else unit.offset - measure.unit.offset)) / measure.unit.scale
+    def in_measures_unit(quantity: str, is_difference: bool = False) -> float:
+        value, symbol = split_quantity(quantity)
+        unit = _unit(symbol or last_symbol, measure)
+        offset = 0 if is_difference else unit.offset - measure.unit.offset
+        return (value * unit.scale + offset) / measure.unit.scale
 
-    low, high = number(ends[0]) if ends[0] else -inf, number(ends[-1]) if ends[-1] else inf
+    low = in_measures_unit(ends[0]) if ends[0] else -inf
+    high = in_measures_unit(ends[-1]) if ends[-1] else inf
     size = max(abs(end) for end in (low, high) if abs(end) < inf)
-    if margins:
-        tolerance = split_quantity(margins[0])[0] / 100 * size if is_relative else number(margins[0], True)
+    if percentage is not None:
+        tolerance = percentage / 100 * size
+    elif margin is not None:
+        tolerance = in_measures_unit(margin, is_difference=True)
     else:
-        tolerance = (measure.tolerance.around(size) if measure.tolerance else 0) or _USUAL_SHARE * (size or 1)
+        of_study = measure.tolerance.around(size) if measure.tolerance else 0
+        tolerance = of_study or _USUAL_SHARE * (size or 1)
     if low > high or not tolerance > 0:
         raise ValueError("a range must rise, and a tolerance must be above 0")
     return MeasureTarget(cell, measure, low, high, tolerance)
 
 
 def _unit(symbol: str, measure: Measure) -> Unit:
+    """Give the unit of a symbol, or the measure's for none. Raise ValueError if its dimension is not the measure's."""
     if not symbol:
         return measure.unit
     parse_quantity(f"1 {symbol}", measure.unit.dimension)

@@ -14,13 +14,14 @@ from hcnml.resources import VERSION
 from hcnml.study.sources import Sources
 from hcnml.sweeps.design import Design
 from hcnml.sweeps.job import Job
-from hcnml.sweeps.workers import Finished, in_order
+from hcnml.sweeps.workers import FinishedBatches, in_order
 
 _CONNECT_SECONDS = 10
+_JOBS_KEPT = 4
 
 
 @dataclass(frozen=True)
-class _Order:
+class _JobDescription:
     """All that a worker needs to make the Job again."""
 
     name: str
@@ -33,35 +34,37 @@ class _Order:
 
 
 _jobs: dict[str, Job] = {}
-"""In a worker: the latest few, by the name of their order."""
+"""In a worker: the latest few, by the name of their description."""
 _jobs_lock = threading.Lock()
 
 
-def _job_for(order: _Order) -> Job:
+def _job_for(description: _JobDescription) -> Job:
+    """Give the job on a worker. Make it the first time, and check that it compiles to the client's code."""
     with _jobs_lock:
-        if order.name not in _jobs:
+        if description.name not in _jobs:
             with TemporaryDirectory(prefix="hcnml-") as folder:
-                study = order.sources.load_in(Path(folder))
-                job = Job(study, order.design, get_backend(order.backend), order.measures)
-            if (order.version, order.code_digest) != (VERSION, job.code_digest):
+                study = description.sources.load_in(Path(folder))
+                job = Job(study, description.design, get_backend(description.backend), description.measures)
+            if (description.version, description.code_digest) != (VERSION, job.code_digest):
                 raise RunError(
-                    f"a worker compiles the model differently: it has hcnml {VERSION}, this is {order.version}"
+                    f"a worker compiles the model differently: it has hcnml {VERSION}, this is {description.version}"
                 )
-            for name in list(_jobs)[:-3]:
+            _jobs[description.name] = job
+            for name in list(_jobs)[:-_JOBS_KEPT]:
                 del _jobs[name]
-            _jobs[order.name] = job
-        return _jobs[order.name]
+        return _jobs[description.name]
 
 
-def _rows(order: _Order, numbers: range) -> str:
-    return _job_for(order).rows(numbers)
+def _rows(description: _JobDescription, numbers: range) -> str:
+    return _job_for(description).rows(numbers)
 
 
-def _itself(order: _Order) -> _Order:
-    return order
+def _itself(description: _JobDescription) -> _JobDescription:
+    return description
 
 
-def on_cluster(job: Job, first: int, address: str) -> Finished:
+def on_cluster(job: Job, first: int, address: str) -> FinishedBatches:
+    """Run the variants from number `first` on the Dask scheduler at `address`, and give their rows in order."""
     try:
         import distributed
     except ImportError:
@@ -70,15 +73,20 @@ def on_cluster(job: Job, first: int, address: str) -> Finished:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as problem:
         raise UsageError(f"no Dask scheduler answers at {address}: {problem}") from None
-    order = _Order(uuid4().hex, VERSION, job.code_digest, job.sources, job.design, job.backend.name, job.wanted)
+    description = _JobDescription(
+        uuid4().hex, VERSION, job.code_digest, job.sources, job.design, job.backend.name, job.wanted
+    )
     with client:
         try:
             # As a task, not as scattered data: the scheduler can make it again when its worker dies.
-            shared = client.submit(_itself, order, pure=False)
+            shared = client.submit(_itself, description, pure=False)
 
             def submit(numbers: range) -> Any:
                 return client.submit(_rows, shared, numbers, pure=False, priority=-numbers.start)
 
-            yield from in_order(job, first, lambda: max(sum(client.nthreads().values()), 1), submit)
+            def thread_count() -> int:
+                return max(sum(client.nthreads().values()), 1)
+
+            yield from in_order(job, first, thread_count, submit)
         except (distributed.KilledWorker, CancelledError, OSError, ImportError) as problem:
             raise RunError(f"the cluster failed: {problem}\nThe same command resumes the sweep") from None

@@ -1,4 +1,4 @@
-"""What a sweep computes: the rows of its table, for any stretch of its variants."""
+"""What a sweep computes: the rows of its table, for any batch of its variants."""
 
 import csv
 import io
@@ -20,31 +20,38 @@ FORMAT = 1
 
 
 class Column(NamedTuple):
+    """A column of a sweep's table."""
+
     name: str
     unit: str = ""
 
     @property
     def heading(self) -> str:
+        """The name, with the unit in brackets if there is one."""
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
 def csv_lines(rows: Sequence[Sequence[object]]) -> str:
+    """Give the rows as CSV text, each ending in a line feed."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()
 
 
 class Job:
-    """One row for each variant and cell."""
+    """A sweep, ready to run. Its table has one row for each variant and cell."""
 
     def __init__(self, study: Study, design: Design, backend: Backend, measures: Sequence[str] = ()) -> None:
-        backend.version()
+        backend.version()  # Raises if the backend's tools are missing.
         self.design, self.backend, self.wanted = design, backend, tuple(measures)
         self.sources = Sources.of(study)
         study = measurable(study, on_demand=bool(measures))
-        self.keys = frozenset(keys := chosen_measures(study, measures))
+        keys = chosen_measures(study, measures)
+        self.keys = frozenset(keys)
+        """The cell and the measure of each value that is taken."""
         self.evaluator = Evaluator(narrowed(study, keys), design.axes, backend)
-        self.cells = [cell for cell in study.cells if any(cell == key[0] for key in keys)]
+        measured_cells = {cell for cell, _ in keys}
+        self.cells = [cell for cell in study.cells if cell in measured_cells]
         self.measures = list(dict.fromkeys(Column(name, study.measures[name].unit_name) for _, name in keys))
         self.parameters = [Column(parameter.pattern, parameter.shown_unit) for parameter in design.parameters]
         self.columns = [Column("variant"), *self.parameters, Column("cell"), *self.measures]
@@ -52,13 +59,14 @@ class Job:
 
     @cached_property
     def code_digest(self) -> str:
-        """Of the equations and numbers as the backend gets them, whichever files and releases they came from."""
+        """A digest of the equations and numbers as the backend gets them, whichever files and releases gave them."""
         models = {
             key: record_waveforms(run.model, self.backend, for_export=True) for key, run in self.evaluator.runs.items()
         }
         return digest(repr(sorted(self.backend.render(models).items())))
 
     def manifest(self) -> dict[str, Any]:
+        """Give what sweep.json records: all that must be the same for the sweep to be resumed."""
         return {
             "format": FORMAT,
             **self.sources.provenance(self.backend),
@@ -70,27 +78,32 @@ class Job:
         }
 
     def rows(self, numbers: range) -> str:
+        """Run these variants, and give their rows of the table as CSV text."""
         variants = self.design.variants(numbers)
-        return csv_lines(
-            [
-                [number, *(f"{value:.15g}" for value in variant), cell, *self._results(cell, evaluation)]
-                for number, variant, evaluation in zip(numbers, variants, self.evaluator(variants), strict=True)
-                for cell in self.cells
-            ]
-        )
+        rows = []
+        for number, variant, evaluation in zip(numbers, variants, self.evaluator(variants), strict=True):
+            values = [f"{value:.15g}" for value in variant]
+            for cell in self.cells:
+                rows.append([number, *values, cell, *self._results(cell, evaluation)])
+        return csv_lines(rows)
 
     def _results(self, cell: str, evaluation: Evaluation) -> Iterator[str]:
-        missing: dict[str, list[str]] = {}
+        """Give the end of a row: each measure, the status, and a note on why any measure is undefined."""
+        undefined_by_reason: dict[str, list[str]] = {}
         for name, _ in self.measures:
             outcome = evaluation.outcomes[cell, name] if (cell, name) in self.keys else None
             if isinstance(outcome, str):
-                missing.setdefault(" ".join(outcome.split()), []).append(name)
+                reason = " ".join(outcome.split())
+                undefined_by_reason.setdefault(reason, []).append(name)
             yield repr(outcome) if isinstance(outcome, float) else ""
-        failed = [
-            run for key, run in evaluation.runs.items() if isinstance(run, RunError) and key.startswith(f"{cell}.")
-        ]
-        if any(isinstance(run, ImpossibleVariantError) for run in failed):
-            yield "invalid"
-        else:
-            yield "diverged" if failed else "undefined" if missing else "ok"
-        yield "; ".join(f"{', '.join(names)}: {reason}" for reason, names in missing.items())
+        yield _status(cell, evaluation, has_undefined=bool(undefined_by_reason))
+        yield "; ".join(f"{', '.join(names)}: {reason}" for reason, names in undefined_by_reason.items())
+
+
+def _status(cell: str, evaluation: Evaluation, has_undefined: bool) -> str:
+    errors = [run for key, run in evaluation.runs.items() if isinstance(run, RunError) and key.startswith(f"{cell}.")]
+    if any(isinstance(error, ImpossibleVariantError) for error in errors):
+        return "invalid"
+    if errors:
+        return "diverged"
+    return "undefined" if has_undefined else "ok"

@@ -5,7 +5,7 @@ import json
 import os
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,6 +20,7 @@ from hcnml.sweeps.job import FORMAT, Job, csv_lines
 TABLE, MANIFEST, PLOTS = "sweep.csv", "sweep.json", "sweep-plots"
 _LOCK = ".sweep.lock"
 _SECONDS_BETWEEN_SYNCS = 5
+_STATUS_COLUMN = -2
 _MUST_MATCH = {
     "hcnml": "the version of hcnml",
     "backend": "the backend",
@@ -33,6 +34,8 @@ _WAY_OUT = "Choose another folder, or discard that sweep with --restart"
 
 
 class Journal:
+    """A sweep's table, open for appending, with a count of what it already holds."""
+
     def __init__(self, file: BinaryIO, job: Job, manifest: Mapping[str, Any]) -> None:
         self.manifest = manifest
         self.statuses: Counter[str] = Counter()
@@ -43,35 +46,53 @@ class Journal:
         self._recover()
 
     def _recover(self) -> None:
-        """A kill can leave only the end unfinished, and that is cut off. Any other oddity is somebody's edit."""
+        """Count the variants that the table holds whole, and cut off what follows them.
+
+        A kill can leave only the end unfinished. Any other oddity is somebody's edit, and is refused.
+        """
         file, job = self._file, self._job
         heading = csv_lines([[column.heading for column in job.columns]]).encode()
         file.seek(0)
-        end = 0
-        pending: list[str] = []
-        for number, line in enumerate(file):
+        end_of_whole = 0
+        statuses_of_variant: list[str] = []
+        for number, line in enumerate(file, start=1):
             if not line.endswith(b"\n"):
                 break
-            row = _fields(line)
-            expected = [str(self.done), job.cells[len(pending)]]
-            fits = len(row) == len(job.columns) and [row[0], row[len(job.parameters) + 1]] == expected
-            if not (fits and self.done < job.design.size if number else line == heading):
-                raise RunError(f"{file.name}:{number + 1} is not as hcnml wrote it. {_WAY_OUT}")
-            pending += [row[-2]] if number else []
-            if len(pending) == len(job.cells):
-                self.statuses.update(pending)
-                self.done, pending = self.done + 1, []
-            end = end if pending else file.tell()
-        file.truncate(end)
-        file.seek(end)
-        if not end:
+            if number == 1:
+                if line != heading:
+                    raise self._edited(number)
+            else:
+                row = _fields(line)
+                if not self._is_next_row(row, job.cells[len(statuses_of_variant)]):
+                    raise self._edited(number)
+                statuses_of_variant.append(row[_STATUS_COLUMN])
+            if len(statuses_of_variant) == len(job.cells):
+                self.statuses.update(statuses_of_variant)
+                self.done += 1
+                statuses_of_variant = []
+            if not statuses_of_variant:
+                end_of_whole = file.tell()
+        file.truncate(end_of_whole)
+        file.seek(end_of_whole)
+        if not end_of_whole:
             file.write(heading)
 
+    def _is_next_row(self, row: Sequence[str], cell: str) -> bool:
+        """Tell whether this is the row of `cell` in the first variant that is not done."""
+        job = self._job
+        if len(row) != len(job.columns) or self.done >= job.design.size:
+            return False
+        return row[0] == str(self.done) and row[len(job.parameters) + 1] == cell
+
+    def _edited(self, line: int) -> RunError:
+        return RunError(f"{self._file.name}:{line} is not as hcnml wrote it. {_WAY_OUT}")
+
     def append(self, numbers: range, rows: str) -> None:
+        """Add the rows of the next variants to the table. Sync it to disk every few seconds, and at the end."""
         assert numbers.start == self.done
         self._file.write(rows.encode())
         self._file.flush()
-        self.statuses.update(row[-2] for row in csv.reader(rows.split("\n")[:-1]))
+        self.statuses.update(row[_STATUS_COLUMN] for row in csv.reader(rows.split("\n")[:-1]))
         self.done = numbers.stop
         if self.done == self._job.design.size or time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
             os.fsync(self._file.fileno())
@@ -87,6 +108,7 @@ def _fields(line: bytes) -> list[str]:
 
 @contextmanager
 def open_journal(folder: Path, job: Job, restart: bool) -> Iterator[Journal]:
+    """Lock the folder, and open its table to resume the sweep or to begin it. `restart` discards an earlier one."""
     manifest = job.manifest() | {"started": datetime.now(UTC).isoformat(timespec="seconds")}
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -101,7 +123,10 @@ def open_journal(folder: Path, job: Job, restart: bool) -> Iterator[Journal]:
 
 
 def _claim(folder: Path, manifest: dict[str, Any], restart: bool) -> dict[str, Any]:
-    """The manifest is there before the table and stays until after it, so a table without one is not ours."""
+    """Give the manifest of the sweep to resume, or clear the folder's sweep and write this manifest.
+
+    The manifest is there before the table and stays until after it, so a table without one is not ours.
+    """
     earlier = _read_manifest(folder / MANIFEST)
     for name in (MANIFEST, TABLE, PLOTS):
         if (folder / name).is_symlink() or (earlier is None and (folder / name).exists()):
@@ -129,6 +154,7 @@ def _read_manifest(path: Path) -> dict[str, Any] | None:
 
 
 def _differences(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
+    """Name each thing that has changed between two manifests, and so forbids resuming."""
     if earlier["format"] != FORMAT:
         yield "the format of sweeps"
     before = earlier.get("files")

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Swept:
+class SweepResult:
+    """A finished sweep: where its table is, and what it holds."""
+
     table: Path
     manifest: Mapping[str, Any]
     statuses: Mapping[str, int]
@@ -28,6 +30,7 @@ class Swept:
     """How many variants were done before."""
 
     def frame(self) -> pandas.DataFrame:
+        """Read the table into a data frame, with the units and the provenance in its `attrs`."""
         import pandas
 
         units = {column["name"]: column["unit"] for column in self.manifest["columns"]}
@@ -46,7 +49,11 @@ def run_sweep(
     scheduler: str | None = None,
     restart: bool = False,
     progress: Progress = no_progress,
-) -> Swept:
+) -> SweepResult:
+    """Run the variants that `folder` does not hold yet, on threads or on the Dask scheduler at `scheduler`.
+
+    `restart` discards the sweep that the folder holds.
+    """
     with open_journal(folder, job, restart) as journal:
         resumed, total = journal.done, job.design.size
         progress(resumed, total, "variants were done before" if resumed else "variants")
@@ -54,11 +61,11 @@ def run_sweep(
             if scheduler:
                 from hcnml.sweeps.cluster import on_cluster
 
-                stretches = on_cluster(job, resumed, scheduler)
+                batches = on_cluster(job, resumed, scheduler)
             else:
-                stretches = on_threads(job, resumed, threads or core_count())
-            with closing(stretches):
-                for numbers, rows in stretches:
+                batches = on_threads(job, resumed, threads or core_count())
+            with closing(batches):
+                for numbers, rows in batches:
                     journal.append(numbers, rows)
                     progress(journal.done, total, "variants")
-    return Swept(folder / TABLE, journal.manifest, dict(journal.statuses), resumed)
+    return SweepResult(folder / TABLE, journal.manifest, dict(journal.statuses), resumed)

@@ -1,4 +1,4 @@
-"""Handing stretches of a sweep to threads, and taking their rows back in order."""
+"""Handing batches of a sweep to threads, and taking their rows back in order."""
 
 from collections import deque
 from collections.abc import Callable, Generator
@@ -8,20 +8,23 @@ from typing import Any
 from hcnml.backends.processes import stop_running
 from hcnml.sweeps.job import Job
 
-Finished = Generator[tuple[range, str], None, None]
-"""Stretches of variants with their rows, in order."""
+FinishedBatches = Generator[tuple[range, str], None, None]
+"""The numbers of each batch's variants, with its rows of the table, in order."""
 
-_AHEAD = 3
-"""Stretches under way for each worker. It bounds both the memory and the work that a kill wastes."""
+_BATCHES_AHEAD = 3
+"""Batches under way for each worker. It bounds both the memory and the work that a kill wastes."""
 
 
-def in_order(job: Job, first: int, workers: Callable[[], int], submit: Callable[[range], Any]) -> Finished:
-    """`submit` gives a future. The number of workers may change on the way."""
+def in_order(job: Job, first: int, workers: Callable[[], int], submit: Callable[[range], Any]) -> FinishedBatches:
+    """Submit the variants from number `first` in batches, and give each batch's rows in order.
+
+    `submit` gives a future of a batch's rows. `workers` gives their number, which may change on the way.
+    """
     total = job.design.size
     size = job.evaluator.batch_size(total - first, workers())
     pending: deque[tuple[range, Future[str]]] = deque()
     while first < total or pending:
-        room = _AHEAD * workers()
+        room = _BATCHES_AHEAD * workers()
         while first < total and len(pending) < room:
             numbers = range(first, min(first + size, total))
             pending.append((numbers, submit(numbers)))
@@ -30,11 +33,13 @@ def in_order(job: Job, first: int, workers: Callable[[], int], submit: Callable[
         yield numbers, future.result()
 
 
-def on_threads(job: Job, first: int, threads: int) -> Finished:
+def on_threads(job: Job, first: int, threads: int) -> FinishedBatches:
+    """Run the variants from number `first` on threads of this process, and give their rows in order."""
     running: list[Future[str]] = []
 
     def submit(numbers: range) -> Future[str]:
-        running[:] = [*(future for future in running if not future.done()), pool.submit(job.rows, numbers)]
+        running[:] = [future for future in running if not future.done()]
+        running.append(pool.submit(job.rows, numbers))
         return running[-1]
 
     with ThreadPoolExecutor(threads) as pool:

@@ -1,4 +1,5 @@
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -18,7 +19,8 @@ def _compiler():
 
 def measures(path):
     table = hcnml.sweep(path, {"pulse.amplitude": "x1"}).set_index("cell")
-    return {f"{cell}.{name}": table[name][cell] for cell in table.index for name in ("peak", "peak_time", "interval")}
+    keys = product(table.index, ("peak", "peak_time", "interval"))
+    return {f"{cell}.{name}": table[name][cell] for cell, name in keys}
 
 
 def test_known_parameters_are_recovered_from_the_measures_of_two_cells(tmp_path):
@@ -29,7 +31,8 @@ def test_known_parameters_are_recovered_from_the_measures_of_two_cells(tmp_path)
     targets = measures(path)
     (tmp_path / "squid.nml").write_text(text)
     result = hcnml.fit(path, FREE, targets=targets, generations=8, output=tmp_path / "out")
-    assert (result.met, result.values) == (True, dict(zip(FREE, ["41.5 mS/cm2", "150 mS/cm2"], strict=True)))
+    assert result.met, result.residuals
+    assert result.values == {"gk.condDensity": "41.5 mS/cm2", "gna.condDensity": "150 mS/cm2"}
     assert [residual.name for residual in result.residuals] == list(targets)
     # The study's own factor on gk stays on top of the fitted value, and nothing else in the file changes.
     assert (tmp_path / "out" / "squid.nml").read_text() == truth
@@ -45,7 +48,7 @@ def test_known_parameters_are_recovered_from_a_noisy_recording(tmp_path):
     potential = np.interp(time, truth.time * 1e3, truth["pop[0]/v"] * 1e3) + noise
     rows = (f"{t:.2f};{v:.3f}\n".replace(".", ",") for t, v in zip(time, potential, strict=True))
     (tmp_path / "cell.csv").write_text("Time (ms);Vm (mV)\n" + "".join(rows))
-    free = [part for pair in FREE.items() for part in ("--free", "=".join(pair))]
+    free = [f"--free={name}={bounds}" for name, bounds in FREE.items()]
     result = invoke(
         "fit", path, *free, "--trace", tmp_path / "cell.csv", "--generations", 15, "-o", tmp_path / "o", "--json"
     )
@@ -94,7 +97,8 @@ def test_a_fit_does_not_write_over_the_model(tmp_path):
 
 def test_a_target_that_is_never_defined_is_missed_with_its_reason(tmp_path):
     result = hcnml.fit(write_study(tmp_path), {"pulse.amplitude": "0..1 pA"}, targets={"plain.peak": 40}, generations=1)
-    assert (result.met, result.residuals[0].value) == (False, None)
+    assert not result.met
+    assert result.residuals[0].value is None
     assert "no spike arrived" in result.residuals[0].note
 
 
@@ -135,7 +139,8 @@ def test_wrong_usage(tmp_path, monkeypatch, arguments, said):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "long.csv").write_text("t (ms),v (mV)\n0,-65\n20,-65\n40,-65\n")
     result = invoke("fit", write_study(tmp_path), *arguments)
-    assert (result.exit_code, said in result.stderr) == (2, True), result.stderr
+    assert result.exit_code == 2, result.stderr
+    assert said in result.stderr
 
 
 def test_mistakes_in_the_section_have_their_lines(tmp_path):
@@ -160,7 +165,8 @@ protocol = "clamp"
 """
     path = write_study(tmp_path, clamp)
     swept = invoke("sweep", path, "--vary", "gk.condDensity=x1,2", "--no-plots", "-o", tmp_path / "swept")
-    assert (swept.exit_code, "set up again" in swept.stderr) == (0, False)
+    assert swept.exit_code == 0, swept.stderr
+    assert "set up again" not in swept.stderr
     with pytest.raises(hcnml.RunError, match="plays a waveform from a run that the fitted values change"):
         hcnml.fit(path, FREE, targets={"plain.clamped_peak": 30}, generations=0, output=tmp_path / "out")
     assert not (tmp_path / "out").exists()

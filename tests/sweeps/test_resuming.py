@@ -37,13 +37,20 @@ def test_a_table_cut_anywhere_is_completed_without_running_a_finished_variant(tm
     whole = table.read_bytes()
     ends = [index + 1 for index, byte in enumerate(whole) if byte == ord("\n")]
     rows, ran = made.rows, []
-    made.rows = lambda numbers: ran.extend(numbers) or rows(numbers)
+
+    def noting_rows(numbers):
+        ran.extend(numbers)
+        return rows(numbers)
+
+    made.rows = noting_rows
     for cut in sorted({*range(0, len(whole), 37), *ends, *(end - 1 for end in ends)}):
         table.write_bytes(whole[:cut] + b"\0" * (cut % 2))
         ran.clear()
         swept = run_sweep(made, tmp_path / "out")
         finished = max(whole[:cut].count(b"\n") - 1, 0) // 2
-        assert (table.read_bytes(), swept.resumed, ran) == (whole, finished, list(range(finished, 3)))
+        assert table.read_bytes() == whole
+        assert swept.resumed == finished
+        assert ran == list(range(finished, 3))
         assert swept.statuses == {"undefined": 2, "ok": 4}
 
 
@@ -94,7 +101,8 @@ def test_what_is_not_ours_is_left_alone(tmp_path):
     assert table.read_text() == "my,data\n"
     table = run_sweep(made, tmp_path / "out").table
     heading, *rows = table.read_text().splitlines(keepends=True)
-    table.write_text(edited := "".join([heading, *reversed(rows)]))
+    edited = "".join([heading, *reversed(rows)])
+    table.write_text(edited)
     with pytest.raises(hcnml.RunError, match=r"sweep\.csv:2 is not as hcnml wrote it"):
         run_sweep(made, tmp_path / "out")
     assert table.read_text() == edited

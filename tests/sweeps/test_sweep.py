@@ -111,7 +111,8 @@ def test_an_integrate_and_fire_cell_counts_its_own_spikes(tmp_path):
 )
 def test_wrong_usage_writes_nothing(tmp_path, arguments, said):
     result = invoke("sweep", write_study(tmp_path), *arguments, "-o", tmp_path / "out")
-    assert (result.exit_code, said in result.stderr) == (2, True), result.stderr
+    assert result.exit_code == 2, result.stderr
+    assert said in result.stderr
     assert not (tmp_path / "out").exists()
 
 
@@ -139,14 +140,16 @@ def test_a_sweep_in_which_nothing_ran_fails(tmp_path):
     result = invoke(
         "sweep", write_lems(tmp_path), "--vary", "gk.condDensity=x-1,-2", "--no-plots", "-o", tmp_path / "o"
     )
-    assert (result.exit_code, "2 invalid" in result.stdout) == (1, True)
+    assert result.exit_code == 1, result.stderr
+    assert "2 invalid" in result.stdout
 
 
 def test_without_a_compiler_it_falls_back_to_numpy(tmp_path):
     path, vary = write_lems(tmp_path, "6ms"), "gk.condDensity=x0.5,1"
     arguments = ["sweep", path, "--vary", vary, "--no-plots", "-o", tmp_path / "out"]
     result = run_process(*arguments, environment={"CC": "no-such-compiler"})
-    assert (result.returncode, "slower numpy backend" in result.stderr) == (0, True), result.stderr
+    assert result.returncode == 0, result.stderr
+    assert "slower numpy backend" in result.stderr
     slow = np.loadtxt(tmp_path / "out" / "sweep.csv", delimiter=",", skiprows=1, usecols=5)
     np.testing.assert_allclose(slow, hcnml.sweep(path, dict([vary.split("=")]))["maximum"], atol=1e-6)
 
