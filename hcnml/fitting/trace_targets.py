@@ -87,7 +87,12 @@ def read_trace_target(study: Study, request: TraceRequest) -> TraceTarget:
     run = study.runs[_one_of(request.run, list(study.runs), "run")]
     probe = _chosen_probe(run, request.variable)
     whole = read_trace(
-        request.file, probe.dimension, column=request.column, time_unit=request.time_unit, unit=request.unit
+        request.file,
+        probe.dimension,
+        column=request.column,
+        time_unit=request.time_unit,
+        unit=request.unit,
+        limits=study.documents[0].limits,
     )
     trace = _part_to_fit(whole, request, run)
     return TraceTarget(run, probe, request.file, trace, _tolerance(request, probe, trace))

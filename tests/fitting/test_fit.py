@@ -6,6 +6,9 @@ import pytest
 
 import hcnml
 from hcnml.fitting.targets import read_targets
+from hcnml.fitting.trace_targets import TraceRequest, read_trace_target
+from hcnml.limits import Limits
+from hcnml.loading import load_path
 from tests.study.variants import write_lems, write_study
 from tests.support import invoke, require_backends
 
@@ -59,6 +62,17 @@ def test_known_parameters_are_recovered_from_a_noisy_recording(tmp_path):
     assert report == json.loads((tmp_path / "o" / "fit.json").read_text())
     fitted = hcnml.simulate(tmp_path / "o" / path.name, "c")
     assert np.abs(fitted["pop[0]/v"] - truth["pop[0]/v"]).max() < 1e-3
+
+
+def test_a_recording_is_read_under_the_studys_limits(tmp_path):
+    path, recording = write_lems(tmp_path), tmp_path / "cell.csv"
+    recording.write_text("t (ms),v (mV)\n" + "".join(f"{time:.3f},-65\n" for time in np.linspace(0, 20, 2001)))
+    size, request = recording.stat().st_size, TraceRequest(recording)
+    target = read_trace_target(load_path(path, limits=Limits(file_bytes=size)), request)
+    assert len(target.trace.time) == 2001
+    study = load_path(path, limits=Limits(file_bytes=size - 1))
+    with pytest.raises(hcnml.ModelError, match=r"(?s)over the limit.*cell\.csv"):
+        read_trace_target(study, request)
 
 
 def test_the_seed_decides_the_result_and_threads_do_not(tmp_path):
