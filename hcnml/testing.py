@@ -27,17 +27,16 @@ def study_tests(
     baseline: str | os.PathLike[str] | None = None,
     set: Changes | None = None,
 ) -> Callable[..., None]:
-    """A test function with a case for each cell and measure, and a last one for the traces and all else.
+    """Give a test function with a case for each cell and measure, and a last one for the traces and all else.
 
     Give it a name that starts with `test_`. The study runs once, when the first case does.
     """
     study = load(source, set=set)
-    pairs = [
-        (cell, measure.id)
-        for cell in study.cells
-        for measure in study.measures.values()
-        if cell in measure.cells and (measure.formula or f"{cell}.{measure.protocol}" in study.runs)
-    ]
+    pairs = []
+    for cell in study.cells:
+        for measure in study.measures.values():
+            if cell in measure.cells and (measure.formula or f"{cell}.{measure.protocol}" in study.runs):
+                pairs.append((cell, measure.id))
 
     @cache
     def checked() -> CheckReport | HcnmlError:
@@ -52,10 +51,16 @@ def study_tests(
         report = checked()
         if isinstance(report, HcnmlError):
             pytest.fail(str(report), pytrace=False)
-        own = [r for r in report.results if case == ((r.cell, r.measure) if (r.cell, r.measure) in pairs else None)]
-        tables = StudyTables(report, study.name)
-        if failures := [f"{r.cell} {r.measure}: {why}\n  {values_text(r)}" for r in own for why in r.failures]:
-            pytest.fail("\n".join([*failures, *tables.disagreements()]), pytrace=False)
+        if case is None:
+            own = [result for result in report.results if (result.cell, result.measure) not in pairs]
+        else:
+            own = [result for result in report.results if (result.cell, result.measure) == case]
+        failures = []
+        for result in own:
+            failures += [f"{result.cell} {result.measure}: {why}\n  {values_text(result)}" for why in result.failures]
+        if failures:
+            disagreements = StudyTables(report, study.name).disagreements()
+            pytest.fail("\n".join([*failures, *disagreements]), pytrace=False)
         if not any(result.compared for result in own):
             pytest.skip("compared with nothing" if own or case is None else "not run on any of the backends")
 

@@ -33,11 +33,15 @@ _COMMANDS = {
 
 
 class _Commands(click.Group):
+    """The group of commands. It imports each when it is called, and turns errors into exit statuses."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"hcnml.cli.{_COMMANDS[cmd_name]}").command if cmd_name in _COMMANDS else None
+        if cmd_name not in _COMMANDS:
+            return None
+        return import_module(f"hcnml.cli.{_COMMANDS[cmd_name]}").command
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -61,11 +65,13 @@ def cli() -> None:
 
 def main() -> None:
     # Being told to stop takes the same way out as Ctrl-C, which ends the child processes.
+    """Set the process up for a short, single-threaded run, and run the command line."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Nothing here gains from threads inside NumPy, and starting them takes time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(errors="replace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
     # A model is many small objects that live to the end, so searching them for cycles is mostly wasted time.
     gc.set_threshold(200_000, 20, 100)
     try:

@@ -12,6 +12,7 @@ _FORMAT = 1
 
 
 def _describe(name: str) -> dict[str, Any]:
+    """Give a backend's entry in the JSON. What cannot be learned of a missing one keeps its default."""
     entry: dict[str, Any] = {"name": name, "usable": False, "version": None, "problem": None}
     entry |= {"summary": "", "simulates": None, "independent": None}
     try:
@@ -21,6 +22,12 @@ def _describe(name: str) -> dict[str, Any]:
         return entry | {"usable": True, "version": backend.version()}
     except HcnmlError as problem:
         return entry | {"problem": str(problem)}
+
+
+def _status(entry: dict[str, Any]) -> str:
+    if not entry["usable"]:
+        return "missing"
+    return "usable" if entry["simulates"] else "export only"
 
 
 @click.command("backends")
@@ -33,6 +40,5 @@ def command(as_json: bool) -> None:
         return
     width = max(len(entry["name"]) for entry in entries)
     for entry in entries:
-        status = ("usable" if entry["simulates"] else "export only") if entry["usable"] else "missing"
-        click.echo(f"{entry['name']:{width}}  {status:11}  {entry['summary']}".rstrip())
+        click.echo(f"{entry['name']:{width}}  {_status(entry):11}  {entry['summary']}".rstrip())
         click.echo(f"{'':{width + 15}}{entry['version'] or entry['problem']}")

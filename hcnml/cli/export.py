@@ -6,6 +6,7 @@ import click
 
 from hcnml.backends import get_backend
 from hcnml.cli.options import Loader, loads_studies, output_option
+from hcnml.diagnostics import Diagnostic
 from hcnml.output_folder import write_export
 
 
@@ -19,7 +20,10 @@ def command(path: str, to: str, output: Path, loader: Loader) -> None:
     backend = get_backend(to)
     models = loader.one(path).models()
     files = backend.render(models)
-    for omission in dict.fromkeys(found for model in models.values() for found in backend.omissions(model)):
+    omissions: list[Diagnostic] = []
+    for model in models.values():
+        omissions += backend.omissions(model)
+    for omission in dict.fromkeys(omissions):
         click.echo(f"{omission}\n", err=True)
     for written in write_export(output, files):
         click.echo(written)

@@ -50,9 +50,7 @@ def command(
     """Fit parameters to target measures or recorded traces. Flags replace what a study's [fit] says."""
     from hcnml.fitting.running import requested, run_fit
 
-    recorded = [
-        (run, Path(file)) for run, _, file in (("", "", t) if Path(t).exists() else t.rpartition("=") for t in traces)
-    ]
+    recorded = [_run_and_file(text) for text in traces]
     study = loader.one(path)
     request = requested(study, _once(assignments(free)), _once(assignments(targets)), _once(recorded), **numbers)
     with shown_progress() as progress:
@@ -61,7 +59,16 @@ def command(
     raise SystemExit(0 if result.met else 1)
 
 
+def _run_and_file(text: str) -> tuple[str, Path]:
+    """Split [RUN=]FILE. The name of a file that exists is taken whole, even if it holds an "="."""
+    if Path(text).exists():
+        return "", Path(text)
+    run, _, file = text.rpartition("=")
+    return run, Path(file)
+
+
 def _once(pairs: list[tuple[str, Given]]) -> dict[str, Given]:
+    """Make a dictionary of the pairs, and refuse a name that is given twice."""
     names = [name for name, _ in pairs]
     for name in names:
         if names.count(name) > 1:
@@ -70,18 +77,24 @@ def _once(pairs: list[tuple[str, Given]]) -> dict[str, Given]:
 
 
 def _row(found: Residual) -> list[str]:
-    numbers = [
-        "-" if number is None else f"{number:.{digits}g}" for number, digits in ((found.value, 6), (found.residual, 3))
-    ]
-    return [found.name, found.unit, found.target, *numbers, f"{found.tolerance:.3g}", "met" if found.met else "MISSED"]
+    value = "-" if found.value is None else f"{found.value:.6g}"
+    residual = "-" if found.residual is None else f"{found.residual:.3g}"
+    status = "met" if found.met else "MISSED"
+    return [found.name, found.unit, found.target, value, residual, f"{found.tolerance:.3g}", status]
+
+
+def _remarks(result: FitResult, parameter: str) -> str:
+    remarks = []
+    if parameter in result.at_bounds:
+        remarks.append("at a bound")
+    if parameter in result.unwritten:
+        remarks.append("in no NeuroML file: give it with --set")
+    return "; ".join(remarks)
 
 
 def _text(result: FitResult, output: Path) -> str:
-    remarks = {"at a bound": result.at_bounds, "in no NeuroML file: give it with --set": result.unwritten}
-    values = [
-        [name, value, "; ".join(remark for remark, names in remarks.items() if name in names)]
-        for name, value in result.values.items()
-    ]
+    """Lay out the fitted parameters and the targets as two tables."""
+    values = [[name, value, _remarks(result, name)] for name, value in result.values.items()]
     heading = ["measure", "unit", "target", "value", "residual", "tolerance", ""]
     met = sum(residual.met for residual in result.residuals)
     return "\n".join(

@@ -10,7 +10,7 @@ from hcnml.cli.options import Loader, loads_studies
 from hcnml.cli.progress import shown_progress
 from hcnml.cli.reports import Reporter, reports
 from hcnml.diagnostics import UsageError
-from hcnml.experiments.automatic import propose
+from hcnml.experiments.automatic import generate_study
 
 
 @click.command("measure")
@@ -28,12 +28,12 @@ def command(path: Path, temperature: str | None, converge: bool, reporter: Repor
         backends, missing = reporter.backends()
         click.echo("trying stimuli", err=True)
         cell = next(iter(loader.cells), None)
-        proposal = propose(path, cell, temperature, changes=loader.changes, limits=loader.limits)
-        study = proposal.load(loader.changes, loader.limits).only(protocols=loader.protocols)
+        generated = generate_study(path, cell, temperature, changes=loader.changes, limits=loader.limits)
+        study = generated.load(loader.changes, loader.limits).only(protocols=loader.protocols)
         for found in study.warnings:
             click.echo(f"{found}\n", err=True)
-        click.echo("\n".join([*proposal.choices, ""]), err=reporter.as_json)
+        click.echo("\n".join([*generated.choices, ""]), err=reporter.as_json)
         with shown_progress() as progress:
             report = check_studies([study], backends, progress, converge=converge, must_compare=len(backends) > 1)
-    reporter.show(replace(report, missing=missing), choices=proposal.choices)
+    reporter.show(replace(report, missing=missing), choices=generated.choices)
     raise SystemExit(0 if report.passed else 1)

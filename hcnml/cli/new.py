@@ -6,7 +6,7 @@ import click
 
 from hcnml.cli.options import limit_option, output_option
 from hcnml.diagnostics import UsageError
-from hcnml.experiments.automatic import propose
+from hcnml.experiments.automatic import generate_study
 from hcnml.limits import Limits
 from hcnml.loading import load_path
 from hcnml.output_folder import write_whole
@@ -35,9 +35,9 @@ def command(source: str, output: Path, cell: str | None, temperature: str | None
             raise UsageError("--cell and --temperature are for a cell's file; a study is copied whole")
         files = standalone_files(load_path(path, limits=limits))
     else:
-        proposal = propose(path, cell, temperature, limits=limits)
-        files = standalone_files(proposal.load(limits=limits)) | {STUDY_FILE: proposal.text(path.name)}
-        for choice in proposal.choices:
+        generated = generate_study(path, cell, temperature, limits=limits)
+        files = standalone_files(generated.load(limits=limits)) | {STUDY_FILE: generated.text(path.name)}
+        for choice in generated.choices:
             click.echo(choice, err=True)
     contents = {name: [text.encode()] for name, text in sorted(files.items())}
     for written in write_whole(output, contents, may_replace=lambda name: False):

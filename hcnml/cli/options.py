@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import wraps
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -10,27 +11,61 @@ import click
 
 from hcnml.backends.base import Backend
 from hcnml.backends.choice import choose_backend
-from hcnml.diagnostics import did_you_mean
+from hcnml.diagnostics import suggestion
+from hcnml.lems.quantities import parse_quantity
 from hcnml.limits import Limits
 from hcnml.loading import load_path
 from hcnml.study.changes import Change
 from hcnml.study.loading import find_file, find_files
 from hcnml.study.study import Study
+from hcnml.symbolic.dimensions import Dimension
 
 Command = Callable[..., None]
 
+_OPERATORS = {"+": "+=", "-": "-=", "*": "x"}
+"""The sign before an "=", and how a change's value spells it."""
+
+
+class QuantityType(click.ParamType):
+    """An option's value that is a number with a unit. The command gets it as a number in SI units.
+
+    It must be greater than `above`. `too_low` is the message if it is not, with {value} for the text given.
+    """
+
+    name = "quantity"
+
+    def __init__(self, dimension: Dimension, above: float = -inf, too_low: str = '"{value}" is impossibly low') -> None:
+        self.dimension = dimension
+        self.above = above
+        self.too_low = too_low
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            number = parse_quantity(value, self.dimension).si
+        except ValueError as problem:
+            self.fail(str(problem), param, ctx)
+        if number <= self.above:
+            self.fail(self.too_low.format(value=value), param, ctx)
+        return number
+
 
 def assignments(texts: Sequence[str]) -> list[tuple[str, str]]:
-    """NAME=VALUE. NAME+=VALUE, NAME-=VALUE and NAME*=VALUE keep their operator in the value."""
+    """Split each NAME=VALUE in two. NAME+=VALUE, NAME-=VALUE and NAME*=VALUE keep their operator in the value."""
     pairs = []
     for text in texts:
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals and value):
             raise click.BadParameter(f'"{text}" is not NAME=VALUE')
-        if name[-1] in "+-*" and name[-2:] != ".*":
-            name, value = name[:-1].rstrip(), f"x{value}" if name[-1] == "*" else f"{name[-1]}={value}"
+        # The star of "leak.*=…" is a wildcard, and no operator.
+        if name[-1] in _OPERATORS and not name.endswith(".*"):
+            value = _OPERATORS[name[-1]] + value
+            name = name[:-1].rstrip()
         pairs.append((name, value))
     return pairs
+
+
+def _changes(context: click.Context, parameter: click.Parameter, texts: Sequence[str]) -> tuple[Change, ...]:
+    return tuple(Change(name, value) for name, value in assignments(texts))
 
 
 def _limits(context: click.Context, parameter: click.Parameter, texts: Sequence[str]) -> Limits:
@@ -38,9 +73,7 @@ def _limits(context: click.Context, parameter: click.Parameter, texts: Sequence[
     chosen = {}
     for name, value in assignments(texts):
         if name not in names:
-            raise click.BadParameter(
-                f'no limit is named "{name}"; there are {", ".join(names)}. {did_you_mean(name, names)}'
-            )
+            raise click.BadParameter(f'no limit is named "{name}"; {suggestion(name, names)}')
         try:
             chosen[name] = int(float(value))
         except (ValueError, OverflowError):
@@ -54,6 +87,7 @@ limit_option = click.option(
 
 
 def output_option(default: str | None, help: str) -> Callable[[Command], Command]:
+    """Give the -o option for a folder. It is required if it has no default."""
     settings: dict[str, Any] = {"required": True} if default is None else {"default": default}
     return click.option(
         "-o", "--output", type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help=help, **settings
@@ -70,10 +104,15 @@ class Loader:
     limits: Limits
 
     def one(self, name: str) -> Study:
+        """Load the one study or model that a path or a shipped study's name stands for."""
         return self._load(find_file(name))
 
     def all(self, names: Sequence[str]) -> list[Study]:
-        return [self._load(path) for path in dict.fromkeys(path for name in names for path in find_files(name))]
+        """Load every study or model that the names stand for, each once."""
+        paths: list[Path] = []
+        for name in names:
+            paths += find_files(name)
+        return [self._load(path) for path in dict.fromkeys(paths)]
 
     def _load(self, path: Path) -> Study:
         study = load_path(path, self.changes, self.limits, self.cells, self.protocols)
@@ -83,14 +122,14 @@ class Loader:
 
 
 def loads_studies(command: Command) -> Command:
-    """Adds --set, --cell, --protocol and --limit, and passes them on as `loader`."""
+    """Add --set, --cell, --protocol and --limit to a command, and pass them on as `loader`."""
 
     @click.option(
         "--set",
         "changes",
         multiple=True,
         metavar="NAME=VALUE",
-        callback=lambda context, parameter, texts: tuple(Change(*pair) for pair in assignments(texts)),
+        callback=_changes,
         help='Change a parameter: "kv1.condDensity=50 mS/cm2", or scale it: kv1.condDensity=x0.5.',
     )
     @click.option("--cell", "cells", multiple=True, metavar="ID", help="Only this cell of a study.")
@@ -113,4 +152,5 @@ backend_option = click.option("--backend", metavar="NAME", help="Default: c or, 
 
 
 def chosen_backend(name: str | None) -> Backend:
+    """Give the backend that --backend names or the default one, with a note if that is a slower stand-in."""
     return choose_backend(name, lambda note: click.echo(f"note: {note}", err=True))

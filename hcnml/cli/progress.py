@@ -14,6 +14,7 @@ _SECONDS_BETWEEN_LINES = 5
 
 @contextmanager
 def shown_progress() -> Iterator[Progress]:
+    """Give a callback that shows progress while the block runs."""
     if not sys.stderr.isatty():
         yield _Lines()
         return
@@ -29,6 +30,8 @@ def shown_progress() -> Iterator[Progress]:
 
 
 class _Lines:
+    """Progress for a log: a line every few seconds, and one at the end."""
+
     def __init__(self) -> None:
         self._last = -float("inf")
 

@@ -6,7 +6,7 @@ import click
 
 from hcnml.cli.options import Loader, backend_option, chosen_backend, format_option, loads_studies, output_option
 from hcnml.cli.progress import shown_progress
-from hcnml.diagnostics import UsageError, did_you_mean
+from hcnml.diagnostics import UsageError, suggestion
 from hcnml.figures.automatic import recording_figures
 from hcnml.figures.results import results_for
 
@@ -36,8 +36,7 @@ def command(
         raise UsageError(f"{path} records nothing, so there is nothing to draw")
     for name in names:
         if name not in figures:
-            hint = did_you_mean(name, figures) or f"it has {', '.join(figures)}"
-            raise UsageError(f'{study.name} has no figure "{name}"; {hint}')
+            raise UsageError(f'{study.name} has no figure "{name}"; {suggestion(name, figures)}')
     figures = {name: figures[name] for name in names or figures}
     with shown_progress() as progress:
         results = results_for(study, figures.values(), chosen, progress)

@@ -38,6 +38,7 @@ def _report_text(file_format: str, report: CheckReport) -> str:
 
 
 def _is_report(path: Path) -> bool:
+    """Tell whether a file is empty or an earlier report, and so may be replaced."""
     try:
         with path.open("rb") as file:
             start = file.read(200)
@@ -47,28 +48,32 @@ def _is_report(path: Path) -> bool:
 
 
 def write_file(path: Path, text: str, may_replace: Callable[[Path], bool] = _is_report) -> None:
+    """Write a file whole. By default, one that exists is replaced only if it is a report."""
     write_whole(path.parent, {path.name: [text.encode(errors="replace")]}, lambda name: may_replace(path))
 
 
 @dataclass(frozen=True)
 class Reporter:
+    """The backends that a check was asked to run on, and where its results go."""
+
     backend_names: str | None
     as_json: bool
     files: Mapping[str, Path]
 
     def backends(self) -> tuple[list[Backend], dict[str, str]]:
+        """Give the backends to check on and, by name, why any default one is missing. Note each of those."""
         chosen, missing = choose_backends((self.backend_names or "").replace(",", " ").split())
         for name, why in missing.items():
             click.echo(f"note: going on without {name}: {why}", err=True)
         return chosen, missing
 
     def _write(self, report: CheckReport) -> None:
-        for kind, path in self.files.items():
-            write_file(path, _report_text(kind, report))
+        for file_format, path in self.files.items():
+            write_file(path, _report_text(file_format, report))
 
     @contextmanager
     def recording_errors(self) -> Iterator[None]:
-        """An error that stops the check goes into the files too, or an earlier pass would stay in them."""
+        """Write an error that stops the check into the report files, or an earlier pass would stay in them."""
         if len({path.resolve() for path in self.files.values()}) < len(self.files):
             raise UsageError("each report needs a file of its own")
         for path in self.files.values():
@@ -81,24 +86,30 @@ class Reporter:
             raise
 
     def show(self, report: CheckReport, **more: object) -> None:
-        """`more` goes into the JSON."""
+        """Print the results and write the report files. `more` goes into the JSON."""
         click.echo(json.dumps(report.as_json() | more, indent=1) if self.as_json else check_text(report))
         self._write(report)
 
 
 def reports(command: Command) -> Command:
-    """Adds --backends, --json and the report files, which it passes on as `reporter`, and --converge."""
+    """Add --backends, --json and the report files to a command, passed on as `reporter`, and --converge."""
 
     @wraps(command)
     def with_reporter(backends: str | None, as_json: bool, **rest: Any) -> None:
-        files = {kind: path for kind in _FORMATS if (path := rest.pop(kind))}
+        files = {}
+        for file_format in _FORMATS:
+            if path := rest.pop(file_format):
+                files[file_format] = path
         command(reporter=Reporter(backends, as_json, files), **rest)
 
     options = [
         click.option("--backends", metavar="NAME,NAME", help=f"Default: {','.join(CHECKED_BY_DEFAULT)}."),
         click.option("--converge", is_flag=True, help="Also estimate each measure's error from step and compartments."),
         click.option("--json", "as_json", is_flag=True, help="Print the results as one JSON object."),
-        *(click.option(f"--{kind}", type=FILE, metavar="FILE", help=text) for kind, text in _FORMATS.items()),
+        *(
+            click.option(f"--{file_format}", type=FILE, metavar="FILE", help=text)
+            for file_format, text in _FORMATS.items()
+        ),
     ]
     decorated: Command = with_reporter
     for option in reversed(options):

@@ -25,21 +25,19 @@ def command(path: str, backend: str | None, output: Path, loader: Loader) -> Non
     models = {name: run.model for name, run in study.runs.items()}
     with shown_progress() as progress:
         traces = simulate_study(study, chosen, progress)
-    files = [(file, traces[name]) for name, model in models.items() for file in model.files]
+    files = []
+    for name, model in models.items():
+        files += [(file, traces[name]) for file in model.files]
     written = write_results(output, {file.path: file_content(file, found) for file, found in files})
     for file_path, (file, _) in zip(written, files, strict=True):
         click.echo(f"{file_path}  (time, {', '.join(file.columns)})" if study.protocols else file_path)
     if not files:
         click.echo("note: the simulation has no OutputFile, so nothing was written", err=True)
     outcomes = take_measures(study, {name: Recorded(models[name], found) for name, found in traces.items()})
-    rows = [
-        [
-            cell,
-            measure,
-            study.measures[measure].unit_name,
-            f"undefined: {value}" if isinstance(value, str) else f"{value:.6g}",
-        ]
-        for (cell, measure), value in sorted(outcomes.items(), key=lambda item: study.cells.index(item[0][0]))
-    ]
+    rows = []
+    for (cell, measure), value in outcomes.items():
+        shown = f"undefined: {value}" if isinstance(value, str) else f"{value:.6g}"
+        rows.append([cell, measure, study.measures[measure].unit_name, shown])
+    rows.sort(key=lambda row: study.cells.index(row[0]))
     if rows:
         click.echo("\n".join(["", *aligned([["cell", "measure", "unit", chosen.name], *rows], 4)]))

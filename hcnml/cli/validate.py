@@ -24,11 +24,17 @@ def command(paths: tuple[str, ...], strict: bool, form: str | None, as_json: boo
     """Report every mistake in models or studies, with file and line."""
     if as_json and form not in (None, "json"):
         raise click.UsageError(f"--json and --format {form} exclude each other")
-    found = validate_paths([path for name in paths for path in find_files(name)], limits)
+    files = []
+    for name in paths:
+        files += find_files(name)
+    found = validate_paths(files, limits)
     if as_json or form == "json":
         click.echo(findings.as_json(found))
     else:
         for diagnostic in found:
-            click.echo(findings.annotation(diagnostic) if form == "github" else f"{diagnostic}\n", err=form != "github")
+            if form == "github":
+                click.echo(findings.annotation(diagnostic))
+            else:
+                click.echo(f"{diagnostic}\n", err=True)
         click.echo(findings.summary(found))
     raise SystemExit(1 if any(strict or diagnostic.severity == "error" for diagnostic in found) else 0)

@@ -1,6 +1,7 @@
 """Finding the soma and the axon of a cell that no study describes."""
 
 import re
+from math import ceil
 from typing import NamedTuple
 
 from hcnml.lems.document import Document
@@ -11,59 +12,76 @@ _PARTS = {"soma": ("GO:0043025", "sao1044911821"), "axon": ("GO:0030424", "sao17
 _MOST_AXON_SITES = 40
 
 
-class Landmark(NamedTuple):
+class SegmentSite(NamedTuple):
     """The centre of a compartment, as a study file names it."""
 
     segment: str
     fraction: float
     site: Site
 
+    def __str__(self) -> str:
+        return f"segment {self.segment} ({self.fraction:.2g})"
+
 
 def _sections_of(part: str, document: Document, morphology: Morphology) -> set[int]:
-    """By the group's id in NeuroLex or, failing that, by name."""
-    marked = [
-        group.id
-        for top in document.top_level
-        for group in top.descendants()
-        if group.tag == "segmentGroup" and group.get("neuroLexId") in _PARTS[part]
-    ]
-    named = re.compile(rf"(seg\d+_)?{part}(_?group|s|al|tic)?[\W_\d]*", re.IGNORECASE).fullmatch
-    for groups in (marked, filter(named, morphology.groups)):
-        if found := {index for name in groups for index in morphology.groups.get(name, ())}:
-            return found
-    return {index for index, section in enumerate(morphology.sections) if named(section.name)}
+    """Give the sections of the soma or axon: by a group's NeuroLex id, else by a group's name, else by their own."""
+    marked_groups = []
+    for top in document.top_level:
+        for element in top.descendants():
+            if element.tag == "segmentGroup" and element.get("neuroLexId") in _PARTS[part]:
+                marked_groups.append(element.id)
+    usual_name = re.compile(rf"(seg\d+_)?{part}(_?group|s|al|tic)?[\W_\d]*", re.IGNORECASE)
+    named_groups = [name for name in morphology.groups if usual_name.fullmatch(name)]
+    for groups in (marked_groups, named_groups):
+        sections: set[int] = set()
+        for name in groups:
+            sections.update(morphology.groups.get(name, ()))
+        if sections:
+            return sections
+    return {index for index, section in enumerate(morphology.sections) if usual_name.fullmatch(section.name)}
 
 
-def _landmark(morphology: Morphology, site: Site) -> Landmark:
+def _segment_site(morphology: Morphology, site: Site) -> SegmentSite:
+    """Name a site by the segment that it lies on: by that segment's name if it has one of its own, else by its id."""
     segments = morphology.segments.values()
-    on = next(s for s in segments if s.section == site.section and s.start <= site.x <= s.end and s.start < s.end)
-    is_unique = sum(other.name == on.name for other in segments) == 1 and on.name != f"segment_{on.id}"
+    in_section = [segment for segment in segments if segment.section == site.section and segment.start < segment.end]
+    segment = next(segment for segment in in_section if segment.start <= site.x <= segment.end)
+    namesakes = [other for other in segments if other.name == segment.name]
+    has_own_name = len(namesakes) == 1 and segment.name != f"segment_{segment.id}"
+    fraction = round((site.x - segment.start) / (segment.end - segment.start), 6)
     # Exactly 0 or 1 could mean the section's end, which is no compartment.
-    fraction = min(max(round((site.x - on.start) / (on.end - on.start), 6), 1e-6), 1 - 1e-6)
-    return Landmark(on.name if is_unique else str(on.id), fraction, site)
+    fraction = min(max(fraction, 1e-6), 1 - 1e-6)
+    return SegmentSite(segment.name if has_own_name else str(segment.id), fraction, site)
 
 
-def find_soma(document: Document, morphology: Morphology) -> Landmark | None:
+def find_soma(document: Document, morphology: Morphology) -> SegmentSite | None:
+    """Give the middle of the soma, or None if no part of the cell is marked or named as one."""
     sections = sorted(_sections_of("soma", document, morphology))
     if not sections:
         return None
-    # Some cells put dendrites in the soma's group, so a section's name counts for more than its size.
-    ranks = {i: ("soma" in morphology.sections[i].name.lower(), sum(morphology.sections[i].areas)) for i in sections}
-    return _landmark(morphology, morphology.centre(Site(max(ranks, key=ranks.__getitem__), 0.5)))
+
+    def rank(index: int) -> tuple[bool, float]:
+        # Some cells put dendrites in the soma's group, so a section's name counts for more than its size.
+        section = morphology.sections[index]
+        return "soma" in section.name.lower(), sum(section.areas)
+
+    return _segment_site(morphology, morphology.centre(Site(max(sections, key=rank), 0.5)))
 
 
-def find_root(morphology: Morphology) -> Landmark:
-    return _landmark(morphology, morphology.centre(Site(0, 0.5)))
+def find_root(morphology: Morphology) -> SegmentSite:
+    """Give the middle of the cell's first section."""
+    return _segment_site(morphology, morphology.centre(Site(0, 0.5)))
 
 
-def along_axon(document: Document, morphology: Morphology, start: Site) -> list[Landmark]:
-    """Compartments on the way from `start` to the farthest end of the axon, nearest first."""
+def along_axon(document: Document, morphology: Morphology, start: Site) -> list[SegmentSite]:
+    """Give compartments on the way from `start` to the farthest end of the axon, nearest first."""
     axon = _sections_of("axon", document, morphology)
     centres = [site for site, _ in morphology.compartments(tuple(sorted(axon)))]
     if not centres:
         return []
     away = {site: morphology.distance(start, site) for site in centres}
-    tip = max(centres, key=away.__getitem__)
+    tip = max(centres, key=lambda site: away[site])
     on_way = [site for site in centres if away[site] + morphology.distance(site, tip) < away[tip] + 1e-6]
-    on_way.sort(key=away.__getitem__)
-    return [_landmark(morphology, site) for site in on_way[:: -(-len(on_way) // _MOST_AXON_SITES)]]
+    on_way.sort(key=lambda site: away[site])
+    stride = ceil(len(on_way) / _MOST_AXON_SITES)
+    return [_segment_site(morphology, site) for site in on_way[::stride]]

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import hcnml
-from hcnml.experiments.automatic import propose, study_text
+from hcnml.experiments.automatic import generate_study, study_text
 from tests.study.axon import SEGMENTS, write_study
 from tests.support import LEAK, SPECS, SQUID, SQUID_CHANNELS, cell, invoke, require_backends, write_neuroml
 
@@ -59,7 +59,7 @@ def test_a_cell_that_fires_by_itself_is_held(tmp_path):
 def test_a_spike_that_only_spreads_into_an_axon_has_no_velocity(tmp_path):
     soma_only = SQUID.replace('ion="na"', 'ion="na" segment="0"').replace("120 mS", "900 mS")
     path = write_neuroml(tmp_path / "stub.nml", SQUID_CHANNELS + cell(soma_only, SEGMENTS.replace('"15"', '"41"')))
-    assert any(choice.startswith("No velocity: the spike") for choice in propose(path).choices)
+    assert any(choice.startswith("No velocity: the spike") for choice in generate_study(path).choices)
 
 
 @pytest.mark.parametrize(
