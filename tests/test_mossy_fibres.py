@@ -23,5 +23,6 @@ def test_every_expected_value_holds(name):
 def test_every_figure_is_drawn_without_gaps(name, tmp_path):
     require_backends("c")
     result = invoke("report", name, "-o", tmp_path, "--dpi", 30)
-    assert (result.exit_code, "not drawn" in result.stderr) == (0, False)
+    assert result.exit_code == 0, result.stderr
+    assert "not drawn" not in result.stderr
     assert len(list(tmp_path.glob("*.png"))) == 6

@@ -10,18 +10,21 @@ from tests.support import ROOT, invoke, require_backends
 
 
 def edit(block):
+    """Apply a diff block of the tutorial to the file that it names."""
     header, *lines = block.splitlines()
     path = Path(header.removeprefix("--- "))
-    old, new = ("\n".join(line[1:] for line in lines if line[0] in kept) for kept in (" -", " +"))
+    old = "\n".join(line[1:] for line in lines if line[0] in " -")
+    new = "\n".join(line[1:] for line in lines if line[0] in " +")
     assert old in path.read_text(encoding="utf-8")
     path.write_text(path.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
 
 
 def type_in(block):
+    """Run the commands of a console block, and hold each to the output shown under it."""
     for session in block.split("$ ")[1:]:
         command, *shown = session.splitlines()
         result = invoke(*shlex.split(command)[1:])
-        assert result.exit_code == ("FAIL" in shown), result.output
+        assert result.exit_code == (1 if "FAIL" in shown else 0), result.output
         printed = [" ".join(line.split()) for line in result.stdout.replace("\\", "/").splitlines()]
         for line in shown:
             assert any(own.startswith(" ".join(line.split())) for own in printed), f"{line}\n{result.stdout}"

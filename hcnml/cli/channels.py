@@ -71,10 +71,10 @@ def _summary(gating: Gating, potentials: Samples) -> Iterator[list[str]]:
 @click.argument("path")
 @output_option("figures", "The folder for the figures. Default: figures.")
 @click.option("--channel", "names", multiple=True, metavar="ID", help="Only this channel.")
-@click.option("--from", "lowest", type=QuantityType(dim.VOLTAGE), default="-150 mV", help="Default: -150 mV.")
-@click.option("--to", "highest", type=QuantityType(dim.VOLTAGE), default="50 mV", help="Default: 50 mV.")
-@click.option("--temperature", type=QuantityType(dim.TEMPERATURE, 0), help="Default: the model's, or 6.3 degC.")
-@click.option("--calcium", type=QuantityType(dim.CONCENTRATION, 0), help="Inside the cell. Default: 50 nM.")
+@click.option("--from", "lowest", type=QuantityType("mV"), default="-150 mV", help="Default: -150 mV.")
+@click.option("--to", "highest", type=QuantityType("mV"), default="50 mV", help="Default: 50 mV.")
+@click.option("--temperature", type=QuantityType("K", 0), help="Default: the model's, or 6.3 degC.")
+@click.option("--calcium", type=QuantityType("mM", 0), help="Inside the cell. Default: 50 nM.")
 @format_option
 @loads_studies
 def command(

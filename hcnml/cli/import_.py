@@ -15,23 +15,22 @@ from hcnml.limits import Limits
 from hcnml.names import identifier
 from hcnml.output_folder import write_whole
 from hcnml.report.terminal import aligned
-from hcnml.symbolic import dimensions as dim
 
 _CHECKSUM_COMMENT = b"<!-- Written by hcnml import, which replaces it only while it is unedited: "
 
 
-def _positive_option(name: str, dimension: dim.Dimension, default: str, help: str) -> Callable[[Command], Command]:
-    positive = QuantityType(dimension, above=0, too_low="it must be above 0")
+def _positive_option(name: str, unit: str, default: str, help: str) -> Callable[[Command], Command]:
+    positive = QuantityType(unit, above=0, too_low="it must be above 0")
     return click.option(name, type=positive, default=default, show_default=True, metavar="VALUE", help=help)
 
 
 @click.command("import")
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("-o", "--output", type=Path, default=".", metavar="PATH", help="A folder, or a file ending in .nml.")
-@_positive_option("--d-lambda", dim.NONE, "0.1", "The longest compartment, as a fraction of the length constant.")
-@_positive_option("--frequency", dim.NONE / dim.TIME, "100 Hz", "The frequency at which that length constant is taken.")
-@_positive_option("--resistivity", dim.LENGTH / dim.CONDUCTANCE, "100 ohm_cm", "The cell's axial resistivity.")
-@_positive_option("--capacitance", dim.CAPACITANCE / dim.AREA, "1 uF/cm2", "The cell's specific capacitance.")
+@_positive_option("--d-lambda", "", "0.1", "The longest compartment, as a fraction of the length constant.")
+@_positive_option("--frequency", "Hz", "100 Hz", "The frequency at which that length constant is taken.")
+@_positive_option("--resistivity", "ohm_cm", "100 ohm_cm", "The cell's axial resistivity.")
+@_positive_option("--capacitance", "uF/cm2", "1 uF/cm2", "The cell's specific capacitance.")
 @limit_option
 def command(file: Path, output: Path, d_lambda: float, limits: Limits, **cable: float) -> None:
     """Turn an SWC reconstruction into a passive NeuroML cell."""

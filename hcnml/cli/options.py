@@ -12,13 +12,12 @@ import click
 from hcnml.backends.base import Backend
 from hcnml.backends.choice import choose_backend
 from hcnml.diagnostics import suggestion
-from hcnml.lems.quantities import parse_quantity
+from hcnml.lems.quantities import parse_quantity, parse_unit
 from hcnml.limits import Limits
 from hcnml.loading import load_path
 from hcnml.study.changes import Change
 from hcnml.study.loading import find_file, find_files
 from hcnml.study.study import Study
-from hcnml.symbolic.dimensions import Dimension
 
 Command = Callable[..., None]
 
@@ -29,19 +28,20 @@ _OPERATORS = {"+": "+=", "-": "-=", "*": "x"}
 class QuantityType(click.ParamType):
     """An option's value that is a number with a unit. The command gets it as a number in SI units.
 
-    It must be greater than `above`. `too_low` is the message if it is not, with {value} for the text given.
+    It must have the dimension of `unit`, and be greater than `above` in SI units. `too_low` is the message if it is
+    not greater, with {value} for the text given.
     """
 
     name = "quantity"
 
-    def __init__(self, dimension: Dimension, above: float = -inf, too_low: str = '"{value}" is impossibly low') -> None:
-        self.dimension = dimension
+    def __init__(self, unit: str, above: float = -inf, too_low: str = '"{value}" is impossibly low') -> None:
+        self.unit = unit
         self.above = above
         self.too_low = too_low
 
     def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> float:
         try:
-            number = parse_quantity(value, self.dimension).si
+            number = parse_quantity(value, parse_unit(self.unit).dimension).si
         except ValueError as problem:
             self.fail(str(problem), param, ctx)
         if number <= self.above:

@@ -24,18 +24,21 @@ _MOST_PANELS = 12
 
 
 def recording_figures(study: Study) -> dict[str, Figure]:
-    """A figure for each protocol, with a panel for each column that it records."""
+    """Give a figure for each protocol, with a panel for each column that it records."""
     study.require_runs()
     groups: dict[str, list[Run]] = {}
     for run in study.runs.values():
         groups.setdefault(identifier(run.scopes[1] or run.cell), []).append(run)
     figures = {}
     for name, runs in groups.items():
-        probes = list({probe.name: probe for run in runs for probe in run.model.probes}.values())
+        probes: dict[str, Probe] = {}
+        for run in runs:
+            probes |= {probe.name: probe for probe in run.model.probes}
         needs: dict[str, list] = {run.name: [] for run in runs}
-        panels = [Panel(partial(_draw_column, runs, probe), needs, probe.name) for probe in probes]
+        panels = [Panel(partial(_draw_column, runs, probe), needs, probe.name) for probe in probes.values()]
         for page, first in enumerate(range(0, len(panels), _MOST_PANELS)):
-            figures[f"{name}-{page + 1}" if page else name] = Figure(name, panels[first : first + _MOST_PANELS])
+            page_name = f"{name}-{page + 1}" if page else name
+            figures[page_name] = Figure(name, panels[first : first + _MOST_PANELS])
     return figures
 
 
@@ -50,11 +53,13 @@ def _draw_column(runs: Sequence[Run], probe: Probe, axes: Axes, results: Results
 
 
 def channel_figure(title: str, gating: Gating, potentials: Samples) -> Figure:
+    """Give a figure of a channel's steady states, time constants and open fraction, where it has them."""
+
     def draw(shown: str, curves: Mapping[str, Samples], axes: Axes, _: Results) -> None:
         draw_curves(axes, potentials, curves, shown)
 
-    kinds = ("occupancy" if gating.occupancies else "steady_state", "time_constant", "open_fraction")
-    wanted = {shown: curves_of(gating, shown) for shown in kinds}
+    first = "occupancy" if gating.occupancies else "steady_state"
+    wanted = {shown: curves_of(gating, shown) for shown in (first, "time_constant", "open_fraction")}
     if gating.occupancies and len(gating.gates) > 1:
         wanted["steady_state"] = gating.gates
     panels = [

@@ -45,6 +45,7 @@ _STYLE: dict[Any, Any] = {
 
 
 def draw(figure: Figure, results: Results) -> Canvas:
+    """Lay a figure's panels out in a grid, and draw each."""
     columns = min(figure.columns, len(figure.panels))
     rows = ceil(len(figure.panels) / columns)
     with matplotlib.rc_context(_STYLE):
@@ -67,12 +68,13 @@ def _draw_panel(panel: Panel, axes: Axes, results: Results) -> None:
     if len(labels) > _LONGEST_LEGEND:
         handles, labels = [handles[0], handles[-1]], [f"{labels[0]} …", f"… {labels[-1]}"]
     if panel.legend and labels:
-        for text in axes.legend(handles, labels, ncols=1 + (len(labels) > 6)).get_texts():
+        legend = axes.legend(handles, labels, ncols=2 if len(labels) > 6 else 1)
+        for text in legend.get_texts():
             text.set_parse_math(False)
 
 
 def _plain_log_ticks(axis: Axis) -> None:
-    """Over a decade or two, Matplotlib's own labels run into each other."""
+    """Label a short logarithmic axis plainly: over a decade or two, Matplotlib's labels run into each other."""
     low, high = sorted(axis.get_view_interval())
     if axis.get_scale() == "log" and high <= 100 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
@@ -81,6 +83,7 @@ def _plain_log_ticks(axis: Axis) -> None:
 
 
 def image(canvas: Canvas, file_format: str, dpi: int) -> bytes:
+    """Give the content of a PNG, SVG or PDF file, with a mark in its metadata that hcnml drew it."""
     buffer = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Creating legend with loc")
@@ -91,6 +94,8 @@ def image(canvas: Canvas, file_format: str, dpi: int) -> bytes:
 def write_figures(
     folder: Path, figures: Mapping[str, Figure], results: Results, file_format: str, dpi: int = 150
 ) -> list[Path]:
-    """Only a file whose metadata says that it was drawn here is replaced."""
-    images = {f"{name}.{file_format}": [image(draw(own, results), file_format, dpi)] for name, own in figures.items()}
+    """Draw each figure into a file. Only a file whose metadata says that hcnml drew it is replaced."""
+    images = {}
+    for name, figure in figures.items():
+        images[f"{name}.{file_format}"] = [image(draw(figure, results), file_format, dpi)]
     return write_whole(folder, images, lambda name: _MARK.encode() in (folder / name).read_bytes())

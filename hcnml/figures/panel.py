@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from hcnml.diagnostics import did_you_mean
 from hcnml.study.file.table import Table
 from hcnml.study.measures.definition import Measure, sources_of
-from hcnml.study.signals import Recorded, Signal, SiteName
+from hcnml.study.signals import Recorded, Signal, SiteName, site_named
 from hcnml.study.study import Run, Study
 
 if TYPE_CHECKING:
@@ -18,8 +18,13 @@ if TYPE_CHECKING:
 
 
 def series_label(name: str) -> str:
-    """`velocity[-90 mV]` is `-90 mV`."""
+    """Give a member's place in its series: `-90 mV` for `velocity[-90 mV]`."""
     return name.partition("[")[2][:-1]
+
+
+def series_name(name: str) -> str:
+    """Give the series that a member belongs to: `velocity` for `velocity[-90 mV]`."""
+    return name.partition("[")[0]
 
 
 class Request:
@@ -33,21 +38,23 @@ class Request:
         self.known_runs = {**study.runs, **study.on_demand}
 
     def runs(self, table: Table | None = None) -> list[Run]:
-        """Those of `protocol` and `cell`; by default, of the only protocol and of every cell that it runs on."""
+        """Give the runs of `protocol` and `cell`; by default, of the only protocol and every cell that it runs on."""
         table = table or self.table
         every = list(self.known_runs.values())
         series = list(dict.fromkeys(run.scopes[1] for run in every))
         options = dict.fromkeys([*series, *(run.protocol for run in every)])
+        only_protocol = series[0] if len(series) == 1 else None
         found = []
-        for name in table.texts("protocol") or [table.get("protocol", str, series[0] if len(series) == 1 else None)]:
+        for name in table.texts("protocol") or [table.get("protocol", str, only_protocol)]:
             table.known("protocol", name, options, "protocol")
-            own = [run for run in every if name in (run.protocol, run.scopes[1])]
-            cells = self.cells([run.cell for run in own], f'the protocol "{name}" does not run on', table)
-            found += [run for cell in cells for run in own if run.cell == cell]
+            of_protocol = [run for run in every if name in (run.protocol, run.scopes[1])]
+            possible = [run.cell for run in of_protocol]
+            for cell in self.cells(possible, f'the protocol "{name}" does not run on', table):
+                found += [run for run in of_protocol if run.cell == cell]
         return found
 
     def cells(self, possible: Sequence[str], otherwise: str, table: Table | None = None) -> list[str]:
-        """Those that `cell` lists, or all the possible ones."""
+        """Give the cells that `cell` lists, or all possible ones. `otherwise` starts the error for any other."""
         table = table or self.table
         for cell in table.texts("cell"):
             if cell not in possible:
@@ -56,24 +63,26 @@ class Request:
         return list(dict.fromkeys(table.texts("cell") or possible))
 
     def site(self, name: str, table: Table | None = None) -> SiteName:
-        """An entry of [sites] or a segment; if `name` is empty, the cell's first segment."""
-        return self.study.sites.get(name) or SiteName(name or "root", name, 0.5, (table or self.table).at("site"))
+        """Give an entry of [sites] or a segment; if `name` is empty, the cell's first segment."""
+        return site_named(name, self.study.sites, (table or self.table).at("site"))
 
     def record(self, run: Run, *signals: Signal) -> None:
+        """Have a run simulated, and these signals recorded in it."""
         self.needs.setdefault(run.name, []).extend(signals)
 
     def measures(self, key: str, name: str) -> list[Measure]:
-        """The measure of this name, or all members of the series of this name."""
+        """Give the measure of this name, or all members of the series of this name. `key` is where it was written."""
         measures = self.study.measures
-        self.table.known(
-            key, name, dict.fromkeys([*(known.partition("[")[0] for known in measures), *measures]), "measure"
-        )
-        return [measure for known, measure in measures.items() if name in (known, known.partition("[")[0])]
+        options = dict.fromkeys([*map(series_name, measures), *measures])
+        self.table.known(key, name, options, "measure")
+        return [measure for known, measure in measures.items() if name in (known, series_name(known))]
 
     def take(self, measures: Iterable[Measure]) -> list[str]:
         """Have measures taken from the panel's cells, and give those cells."""
         measures = list(measures)
-        common = [cell for cell in measures[0].cells if all(cell in measure.cells for measure in measures)]
+        common = list(measures[0].cells)
+        for measure in measures[1:]:
+            common = [cell for cell in common if cell in measure.cells]
         cells = self.cells(common, "the panel's measures are not all taken from")
         if not cells:
             raise self.table.mistake(None, "the panel's measures have no cell in common", "unknown-cell")
@@ -86,6 +95,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Results:
+    """The finished runs, and the measures taken from them, that panels draw."""
+
     study: Study
     runs: Mapping[str, Recorded]
     outcomes: Mapping[tuple[str, str], float | str]
@@ -93,7 +104,7 @@ class Results:
     """What could not be drawn, and why."""
 
     def value(self, cell: str, measure: Measure) -> float:
-        """In the measure's unit. NaN, which leaves a gap, if it is undefined."""
+        """Give a measure's value in its unit, or NaN, which leaves a gap, if it is undefined."""
         outcome = self.outcomes[cell, measure.id]
         if isinstance(outcome, str):
             self.gaps.append(f"{measure.id} of {cell} is undefined: {outcome}")
@@ -101,7 +112,7 @@ class Results:
         return outcome
 
     def colour(self, cell: str) -> str:
-        """A cell has the same one in every panel."""
+        """Give a cell's colour, which is the same in every panel."""
         cells = dict.fromkeys([*self.study.cells, *(run.cell for run in self.study.on_demand.values())])
         return f"C{list(cells).index(cell)}"
 
@@ -113,6 +124,8 @@ PANELS: dict[str, PanelKind] = {}
 
 
 def panel(name: str) -> Callable[[PanelKind], PanelKind]:
+    """Register the decorated function as the reader of panels with `kind = name`."""
+
     def register(read: PanelKind) -> PanelKind:
         PANELS[name] = read
         return read
@@ -121,11 +134,15 @@ def panel(name: str) -> Callable[[PanelKind], PanelKind]:
 
 
 def axis_label(name: str, unit: str) -> str:
-    words = name.partition("[")[0].replace("_", " ")
-    return f"{words} ({unit})" if unit and words else words or unit
+    """Label an axis with a name in words and its unit, or with whichever of the two there is."""
+    words = series_name(name).replace("_", " ")
+    if words and unit:
+        return f"{words} ({unit})"
+    return words or unit
 
 
 def numbers(table: Table, key: str) -> list[float]:
+    """Read a list of bare, finite numbers. It is empty if the key is missing."""
     values = table.get(key, list, [])
     if not all(type(value) in (int, float) and isfinite(value) for value in values):
         raise table.mistake(key, f'"{key}" must be a list of bare numbers')

@@ -14,6 +14,8 @@ from hcnml.study.study import Study
 
 @dataclass(frozen=True)
 class Panel:
+    """One pair of axes: what draws it, and the signals that it needs from each run."""
+
     draw: Draw
     needs: Mapping[str, Sequence[Signal]] = field(default_factory=dict)
     title: str = ""
@@ -24,12 +26,15 @@ class Panel:
 
 @dataclass(frozen=True)
 class Figure:
+    """Panels in a grid, under a title."""
+
     title: str
     panels: Sequence[Panel]
     columns: int = 3
 
 
 def read_figures(figures: Table, study: Study) -> dict[str, Figure]:
+    """Read each figure, by its name. A mistake in one is collected, and the others are still read."""
     found = {}
     for name in figures:
         with figures.file.collecting():
@@ -43,10 +48,11 @@ def _figure(table: Table, study: Study) -> Figure:
     if not table.tables("panels"):
         raise table.mistake(None, "a figure needs `panels`", "missing-key")
     panels = []
-    for own in table.tables("panels"):
+    for panel_table in table.tables("panels"):
         with table.file.collecting():
-            panels.append(_panel(own, study))
-    figure = Figure(table.get("title", str, ""), panels, table.get("columns", int, 2 if len(panels) == 4 else 3))
+            panels.append(_panel(panel_table, study))
+    usual_columns = 2 if len(panels) == 4 else 3
+    figure = Figure(table.get("title", str, ""), panels, table.get("columns", int, usual_columns))
     if figure.columns < 1:
         raise table.mistake("columns", "a figure has at least one column", "impossible-value")
     table.finish()
@@ -55,17 +61,24 @@ def _figure(table: Table, study: Study) -> Figure:
 
 def _panel(table: Table, study: Study) -> Panel:
     request = Request(table, study)
-    draw = PANELS[table.choice("kind", PANELS, "panel kind")](request)
-    settings: dict[str, Any] = {}
-    for axis in "xy":
-        if f"{axis}_label" in table:
-            settings[f"{axis}label"] = table.get(f"{axis}_label", str)
-        if table.get(f"{axis}_log", bool, False):
-            settings[f"{axis}scale"] = "log"
-        if f"{axis}_range" in table:
-            settings[f"{axis}lim"] = ends = numbers(table, f"{axis}_range")
-            if len(set(ends)) != 2 or len(ends) != 2:
-                raise table.mistake(f"{axis}_range", "a range is two different numbers, in the axis's unit")
-    read = Panel(draw, request.needs, table.get("title", str, ""), settings, table.get("legend", bool, True))
+    read_kind = PANELS[table.choice("kind", PANELS, "panel kind")]
+    draw = read_kind(request)
+    settings = _axis_settings(table, "x") | _axis_settings(table, "y")
+    panel = Panel(draw, request.needs, table.get("title", str, ""), settings, table.get("legend", bool, True))
     table.finish()
-    return read
+    return panel
+
+
+def _axis_settings(table: Table, axis: str) -> dict[str, Any]:
+    """Read the label, scale and range of the axis "x" or "y", as Matplotlib names them."""
+    settings: dict[str, Any] = {}
+    if f"{axis}_label" in table:
+        settings[f"{axis}label"] = table.get(f"{axis}_label", str)
+    if table.get(f"{axis}_log", bool, False):
+        settings[f"{axis}scale"] = "log"
+    if f"{axis}_range" in table:
+        ends = numbers(table, f"{axis}_range")
+        if len(ends) != 2 or ends[0] == ends[1]:
+            raise table.mistake(f"{axis}_range", "a range is two different numbers, in the axis's unit")
+        settings[f"{axis}lim"] = ends
+    return settings

@@ -13,10 +13,12 @@ from hcnml.study.study import Run, Study
 
 
 def results_for(study: Study, figures: Iterable[Figure], backend: Backend, progress: Progress = no_progress) -> Results:
+    """Simulate the runs that the figures need, and take the measures from them."""
     needs: dict[str, list[Signal]] = {}
-    for panel in (panel for figure in figures for panel in figure.panels):
-        for name, signals in panel.needs.items():
-            needs.setdefault(name, []).extend(signals)
+    for figure in figures:
+        for panel in figure.panels:
+            for name, signals in panel.needs.items():
+                needs.setdefault(name, []).extend(signals)
     study = study.including(needs)
     runs = {name: _recording(study.runs[name], signals) for name, signals in needs.items()}
     traces = simulate_study(replace(study, runs=runs), backend, progress) if runs else {}
@@ -25,6 +27,7 @@ def results_for(study: Study, figures: Iterable[Figure], backend: Backend, progr
 
 
 def _recording(run: Run, signals: Sequence[Signal]) -> Run:
+    """Give a run that also records these signals."""
     if not signals:
         return run
     assert isinstance(run.describe, Setup)

@@ -5,35 +5,48 @@ import os
 from collections.abc import Sequence
 
 from hcnml.diagnostics import Diagnostic, printable
+from hcnml.report.wording import counted
 
 _KEYS = ("severity", "code", "file", "line", "message", "hint")
 
 
 def as_json(diagnostics: Sequence[Diagnostic]) -> str:
-    return json.dumps({"diagnostics": [{key: getattr(found, key) for key in _KEYS} for found in diagnostics]}, indent=1)
+    """Write diagnostics as the object that `validate --json` prints."""
+    entries = []
+    for found in diagnostics:
+        entries.append({key: getattr(found, key) for key in _KEYS})
+    return json.dumps({"diagnostics": entries}, indent=1)
 
 
 def summary(diagnostics: Sequence[Diagnostic]) -> str:
-    counts = {kind: sum(found.severity == kind for found in diagnostics) for kind in ("error", "warning")}
-    return ", ".join(f"{count} {kind}{'' if count == 1 else 's'}" for kind, count in counts.items())
+    """Count the errors and warnings, as in "1 error, 2 warnings"."""
+    severities = [found.severity for found in diagnostics]
+    return f"{counted(severities.count('error'), 'error')}, {counted(severities.count('warning'), 'warning')}"
 
 
 def annotation(found: Diagnostic) -> str:
-    """GitHub places an annotation by its path from the top of the repository, which is where a job starts."""
+    """Write a diagnostic as the command by which GitHub Actions marks a line of a file."""
     place = found.location
-    inside = os.path.abspath(place.file).startswith(os.path.join(os.getcwd(), ""))
-    properties: dict[str, object] = {
-        "file": (os.path.relpath(place.file) if inside else place.file).replace(os.sep, "/")
-    }
+    properties: dict[str, object] = {"file": _repository_path(place.file)}
     if place.line:
         properties["line"] = place.line
     if place.width:
         properties |= {"col": place.column + 1, "endColumn": place.column + place.width}
     properties["title"] = found.code
-    listed = ",".join(
-        f"{key}={_escaped(str(value)).replace(':', '%3A').replace(',', '%2C')}" for key, value in properties.items()
-    )
-    return f"::{found.severity} {listed}::{'%0A'.join(_escaped(line) for line in (found.message, found.hint) if line)}"
+    listed = ",".join(f"{key}={_escaped_property(str(value))}" for key, value in properties.items())
+    message = "%0A".join(_escaped(line) for line in (found.message, found.hint) if line)
+    return f"::{found.severity} {listed}::{message}"
+
+
+def _repository_path(file: str) -> str:
+    """Give a path as GitHub needs it: from the top of the repository, which is where a job starts."""
+    if os.path.abspath(file).startswith(os.path.join(os.getcwd(), "")):
+        file = os.path.relpath(file)
+    return file.replace(os.sep, "/")
+
+
+def _escaped_property(text: str) -> str:
+    return _escaped(text).replace(":", "%3A").replace(",", "%2C")
 
 
 def _escaped(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from math import ceil, floor, log10
 
 import numpy as np
@@ -15,13 +16,15 @@ _CELL_WIDTH, _CELL_HEIGHT, _MARGIN = 900, 420, 50
 
 
 def _round_step(least: float) -> float:
-    """The first of 1, 2, 5, 10, 20, … from `least` on."""
+    """Give the first of 1, 2, 5, 10, 20, … from `least` on."""
     power = 10.0 ** floor(log10(least))
     return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least * (1 - 1e-9))
 
 
 @dataclass(frozen=True)
 class _Axis:
+    """A linear map from values between `low` and `high` to pixels between `start` and `end`."""
+
     low: float
     high: float
     start: float
@@ -29,8 +32,14 @@ class _Axis:
 
     @staticmethod
     def around(values: Samples, start: float, end: float) -> "_Axis":
+        """Give an axis that spans the values, with some room around them if they are nearly constant."""
         low, high = float(values.min()), float(values.max())
-        room = 0 if high - low > max(1e-5 * abs(high), 1e-200) else max(abs(high) * 0.01, 1e-200) if high else 1
+        if high - low > max(1e-5 * abs(high), 1e-200):
+            room = 0.0
+        elif high == 0:
+            room = 1.0
+        else:
+            room = max(abs(high) * 0.01, 1e-200)
         return _Axis(low - room, high + room, start, end)
 
     def __call__(self, values: Samples) -> Samples:
@@ -38,16 +47,19 @@ class _Axis:
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
+        """The pixel and the label of each of a few round values."""
         step = _round_step((self.high - self.low) / 6)
         values = np.arange(ceil(self.low / step - 1e-9), floor(self.high / step + 1e-9) + 1, dtype=np.float64) * step
         return [(round(place, 1), f"{value:.7g}") for place, value in zip(self(values).tolist(), values, strict=True)]
 
 
 def _outline(values: Samples) -> list[int]:
-    """The lowest and highest sample of each column of pixels, so that thinning loses no spike."""
-    columns = np.array_split(np.arange(len(values)), min(RIGHT - LEFT, len(values)))
-    extremes = {int(column[pick(values[column])]) for column in columns for pick in (np.argmin, np.argmax)}
-    return sorted(extremes | {0, len(values) - 1})
+    """Give the indices of the lowest and highest sample in each column of pixels, so that thinning loses no spike."""
+    kept = {0, len(values) - 1}
+    for column in np.array_split(np.arange(len(values)), min(RIGHT - LEFT, len(values))):
+        kept.add(int(column[values[column].argmin()]))
+        kept.add(int(column[values[column].argmax()]))
+    return sorted(kept)
 
 
 def _points(x: Samples, y: Samples) -> str:
@@ -56,6 +68,8 @@ def _points(x: Samples, y: Samples) -> str:
 
 @dataclass(frozen=True)
 class Chart:
+    """Lines against time. A tick is a pixel and its label."""
+
     title: str
     unit: str
     x_ticks: list[tuple[float, str]]
@@ -65,14 +79,20 @@ class Chart:
 
 
 def chart(title: str, unit: str, milliseconds: Samples, columns: Mapping[str, Samples]) -> Chart:
-    x, y = _Axis.around(milliseconds, LEFT, RIGHT), _Axis.around(np.array(list(columns.values())), BOTTOM - 4, TOP + 4)
-    kept = {backend: _outline(column) for backend, column in columns.items()}
-    lines = {backend: _points(x(milliseconds[own]), y(columns[backend][own])) for backend, own in kept.items()}
+    """Lay out one line for each backend's column, thinned to what the pixels can show."""
+    x = _Axis.around(milliseconds, LEFT, RIGHT)
+    y = _Axis.around(np.array(list(columns.values())), BOTTOM - 4, TOP + 4)
+    lines = {}
+    for backend, column in columns.items():
+        kept = _outline(column)
+        lines[backend] = _points(x(milliseconds[kept]), y(column[kept]))
     return Chart(title, unit, x.ticks, y.ticks, lines)
 
 
 @dataclass(frozen=True)
 class Picture:
+    """A cell's shape, with named sites and a scale bar."""
+
     title: str
     width: int
     height: int
@@ -83,11 +103,12 @@ class Picture:
 
 
 def picture(title: str, morphology: Morphology, sites: Mapping[str, Site]) -> Picture:
-    """Seen along the axis in which the cell is thinnest, with the longest one across the page."""
-    points = np.array([point for section in morphology.sections for point in section.points])
+    """Lay out a cell as seen along the axis in which it is thinnest, with the longest one across the page."""
+    points = np.concatenate([section.points for section in morphology.sections])
+    radii = points[:, 3:] / 2
     axes = np.argsort(-np.ptp(points[:, :3], axis=0), kind="stable")[:2]
-    corner = (points[:, axes] - points[:, 3:] / 2).min(axis=0)
-    size = (points[:, axes] + points[:, 3:] / 2).max(axis=0) - corner
+    corner = (points[:, axes] - radii).min(axis=0)
+    size = (points[:, axes] + radii).max(axis=0) - corner
     tallest = _CELL_HEIGHT if len(morphology.sections) > 1 else 80
     scale = float(min((_CELL_WIDTH - 2 * _MARGIN) / size[0], tallest / size[1]))
 
@@ -96,7 +117,7 @@ def picture(title: str, morphology: Morphology, sites: Mapping[str, Site]) -> Pi
 
     paths: dict[float, list[str]] = {}
     for section in morphology.sections:
-        for a, b in zip(section.points, section.points[1:], strict=False):
+        for a, b in pairwise(section.points):
             stroke = float(f"{max((a.diameter + b.diameter) / 2 * scale, 0.7):.2g}")
             paths.setdefault(stroke, []).append("M{:.1f} {:.1f}L{:.1f} {:.1f}".format(*place(a), *place(b)))
     spots = {name: place(morphology.sections[site.section].point_at(site.x)).round(1) for name, site in sites.items()}

@@ -9,13 +9,15 @@ from hcnml.report.tables import StudyTables, study_tables, values_text
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def _counted(element: Element) -> None:
+def _add_counts(element: Element) -> None:
+    """Set the attributes that say how many cases, failures, errors and skips an element holds."""
     for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
         element.set(attribute, str(sum(1 for _ in element.iter(tag))))
 
 
 def _suite(study: StudyTables) -> Element:
-    suite, report = Element("testsuite", name=study.name), study.report
+    report = study.report
+    suite = Element("testsuite", name=study.name)
     properties = SubElement(suite, "properties")
     for backend, version in report.versions.items():
         SubElement(properties, "property", name=backend, value=version)
@@ -27,16 +29,22 @@ def _suite(study: StudyTables) -> Element:
         elif not result.compared:
             SubElement(case, "skipped", message="compared with nothing")
         SubElement(case, "system-out").text = values_text(result)
-    left_out = [(f"{e.run} on {e.backend}", e.reason) for e in report.not_run if e.study == study.name]
-    for name, reason in [*left_out, *((f"{backend} backend", why) for backend, why in report.missing.items())]:
-        SubElement(SubElement(suite, "testcase", classname=study.name, name=name), "skipped", message=reason)
-    _counted(suite)
+    left_out = [
+        (f"{entry.run} on {entry.backend}", entry.reason) for entry in report.not_run if entry.study == study.name
+    ]
+    left_out += [(f"{backend} backend", why) for backend, why in report.missing.items()]
+    for name, reason in left_out:
+        case = SubElement(suite, "testcase", classname=study.name, name=name)
+        SubElement(case, "skipped", message=reason)
+    _add_counts(suite)
     return suite
 
 
 def junit_text(report: CheckReport) -> str:
+    """Write a check's results as JUnit XML."""
     root = Element("testsuites", name="hcnml check")
     root.extend([_suite(study) for study in study_tables(report)])
-    _counted(root)
+    _add_counts(root)
     indent(root)
-    return f'<?xml version="1.0" encoding="utf-8"?>\n{_NOT_IN_XML.sub(" ", tostring(root, encoding="unicode"))}\n'
+    body = _NOT_IN_XML.sub(" ", tostring(root, encoding="unicode"))
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{body}\n'

@@ -10,7 +10,7 @@ _MARKUP = re.compile(r"[\\`*\[\]<>|&~$#@]|(?<![^\W_])_|_(?![^\W_])")
 
 
 def _plain(text: str) -> str:
-    """Names come from the model, so none may act as markup or end a row."""
+    """Escape a text. Names come from the model, so none may act as markup or end a row."""
     return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))
 
 
@@ -26,6 +26,7 @@ def _bullets(texts: Iterable[str]) -> Iterator[str]:
 
 
 def _blocks(study: StudyTables) -> Iterator[Iterable[str]]:
+    """Give the lines of each heading, list and table of a study's section. A block may be empty."""
     yield [f"### {_plain(study.name)}"]
     yield _bullets([*study.failures(), *study.disagreements()])
     yield _table(study.table())
@@ -37,9 +38,9 @@ def _blocks(study: StudyTables) -> Iterator[Iterable[str]]:
 
 
 def markdown_text(report: CheckReport) -> str:
-    blocks = [
-        [f"## hcnml check: {_plain(verdict(report))}"],
-        *(block for study in study_tables(report) for block in _blocks(study)),
-        [_plain("; ".join(f"{backend}: {version}" for backend, version in report.versions.items()))],
-    ]
-    return "\n\n".join(filter(None, ("\n".join(block) for block in blocks))) + "\n"
+    """Write a check's results as Markdown: the verdict, a section for each study, and the versions."""
+    blocks = [f"## hcnml check: {_plain(verdict(report))}"]
+    for study in study_tables(report):
+        blocks += ["\n".join(lines) for lines in _blocks(study)]
+    blocks.append(_plain("; ".join(f"{backend}: {version}" for backend, version in report.versions.items())))
+    return "\n\n".join(block for block in blocks if block) + "\n"

@@ -7,15 +7,15 @@ from hcnml.report.tables import LABEL_COLUMNS, StudyTables, study_tables, verdic
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int) -> list[str]:
-    """The first `left` columns are set flush left, the others flush right."""
+    """Lay rows out as lines of a table. The first `left` columns are set flush left, the others flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            text.ljust(width) if index < left else text.rjust(width)
-            for index, (text, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]
+    lines = []
+    for row in rows:
+        padded = []
+        for index, text in enumerate(row):
+            padded.append(text.ljust(widths[index]) if index < left else text.rjust(widths[index]))
+        lines.append("  ".join(padded).rstrip())
+    return lines
 
 
 def _study_lines(study: StudyTables) -> Iterator[str]:
@@ -32,4 +32,8 @@ def _study_lines(study: StudyTables) -> Iterator[str]:
 
 
 def check_text(report: CheckReport) -> str:
-    return "\n".join([*(line for study in study_tables(report) for line in _study_lines(study)), verdict(report)])
+    """Write a check's results as a table for each study, and then the verdict."""
+    lines: list[str] = []
+    for study in study_tables(report):
+        lines += _study_lines(study)
+    return "\n".join([*lines, verdict(report)])

@@ -12,7 +12,9 @@ from tests.support import LEAK, ROOT, cell, invoke, run_process, write_simulatio
 def test_each_backend_has_a_version_or_a_way_to_get_it():
     listed = {entry["name"]: entry for entry in json.loads(invoke("backends", "--json").stdout)["backends"]}
     assert list(listed)[:6] == ["numpy", "neuron", "c", "arbor", "neuroml", "jneuroml"]
-    assert all(bool(entry["version"]) == entry["usable"] != bool(entry["problem"]) for entry in listed.values())
+    for entry in listed.values():
+        assert bool(entry["version"]) == entry["usable"], entry
+        assert bool(entry["problem"]) != entry["usable"], entry
     assert [name for name, entry in listed.items() if entry["independent"]] == ["arbor", "jneuroml"]
 
 
@@ -29,7 +31,8 @@ def with_plugin(tmp_path):
     manual = (ROOT / "docs" / "backends.md").read_text(encoding="utf-8").partition("## Adding a backend")[2]
     (tmp_path / "hcnml_half_step.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])
     entry = re.search(r'\[project.entry-points."hcnml.backends"\]\n(.*)', manual)[1].replace('"', "")
-    (info := tmp_path / "hcnml_half_step-1.dist-info").mkdir()
+    info = tmp_path / "hcnml_half_step-1.dist-info"
+    info.mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: hcnml-half-step\nVersion: 1\n")
     (info / "entry_points.txt").write_text(f"[hcnml.backends]\n{entry}\nbroken = no_such_module:Backend\n")
     return lambda *arguments: run_process(*arguments, environment={"PYTHONPATH": f"{ROOT}{os.pathsep}{tmp_path}"})

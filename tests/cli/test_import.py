@@ -76,7 +76,10 @@ def assert_fits_the_schema(path):
 def test_every_form_of_soma_has_its_area(tmp_path, name):
     result = imported(tmp_path, SOMATA[name] + NEURITES)
     assert result.exit_code == 0
-    assert ("swc-soma" in result.stderr) == (name in ("branched", "an outline"))
+    if name in ("branched", "an outline"):
+        assert "swc-soma" in result.stderr
+    else:
+        assert "swc-soma" not in result.stderr
     assert_fits_the_schema(tmp_path / "cell.cell.nml")
     shape = shape_of(tmp_path / "cell.cell.nml")
     assert area(shape, "soma_group") == pytest.approx(100 * pi)
@@ -138,7 +141,10 @@ def test_mistakes_are_reported_at_their_line(tmp_path, text, code, line):
 )
 def test_unusual_cells(tmp_path, text, code, total):
     result = imported(tmp_path, text)
-    assert f"warning[{code}]" in result.stderr if code else not result.stderr
+    if code:
+        assert f"warning[{code}]" in result.stderr
+    else:
+        assert result.stderr == ""
     assert area(shape_of(tmp_path / "cell.cell.nml"), "all") == pytest.approx(total * pi)
 
 
@@ -152,7 +158,8 @@ def test_a_deep_tree_meets_no_recursion_limit(tmp_path):
 def test_an_edited_file_is_not_replaced(tmp_path):
     imported(tmp_path, CLEAN)
     path = tmp_path / "cell.cell.nml"
-    path.write_text(edited := path.read_text().replace("-65mV", "-70mV"))
+    edited = path.read_text().replace("-65mV", "-70mV")
+    path.write_text(edited)
     assert imported(tmp_path, CLEAN).exit_code == 1
     assert path.read_text() == edited
 

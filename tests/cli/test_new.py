@@ -40,7 +40,8 @@ def test_a_new_study_stands_alone(scattered, tmp_path, name):
 
 def test_nothing_is_written_among_other_files(scattered):
     result = invoke("new", scattered / "study/mine.toml", "-o", scattered / "models")
-    assert (result.exit_code, "not empty" in result.stderr) == (2, True)
+    assert result.exit_code == 2, result.stderr
+    assert "not empty" in result.stderr
     assert [path.name for path in (scattered / "models").iterdir()] == ["cell.nml"]
 
 

@@ -43,12 +43,13 @@ at = "10 ms"
 unit = "mV"
 cells = ["passive"]
 """
+HEADER = "[[figures.one.panels]]"
 RISE = 10 * (1 - np.exp(-1))
 
 
 def write_study(folder, panel=""):
     write_neuroml(folder / "cells.nml", SQUID_CHANNELS + cell(name="passive") + cell(SQUID, name="squid"))
-    (folder / "study.toml").write_text(STUDY + (f"[[figures.one.panels]]\n{panel}\n" if panel else ""))
+    (folder / "study.toml").write_text(STUDY + (f"{HEADER}\n{panel}\n" if panel else ""))
     return folder
 
 
@@ -62,7 +63,8 @@ def test_a_series_has_a_labelled_line_for_each_member(tmp_path):
     axes = drawn(tmp_path, 'kind = "traces"\nprotocol = "grid"\nfrom_rest = true\nstart = "5 ms"')
     assert [line.get_label() for line in axes.lines][:2] == ["x1, 10 pA", "x1, 0.02 nA"]
     assert axes.lines[1].get_xydata()[-1] == pytest.approx([10, 2 * RISE], rel=2e-3)
-    assert (axes.lines[0].get_xdata()[0], axes.get_ylabel()) == (pytest.approx(5), "ΔV (mV)")
+    assert axes.lines[0].get_xdata()[0] == pytest.approx(5)
+    assert axes.get_ylabel() == "ΔV (mV)"
 
 
 def test_runs_are_added_and_subtracted(tmp_path):
@@ -107,25 +109,30 @@ def test_channel_curves(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("panel", "message"),
+    ("panel", "message", "line_start"),
     [
-        ('kind = "trace"', 'did you mean "traces"'),
-        ('kind = "traces"', 'needs "protocol"'),
-        ('kind = "traces"\nprotocol = "grid"\ncell = "squid"', 'does not run on a cell "squid"'),
-        ('kind = "traces"\nprotocol = "step"\nlines = [{ lable = "a" }]', 'unknown key "lable"'),
-        ('kind = "traces"\nprotocol = "step"\nsite = "axon"', 'no site or segment is named "axon"'),
-        ('kind = "traces"\nprotocol = "step"\nvariable = ["v", "current:all"]', "one dimension"),
-        ('kind = "traces"\nprotocol = "step"\nunit = "pA"', 'not "pA"'),
-        ('kind = "traces"\nprotocol = "step"\ncolour = "reddish"', "no colour"),
-        ('kind = "bars"\nmeasure = "rest"\ny_range = [1]', "two different numbers"),
-        ('kind = "curve"\ny = "rest"', "a measure of a series"),
-        ('kind = "contour"\nmeasure = "early"', "two axes"),
-        ('kind = "channel"\nprotocol = "step"\nchannel = "natt"', 'did you mean "nat"'),
+        ('kind = "trace"', 'did you mean "traces"', "kind"),
+        ('kind = "traces"', 'needs "protocol"', HEADER),
+        ('kind = "traces"\nprotocol = "grid"\ncell = "squid"', 'does not run on a cell "squid"', "cell"),
+        ('kind = "traces"\nprotocol = "step"\nlines = [{ lable = "a" }]', 'unknown key "lable"', "lines"),
+        ('kind = "traces"\nprotocol = "step"\nsite = "axon"', 'no site or segment is named "axon"', "site"),
+        ('kind = "traces"\nprotocol = "step"\nvariable = ["v", "current:all"]', "one dimension", HEADER),
+        ('kind = "traces"\nprotocol = "step"\nunit = "pA"', 'not "pA"', "unit"),
+        ('kind = "traces"\nprotocol = "step"\ncolour = "reddish"', "no colour", "colour"),
+        ('kind = "bars"\nmeasure = "rest"\ny_range = [1]', "two different numbers", "y_range"),
+        ('kind = "curve"\ny = "rest"', "a measure of a series", "y ="),
+        ('kind = "contour"\nmeasure = "early"', "two axes", "measure"),
+        ('kind = "channel"\nprotocol = "step"\nchannel = "natt"', 'did you mean "nat"', "channel"),
     ],
 )
-def test_mistakes_are_shown_at_their_line(tmp_path, panel, message):
+def test_mistakes_are_shown_at_their_line(tmp_path, panel, message, line_start):
+    """A wrong key is shown at its own line, and a mistake of the whole panel at the panel's header."""
     result = invoke("report", write_study(tmp_path, panel), "-o", tmp_path / "out", "--backend", "numpy")
-    assert (result.exit_code, message in result.stderr, "study.toml:" in result.stderr) == (1, True, True)
+    panel_lines = enumerate([HEADER, *panel.splitlines()], start=len(STUDY.splitlines()) + 1)
+    (line,) = (number for number, text in panel_lines if text.startswith(line_start))
+    assert result.exit_code == 1, result.stderr
+    assert message in result.stderr
+    assert f"study.toml:{line}\n" in result.stderr
     assert not (tmp_path / "out").exists()
 
 
@@ -136,7 +143,8 @@ def test_report_replaces_only_its_own_images_and_notes_gaps(tmp_path, file_forma
     assert "peak of passive is undefined" in invoke(*command).stderr
     assert invoke(*command).exit_code == 0
     (tmp_path / f"one.{file_format}").write_text("mine")
-    assert (invoke(*command).exit_code, (tmp_path / f"one.{file_format}").read_text()) == (1, "mine")
+    assert invoke(*command).exit_code == 1
+    assert (tmp_path / f"one.{file_format}").read_text() == "mine"
 
 
 def test_a_study_without_figures_gets_its_recordings(tmp_path):
@@ -157,5 +165,6 @@ def test_a_protocol_on_demand_runs_only_when_named(tmp_path):
 def test_reading_figures_does_not_load_matplotlib(tmp_path):
     study = write_study(tmp_path, 'kind = "traces"\nprotocol = "step"')
     result = run_process("validate", study, environment={"PYTHONPROFILEIMPORTTIME": "1"})
-    assert (result.returncode, "hcnml.figures.panel" in result.stderr) == (0, True)
+    assert result.returncode == 0, result.stderr
+    assert "hcnml.figures.panel" in result.stderr
     assert "matplotlib" not in result.stderr

@@ -35,8 +35,8 @@ def written(tmp_path_factory):
     )
     study = write_study(folder, MORE, text)
     (study / "squid.nml").write_text((study / "squid.nml").read_text().replace('name="soma"', 'name="&lt;b>|tip"'))
-    files = {kind: folder / "out" / f"check.{kind}" for kind in ("junit", "markdown", "html")}
-    options = [part for kind, path in files.items() for part in (f"--{kind}", path)]
+    files = {file_format: folder / "out" / f"check.{file_format}" for file_format in ("junit", "markdown", "html")}
+    options = [f"--{file_format}={path}" for file_format, path in files.items()]
     assert invoke("check", study, "--backends", "numpy,c", "--converge", *options).exit_code == 1
     return files
 
@@ -82,7 +82,8 @@ def test_chromium_shows_the_page(written, tmp_path):
     require(chromium, "Chromium")
     quiet = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
     command = [chromium, "--headless", *quiet.split(), "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
-    command += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        command.append("--no-sandbox")
     command += [f"--screenshot={tmp_path / 'page.png'}", "--window-size=1200,1600", "--dump-dom"]
     shown = subprocess.run([*command, written["html"].as_uri()], capture_output=True, check=True, timeout=300)
     assert_page_is_whole(lxml.html.fromstring(shown.stdout))
@@ -111,9 +112,9 @@ def test_the_model_hash_follows_the_content_and_not_the_place(tmp_path):
 
 def test_an_invalid_model_replaces_an_earlier_report(written, tmp_path):
     study = write_study(tmp_path, "colour = 1\n")
-    for kind, earlier in written.items():
+    for file_format, earlier in written.items():
         path = shutil.copy(earlier, tmp_path)
-        assert invoke("check", study, "--backends", "numpy", f"--{kind}", path).exit_code == 1
+        assert invoke("check", study, "--backends", "numpy", f"--{file_format}", path).exit_code == 1
         assert "colour" in (tmp_path / earlier.name).read_text()
 
 

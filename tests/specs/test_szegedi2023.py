@@ -27,7 +27,9 @@ def test_the_fitted_model_meets_the_paper(study):
 
 def test_the_files_hold_what_the_recorded_fit_found(study):
     recorded, request = json.loads((STUDY / "fit.json").read_text()), study.sections["fit"]
-    assert (list(recorded["values"]), recorded["seed"], recorded["met"]) == (list(request.free), request.seed, True)
+    assert list(recorded["values"]) == list(request.free)
+    assert recorded["seed"] == request.seed
+    assert recorded["met"] is True
     as_shipped = hcnml.simulate(study, "c", cell="control", protocol="input")
     as_found = hcnml.simulate(study, "c", cell="control", protocol="input", set=recorded["values"])
     np.testing.assert_allclose(as_found["root/v"], as_shipped["root/v"], rtol=0, atol=1e-9)

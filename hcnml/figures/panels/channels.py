@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,6 +28,7 @@ _WIDEST_LINEAR_RANGE = 300
 
 
 def curves_of(gating: Gating, shown: str) -> Mapping[str, Samples]:
+    """Give a channel's curves of one sort, by gate or state. `shown` is a key of AXIS_LABELS."""
     opened = {} if gating.open_fraction is None else {"open": gating.open_fraction}
     return {
         "steady_state": gating.gates,
@@ -37,6 +39,7 @@ def curves_of(gating: Gating, shown: str) -> Mapping[str, Samples]:
 
 
 def draw_curves(axes: Axes, potentials: Samples, curves: Mapping[str, Samples], shown: str) -> None:
+    """Plot curves against the potential in mV. Time constants that lie far apart get a logarithmic axis."""
     for label, values in curves.items():
         axes.plot(potentials, values, label=label)
     axes.set(xlabel="V (mV)", ylabel=AXIS_LABELS[shown])
@@ -45,8 +48,15 @@ def draw_curves(axes: Axes, potentials: Samples, curves: Mapping[str, Samples], 
         axes.set_yscale("log")
 
 
+def _labelled(curves: Mapping[tuple[str, ...], Samples]) -> dict[str, Samples]:
+    """Label each curve by those parts of its key in which the curves differ."""
+    differs = [len(set(parts)) > 1 for parts in zip(*curves, strict=True)]
+    return {", ".join(compress(key, differs)): values for key, values in curves.items()}
+
+
 @panel("channel")
 def channel(request: Request) -> Draw:
+    """Read a panel of channels' curves, as the cells of some runs have them."""
     table = request.table
     names = table.texts("channel") or [table.get("channel", str)]
     runs = request.runs()
@@ -65,12 +75,12 @@ def channel(request: Request) -> Draw:
                 for name in {placement.id, placement.mechanism.name}.intersection(names):
                     curves = curves_of(placed_gating(run.model, placement, potentials, calcium), shown)
                     found |= {(run.cell, series_label(run.protocol), name, gate): curves[gate] for gate in curves}
-        for name in set(names) - known:
-            message = f'these cells have no channel or density "{name}"'
-            raise table.mistake("channel", message, "unknown-channel", did_you_mean(name, known))
+        for name in names:
+            if name not in known:
+                message = f'these cells have no channel or density "{name}"'
+                raise table.mistake("channel", message, "unknown-channel", did_you_mean(name, known))
         if not found:
             raise table.mistake("show", f"this channel has no {AXIS_LABELS[shown].removesuffix(' (ms)')} to show")
-        apart = [index for index in range(4) if len({key[index] for key in found}) > 1]
-        draw_curves(axes, potentials, {", ".join(key[i] for i in apart): found[key] for key in found}, shown)
+        draw_curves(axes, potentials, _labelled(found), shown)
 
     return draw

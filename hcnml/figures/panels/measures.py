@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,10 +18,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PUBLISHED = re.compile(r"\s*([-+]?[0-9]+\.?[0-9]*)\s*(?:±\s*([0-9]+\.?[0-9]*))?\s*")
+_TIMES_SIGNS = "x*×"
 
 
 def _mark_published(axes: Axes, position: float | str, text: str) -> None:
-    """A paper's "794" or "794 ± 48". Words such as "about 3" are not drawn."""
+    """Mark a paper's "794" or "794 ± 48" on the axes. Words such as "about 3" are not drawn."""
     if found := _PUBLISHED.fullmatch(text.replace("−", "-")):
         label = None if "paper" in axes.get_legend_handles_labels()[1] else "paper"
         spread = float(found[2]) if found[2] else None
@@ -29,9 +31,10 @@ def _mark_published(axes: Axes, position: float | str, text: str) -> None:
         )
 
 
-def _named(request: Request, key: str) -> list[list[Measure]]:
-    """The members of each measure that `key` lists."""
-    found = [request.measures(key, name) for name in request.table.texts(key) or [request.table.get(key, str)]]
+def _read_measures(request: Request, key: str) -> list[list[Measure]]:
+    """Give the members of each measure that `key` lists."""
+    names = request.table.texts(key) or [request.table.get(key, str)]
+    found = [request.measures(key, name) for name in names]
     if len({members[0].unit for members in found}) > 1:
         raise request.table.mistake(key, "measures on one axis must have the same unit", "wrong-unit")
     return found
@@ -41,17 +44,29 @@ def _label(groups: Sequence[Sequence[Measure]]) -> str:
     return axis_label(groups[0][0].id if len(groups) == 1 else "", groups[0][0].unit_name)
 
 
-def _positions(labels: Sequence[str]) -> tuple[list[float] | list[str], str]:
-    """Labels as numbers in the unit of the first, with that unit; or as they are, if they are not all such."""
+def _last_label(measure: Measure) -> str:
+    """Give a measure's label on the last axis of its grid."""
+    return series_label(measure.id).split(", ")[-1]
+
+
+def _without_operator(label: str) -> str:
+    """Turn "x2" into "2", "+=5 mV" into "5 mV" and "-=5 mV" into "-5 mV"."""
+    return re.sub(rf"^\s*(?:[{_TIMES_SIGNS}]|\+=)", "", label).replace("-=", "-")
+
+
+def _positions(labels: Sequence[str]) -> tuple[Sequence[float | str], str]:
+    """Give labels as numbers in the unit of the first, with that unit; or as they are, if they are not all such."""
     try:
-        pairs = [split_quantity(re.sub(r"^\s*(?:[x*×]|\+=)", "", label).replace("-=", "-")) for label in labels]
-        units = [parse_unit(symbol) for _, symbol in pairs]
+        quantities = [split_quantity(_without_operator(label)) for label in labels]
+        units = [parse_unit(symbol) for _, symbol in quantities]
     except ValueError:
         return list(labels), ""
-    if len({(unit.dimension, unit.offset) for unit in units}) > 1 or len({label[0] in "x*×" for label in labels}) > 1:
+    is_factor = [label[0] in _TIMES_SIGNS for label in labels]
+    if len({(unit.dimension, unit.offset) for unit in units}) > 1 or len(set(is_factor)) > 1:
         return list(labels), ""
-    values = [value * unit.scale / units[0].scale for (value, _), unit in zip(pairs, units, strict=True)]
-    return values, "factor" if labels[0][0] in "x*×" else pairs[0][1]
+    values = [value * unit.scale / units[0].scale for (value, _), unit in zip(quantities, units, strict=True)]
+    _, first_symbol = quantities[0]
+    return values, "factor" if is_factor[0] else first_symbol
 
 
 def _stated_positions(table: Table, count: int) -> list[float]:
@@ -63,8 +78,9 @@ def _stated_positions(table: Table, count: int) -> list[float]:
 
 @panel("bars")
 def bars(request: Request) -> Draw:
-    groups = _named(request, "measure")
-    measures = [measure for members in groups for measure in members]
+    """Read a panel of bars: one for each cell, in a cluster for each measure if there are several."""
+    groups = _read_measures(request, "measure")
+    measures = list(chain.from_iterable(groups))
     cells = request.take(measures)
     base = request.table.get("base", float, 0.0)
 
@@ -73,7 +89,9 @@ def bars(request: Request) -> Draw:
         by_cell = len(measures) == 1
         width = 0.7 if by_cell else 0.8 / len(cells)
         for index, cell in enumerate(cells):
-            places = np.arange(len(measures)) + (index if by_cell else (index - (len(cells) - 1) / 2) * width)
+            from_middle = index - (len(cells) - 1) / 2
+            offset = index if by_cell else from_middle * width
+            places = np.arange(len(measures)) + offset
             values = np.array([results.value(cell, measure) for measure in measures])
             label = None if by_cell or len(cells) == 1 else cell
             drawn = axes.bar(places, values - base, width, base, color=results.colour(cell), alpha=0.55, label=label)
@@ -88,7 +106,7 @@ def bars(request: Request) -> Draw:
 
 
 def _rows(members: Sequence[Measure]) -> dict[str, list[Measure]]:
-    """A grid as rows along its last axis, by the labels on the others."""
+    """Arrange a grid as rows along its last axis, by the labels on the other axes."""
     rows: dict[str, list[Measure]] = {}
     for measure in members:
         rows.setdefault(series_label(measure.id).rpartition(", ")[0], []).append(measure)
@@ -97,32 +115,40 @@ def _rows(members: Sequence[Measure]) -> dict[str, list[Measure]]:
 
 @panel("curve")
 def curve(request: Request) -> Draw:
-    table, groups = request.table, _named(request, "y")
-    across = request.measures("x", table.get("x", str)) if "x" in table else []
-    if across and any(len(members) != len(across) for members in groups):
+    """Read a panel of measures along their series, or against another measure of it."""
+    table = request.table
+    groups = _read_measures(request, "y")
+    x_measures = request.measures("x", table.get("x", str)) if "x" in table else []
+    if x_measures and any(len(members) != len(x_measures) for members in groups):
         raise table.mistake("x", "x and y must be taken over series of the same length")
-    if not across and not all(series_label(members[0].id) for members in groups):
+    if not x_measures and not all(series_label(members[0].id) for members in groups):
         raise table.mistake("y", "without `x`, y must be a measure of a series")
-    partner = {y.id: x for members in groups for x, y in zip(across, members, strict=False)}
-    cells = request.take([*across, *(measure for members in groups for measure in members)])
-    rows = [(name, row) for members in groups for name, row in _rows(members).items()]
+    cells = request.take(chain(x_measures, *groups))
+    x_of: dict[str, Measure] = {}
+    rows: list[tuple[str, list[Measure]]] = []
+    for members in groups:
+        x_of |= {y.id: x for x, y in zip(x_measures, members, strict=False)}
+        rows += _rows(members).items()
     stated = [_stated_positions(table, len(row)) for _, row in rows]
 
     def draw(axes: Axes, results: Results) -> None:
         for cell in cells:
             for (name, row), given in zip(rows, stated, strict=True):
-                if across:
-                    places: Sequence[float | str] = [results.value(cell, partner[y.id]) for y in row]
-                    axes.set_xlabel(_label([across]))
+                if x_measures:
+                    places: Sequence[float | str] = [results.value(cell, x_of[y.id]) for y in row]
+                    x_label = _label([x_measures])
+                elif given:
+                    places = given
+                    x_label = ""
                 else:
-                    places, unit = (
-                        (given, "") if given else _positions([series_label(y.id).split(", ")[-1] for y in row])
-                    )
-                    axes.set_xlabel(unit)
-                parts = (cell * (len(cells) > 1), axis_label(row[0].id, "") * (len(groups) > 1), name)
+                    places, x_label = _positions([_last_label(y) for y in row])
+                axes.set_xlabel(x_label)
+                cell_name = cell if len(cells) > 1 else ""
+                measure_name = axis_label(row[0].id, "") if len(groups) > 1 else ""
+                label = ", ".join(filter(None, [cell_name, measure_name, name]))
                 colour = results.colour(cell) if len(rows) == 1 else None
                 values = [results.value(cell, y) for y in row]
-                axes.plot(places, values, "o-", label=", ".join(filter(None, parts)), color=colour)
+                axes.plot(places, values, "o-", label=label, color=colour)
                 for place, measure in zip(places, row, strict=True):
                     _mark_published(axes, place, measure.paper.get(cell, ""))
         axes.set_ylabel(_label(groups))
@@ -132,11 +158,13 @@ def curve(request: Request) -> Draw:
 
 @panel("contour")
 def contour(request: Request) -> Draw:
+    """Read a panel of one cell's measure over a grid of two axes, the second of which runs across."""
     table = request.table
     members = request.measures("measure", table.get("measure", str))
     rows = _rows(members)
-    first_row = [series_label(measure.id).split(", ")[-1] for measure in next(iter(rows.values()))]
-    (ys, y_unit), (xs, x_unit) = _positions(list(rows)), _positions(first_row)
+    first_row, *_ = rows.values()
+    xs, x_unit = _positions([_last_label(measure) for measure in first_row])
+    ys, y_unit = _positions(list(rows))
     if min(len(xs), len(ys)) < 2 or isinstance(xs[0], str) or isinstance(ys[0], str):
         raise table.mistake("measure", "a contour needs a measure over two axes, each with two or more numbers")
     cell, *others = request.take(members)
@@ -147,7 +175,10 @@ def contour(request: Request) -> Draw:
         raise table.mistake("levels", "a contour needs two or more levels")
 
     def draw(axes: Axes, results: Results) -> None:
-        grid = np.array([[results.value(cell, measure) for measure in row] for row in rows.values()])
+        values = []
+        for row in rows.values():
+            values.append([results.value(cell, measure) for measure in row])
+        grid = np.array(values)
         arguments = (np.sort(xs), np.sort(ys), grid[np.ix_(np.argsort(ys), np.argsort(xs))])
         if np.isfinite(grid).any():
             filled = axes.contourf(

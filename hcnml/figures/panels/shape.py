@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 from math import nan
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,17 @@ _SHOWN: dict[str, tuple[str, Callable[[Samples, Samples, Samples], float]]] = {
 _SITES = 1500
 
 
+class _Piece(NamedTuple):
+    """A straight piece of the cell, and the value that colours it."""
+
+    start: Point
+    end: Point
+    value: float
+
+
 @panel("shape")
 def shape(request: Request) -> Draw:
+    """Read a panel of one run's cell, coloured by a quantity at each place."""
     table = request.table
     run, *others = request.runs()
     if others:
@@ -41,17 +50,23 @@ def shape(request: Request) -> Draw:
     ends = sorted(set(numbers(table, "colour_range")))
     if "colour_range" in table and len(ends) != 2:
         raise table.mistake("colour_range", "a range is two different numbers")
-    (unit, compute), subtract = _SHOWN[shown], table.get("subtract_rest", bool, True)
+    unit, compute = _SHOWN[shown]
+    subtract_rest = table.get("subtract_rest", bool, True)
     sites = spread_sites("all", _SITES, table.at())
     pairs = [(Signal(site, "v", None, site.where), Signal(site, "current:na", None, site.where)) for site in sites]
-    request.record(run, *(signal for pair in pairs for signal in pair))
+    for potential, sodium in pairs:
+        request.record(run, potential, sodium)
 
     def draw(axes: Axes, results: Results) -> None:
-        recorded, values = results.runs[run.name], {}
+        recorded = results.runs[run.name]
+        values = {}
         places = {probe.name: probe.taps[0].place.site for probe in recorded.model.probes if probe.taps}
         for potential, sodium in pairs:
+            current = recorded[sodium]
+            if subtract_rest:
+                current = current - current[0]
             try:
-                value = compute(recorded.time, recorded[potential], recorded[sodium] - subtract * recorded[sodium][0])
+                value = compute(recorded.time, recorded[potential], current)
             except UndefinedMeasureError:
                 value = nan
             values[places[potential.name]] = value
@@ -62,8 +77,8 @@ def shape(request: Request) -> Draw:
     return draw
 
 
-def _pieces(morphology: Morphology, values: Mapping[Site, float]) -> Iterator[tuple[Point, Point, float]]:
-    """Straight pieces, each with the nearest value in its section or, if that has none, where the section starts."""
+def _pieces(morphology: Morphology, values: Mapping[Site, float]) -> Iterator[_Piece]:
+    """Cut the cell into pieces, each with the nearest value in its section or, failing that, at its start."""
     known: list[dict[float, float]] = [{} for _ in morphology.sections]
     for site, value in values.items():
         known[site.section][site.x] = value
@@ -73,24 +88,27 @@ def _pieces(morphology: Morphology, values: Mapping[Site, float]) -> Iterator[tu
         return own[min(own, key=lambda x: abs(x - site.x))]
 
     for index, section in enumerate(morphology.sections):
-        known[index] = known[index] or {0: nearest(section.parent) if section.parent else nan}
-        edges = {*(arc / section.length for arc in section.arcs), *np.linspace(0, 1, section.divisions + 1).tolist()}
-        for start, end in pairwise(sorted(edges)):
-            yield section.point_at(start), section.point_at(end), nearest(Site(index, (start + end) / 2))
+        if not known[index]:
+            known[index] = {0: nearest(section.parent) if section.parent else nan}
+        bends = [arc / section.length for arc in section.arcs]
+        compartment_edges = np.linspace(0, 1, section.divisions + 1).tolist()
+        for start, end in pairwise(sorted({*bends, *compartment_edges})):
+            yield _Piece(section.point_at(start), section.point_at(end), nearest(Site(index, (start + end) / 2)))
 
 
-def _draw_pieces(
-    axes: Axes, pieces: list[tuple[Point, Point, float]], plane: list[int], ends: list[float], label: str
-) -> None:
+def _draw_pieces(axes: Axes, pieces: list[_Piece], plane: list[int], ends: list[float], label: str) -> None:
     from matplotlib import colormaps
     from matplotlib.collections import LineCollection
 
-    pieces.sort(key=lambda piece: piece[1].diameter)
+    def projected(point: Point) -> list[float]:
+        return [point[axis] for axis in plane]
+
+    pieces.sort(key=lambda piece: piece.end.diameter)
     lines = LineCollection(
-        [[[point[axis] for axis in plane] for point in piece[:2]] for piece in pieces],
-        array=np.array([piece[2] for piece in pieces]),
+        [[projected(piece.start), projected(piece.end)] for piece in pieces],
+        array=np.array([piece.value for piece in pieces]),
         cmap=colormaps["viridis"].with_extremes(bad="0.75"),
-        linewidths=[min(0.25 + 0.6 * piece[1].diameter, 5) for piece in pieces],
+        linewidths=[min(0.25 + 0.6 * piece.end.diameter, 5) for piece in pieces],
         capstyle="round",
     )
     lines.set_clim(*ends)

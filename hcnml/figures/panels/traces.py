@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import product
-from typing import TYPE_CHECKING, Any
+from itertools import compress, product
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,8 @@ _STYLES = ("solid", "dashed", "dotted")
 
 @dataclass(frozen=True)
 class _Term:
+    """One recorded trace, which a line adds or subtracts."""
+
     run: str
     signal: Signal
     is_capacitive: bool
@@ -53,21 +55,35 @@ class _Term:
 
 
 def capacitive_current(run: Recorded, potential: Signal) -> Samples:
-    """−Cm dV/dt over the step that ends at each sample: inward positive, like the ionic currents."""
+    """Give −Cm dV/dt over the step that ends at each sample: inward positive, like the ionic currents."""
     change = np.diff(run[potential], prepend=run[potential][0])
     return np.asarray(-run.specific_capacitance(potential) * change / (run.time[1] - run.time[0]))
 
 
+class _Origin(NamedTuple):
+    """Where a trace comes from, in the words that a legend may use."""
+
+    cell: str
+    protocol: str
+    place_in_series: str
+    site: str
+    variable: str
+
+
 @dataclass(frozen=True)
 class _Line:
+    """One line of the panel: the sum of its terms."""
+
     terms: tuple[_Term, ...]
-    names: tuple[str, ...]
-    """Its cell, protocol, place in a series, site and variable, and the label that it was given."""
+    origin: _Origin
+    """That of the first term."""
     table: Table
+    label: str = ""
     colour: str = ""
     style: str = "solid"
 
     def samples(self, results: Results) -> tuple[Samples, Samples]:
+        """Give the times and the values, in SI units."""
         time = results.runs[self.terms[0].run].time
         if not all(np.array_equal(results.runs[term.run].time, time) for term in self.terms):
             raise self.table.mistake(None, "runs that are added or subtracted need the same duration and step")
@@ -75,83 +91,102 @@ class _Line:
 
 
 def _inheriting(table: Table, outer: Table) -> Table:
+    """Give a table that takes from the outer one whichever keys of a trace's source it lacks."""
     return table.with_values({key: outer.data[key] for key in _SOURCE_KEYS if key in outer and key not in table.data})
 
 
-def _sources(request: Request, table: Table) -> Iterator[tuple[_Term, tuple[str, ...]]]:
+def _sources(request: Request, table: Table) -> Iterator[tuple[_Term, _Origin]]:
+    """Give a term for each run, site and variable that a table names, and have it recorded."""
     group = table.get("over", str, "") or None
-    for run, site, name in product(request.runs(table), table.texts("site") or [""], table.texts("variable") or ["v"]):
-        if name == CAPACITIVE and group:
+    runs = request.runs(table)
+    sites = table.texts("site") or [""]
+    variables = table.texts("variable") or ["v"]
+    for run, site, variable in product(runs, sites, variables):
+        is_capacitive = variable == CAPACITIVE
+        if is_capacitive and group:
             raise table.mistake("over", "the capacitive current is taken at a site, not over a group")
-        signal = Signal(request.site(site, table), "v" if name == CAPACITIVE else name, group, table.at("variable"))
+        signal = Signal(request.site(site, table), "v" if is_capacitive else variable, group, table.at("variable"))
         request.record(run, signal)
-        yield _Term(run.name, signal, name == CAPACITIVE), (*run.scopes, series_label(run.protocol), site, name)
+        cell, protocol = run.scopes
+        yield (
+            _Term(run.name, signal, is_capacitive),
+            _Origin(cell, protocol, series_label(run.protocol), site, variable),
+        )
 
 
 def _lines(request: Request, table: Table) -> Iterator[_Line]:
+    """Give a line for each trace that a table names, with the traces of its `plus` and `minus` as further terms."""
     firsts = list(_sources(request, table))
-    others = []
+    further: list[list[_Term]] = []
     for key, sign in (("plus", 1), ("minus", -1)):
-        for own in table.tables(key):
-            source = _inheriting(own, table)
-            terms = [replace(term, sign=sign) for term, _ in _sources(request, source)]
-            if len(terms) not in (1, len(firsts)):
-                raise own.mistake(None, f"this names {len(terms)} traces, to go with {len(firsts)}")
-            others.append(terms * (len(firsts) // len(terms)))
-            own.finish()
+        for operand in table.tables(key):
+            terms = [replace(term, sign=sign) for term, _ in _sources(request, _inheriting(operand, table))]
+            if len(terms) == 1:
+                terms *= len(firsts)
+            elif len(terms) != len(firsts):
+                raise operand.mistake(None, f"this names {len(terms)} traces, to go with {len(firsts)}")
+            further.append(terms)
+            operand.finish()
     label, colour = table.get("label", str, ""), table.get("colour", str, "")
     style = table.choice("style", _STYLES, "style", "solid")
-    for (first, names), *rest in zip(firsts, *others, strict=True):
-        yield _Line((first, *rest), (*names, label), table, colour, style)
+    for index, (first, origin) in enumerate(firsts):
+        others = [terms[index] for terms in further]
+        yield _Line((first, *others), origin, table, label, colour, style)
 
 
 def _labels(lines: list[_Line]) -> list[str]:
-    """A line's own label with what sets it apart from those that share it; or what sets it apart from all."""
+    """Give each line's label with what sets it apart from those that share it; without one, from all the others."""
     labels = []
     for line in lines:
-        peers = [other.names for other in lines if other.names[-1] == line.names[-1] or not line.names[-1]]
-        apart = [name for index, name in enumerate(line.names[:-1]) if len({names[index] for names in peers}) > 1]
-        labels.append(", ".join(filter(None, [line.names[-1], *apart])))
+        peers = [other.origin for other in lines if other.label == line.label or not line.label]
+        differs = [len(set(parts)) > 1 for parts in zip(*peers, strict=True)]
+        words = [line.label, *compress(line.origin, differs)]
+        labels.append(", ".join(filter(None, words)))
     return labels
 
 
 def _has_few_lines_a_cell(lines: list[_Line]) -> bool:
-    counts = Counter(line.names[0] for line in lines)
-    return len(counts) > 1 and max(counts.values()) <= len(_STYLES) and not any(line.names[-1] for line in lines)
+    counts = Counter(line.origin.cell for line in lines)
+    return len(counts) > 1 and max(counts.values()) <= len(_STYLES) and not any(line.label for line in lines)
 
 
 def _styled(lines: list[_Line]) -> list[_Line]:
-    """Where the colour tells the cell, the style tells its lines apart."""
+    """Give a cell's lines different styles, where the colour tells the cell and no style is stated."""
     if not _has_few_lines_a_cell(lines) or any("style" in line.table.data for line in lines):
         return lines
-    cells = [line.names[0] for line in lines]
-    return [replace(line, style=_STYLES[cells[:index].count(cells[index])]) for index, line in enumerate(lines)]
+    styled = []
+    earlier: Counter[str] = Counter()
+    for line in lines:
+        styled.append(replace(line, style=_STYLES[earlier[line.origin.cell]]))
+        earlier[line.origin.cell] += 1
+    return styled
 
 
 def _colours(lines: list[_Line], results: Results) -> list[Any]:
-    """By cell if each has few lines; along a gradient for a family of one kind."""
+    """Give each line's colour: by cell if each cell has few lines; along a gradient for a large family."""
     from matplotlib import colormaps
     from matplotlib.colors import is_color_like
 
     for line in lines:
         if line.colour and not is_color_like(line.colour):
             raise line.table.mistake("colour", f'"{line.colour}" is no colour; use a name or "#rrggbb"')
-    cells = [line.names[0] for line in lines]
+    cells = [line.origin.cell for line in lines]
     usual: list[Any] = [f"C{index}" for index in range(len(lines))]
     if len(set(cells)) == len(cells) or _has_few_lines_a_cell(lines):
         usual = [results.colour(cell) for cell in cells]
-    elif len(lines) > 5 and len({line.names[-1] for line in lines}) == 1:
+    elif len(lines) > 5 and len({line.label for line in lines}) == 1:
         usual = list(map(tuple, colormaps["viridis"](np.linspace(0, 0.9, len(lines)))))
     return [line.colour or colour for line, colour in zip(lines, usual, strict=True)]
 
 
 def _vertical_axis(table: Table, unit_name: str | None, dimensions: set[Dimension]) -> tuple[str, float]:
-    """Its label, and the SI value of its unit."""
+    """Give the vertical axis's label, and the SI value of its unit."""
     if len(dimensions) > 1:
         raise table.mistake(None, "the traces of a panel must have one dimension", "wrong-unit")
     (dimension,) = dimensions
     symbol, usual = USUAL_UNITS.get(dimension, ("", None))
-    if (name := usual if unit_name is None else unit_name) is None:
+    name = usual if unit_name is None else unit_name
+    if name is None:
         return "SI", 1.0
     if parse_unit(name).dimension != dimension:
         raise table.mistake("unit", f'these traces are {core_units().describe(dimension)}, not "{name}"', "wrong-unit")
@@ -170,32 +205,46 @@ def _unit_name(table: Table) -> str | None:
 
 @panel("traces")
 def traces(request: Request) -> Draw:
+    """Read a panel of recorded variables against time."""
     table = request.table
     listed = table.tables("lines")
-    lines = [line for own in [_inheriting(own, table) for own in listed] or [table] for line in _lines(request, own)]
+    line_tables = [_inheriting(entry, table) for entry in listed] or [table]
+    lines: list[_Line] = []
+    for line_table in line_tables:
+        lines += _lines(request, line_table)
     lines = _styled(lines)
-    for own in listed:
-        own.finish()
+    for entry in listed:
+        entry.finish()
     unit_name = _unit_name(table)
     start, end = table.quantity("start", dim.TIME, -np.inf), table.quantity("end", dim.TIME, np.inf)
-    from_rest, from_peak, outward = (table.get(key, bool, False) for key in ("from_rest", "from_peak", "outward"))
+    from_rest = table.get("from_rest", bool, False)
+    from_peak = table.get("from_peak", bool, False)
+    outward = table.get("outward", bool, False)
 
     def draw(axes: Axes, results: Results) -> None:
-        dimensions = {term.dimension(results) for line in lines for term in line.terms}
+        dimensions: set[Dimension] = set()
+        for line in lines:
+            dimensions.update(term.dimension(results) for term in line.terms)
         name, scale = _vertical_axis(table, unit_name, dimensions)
         for line, label, colour in zip(lines, _labels(lines), _colours(lines, results), strict=True):
             time, values = line.samples(results)
-            try:
-                time = time - first_peak(time, values).time if from_peak else time
-            except UndefinedMeasureError as reason:
-                results.gaps.append(f"{line.terms[0].run} has no peak to align: {reason}")
-                continue
-            values = (values - values[0] * from_rest) * (-1 if outward else 1)
+            if from_peak:
+                try:
+                    time = time - first_peak(time, values).time
+                except UndefinedMeasureError as reason:
+                    results.gaps.append(f"{line.terms[0].run} has no peak to align: {reason}")
+                    continue
+            if from_rest:
+                values = values - values[0]
+            if outward:
+                values = -values
             shown = (time >= start) & (time <= end)
             if not shown.any():
                 raise table.mistake("start", f"{line.terms[0].run} has no samples between `start` and `end`")
             axes.plot(time[shown] * 1e3, values[shown] / scale, label=label, color=colour, linestyle=line.style)
         axes.set_xlabel("time from the peak (ms)" if from_peak else "time (ms)")
-        axes.set_ylabel("Δ" * from_rest + name + ", outward" * outward)
+        prefix = "Δ" if from_rest else ""
+        suffix = ", outward" if outward else ""
+        axes.set_ylabel(prefix + name + suffix)
 
     return draw
