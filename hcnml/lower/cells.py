@@ -8,6 +8,7 @@ import numpy as np
 
 from hcnml.diagnostics import refusal
 from hcnml.lems.flatten import Flattened
+from hcnml.lems.types import METADATA
 from hcnml.lower.context import Context
 from hcnml.lower.mechanisms import flatten_point, flatten_point_cell, has_potential
 from hcnml.lower.membrane import CHANNEL_PLACEMENTS, Membrane
@@ -19,12 +20,15 @@ from hcnml.read.element import Element
 from hcnml.symbolic import dimensions as dim
 from hcnml.symbolic.expression import evaluate, symbols
 
-_BIOPHYSICS = ("biophysicalProperties", "biophysicalProperties2CaPools")
+BIOPHYSICS = ("biophysicalProperties", "biophysicalProperties2CaPools")
+"""The types of a cell's biophysics."""
 _PASSIVE = ("specificCapacitance", "initMembPotential", "spikeThresh")
 
 
 @dataclass(frozen=True)
 class LoweredCell:
+    """A CellType, with what wiring and recording need to know of the component that it came from."""
+
     element: Element
     type: CellType
     thresholds: tuple[Value | None, ...] = ()
@@ -35,32 +39,42 @@ class LoweredCell:
 
 
 def lower_cell(context: Context, element: Element, start_potential: Value | None = None) -> LoweredCell:
-    kind = context.types.of(element)
+    """Lower a cell with a morphology, a point cell or a spike source. `start_potential` replaces its own."""
+    component_type = context.types.of(element)
     if nested := context.types.children(element, "network", "basePopulation"):
         raise refusal("unsupported", f"{nested[0].title} inside {element.title} is not supported", nested[0].at())
-    if not kind.is_a("cell"):
+    if not component_type.is_a("cell"):
         return _point_cell(context, element, start_potential)
-    if kind.dynamics not in (context.types.named(name, element).dynamics for name in ("cell", "cell2CaPools")):
-        raise refusal("unsupported", f"{kind.name} replaces the Dynamics of a cell with a morphology", element.at())
+    standard_dynamics = (context.types.named(name, element).dynamics for name in ("cell", "cell2CaPools"))
+    if component_type.dynamics not in standard_dynamics:
+        message = f"{component_type.name} replaces the Dynamics of a cell with a morphology"
+        raise refusal("unsupported", message, element.at())
     return _CableCell(context, element).lower(start_potential)
 
 
 def is_bare_morphology(cell: Element) -> bool:
-    """A cell that is only a shape, as archives of reconstructions publish them. It is valid, but cannot run."""
-    return not any(name.startswith("biophys") for name in (*cell.attributes, *(child.tag for child in cell.children)))
+    """Tell whether a cell is only a shape, as archives of reconstructions publish them: valid, but unable to run."""
+    child_tags = [child.tag for child in cell.children]
+    return not any(name.startswith("biophys") for name in (*cell.attributes, *child_tags))
 
 
-def cell_part(context: Context, cell: Element, *kinds: str) -> Element:
-    """The morphology or the biophysics, nested in the cell or named by id."""
-    nested = context.types.children(cell, *kinds)
+def regional_elements(element: Element) -> list[Element]:
+    """Give the elements that say where a property applies: its variableParameters or, without any, itself."""
+    return element.tagged("variableParameter") or [element]
+
+
+def cell_part(context: Context, cell: Element, *type_names: str) -> Element:
+    """Find the morphology or the biophysics, nested in the cell or named by id."""
+    nested = context.types.children(cell, *type_names)
     if len(nested) > 1:
-        raise refusal("duplicate-element", f"{cell.title} has more than one <{kinds[0]}>", nested[1].at())
+        raise refusal("duplicate-element", f"{cell.title} has more than one <{type_names[0]}>", nested[1].at())
     if nested:
         return nested[0]
-    for attribute in kinds:
+    noun = "biophysics" if type_names[0] == "biophysicalProperties" else type_names[0]
+    for attribute in type_names:
         if attribute in cell.attributes:
-            return context.document.referenced(cell, attribute, *kinds, kind=kinds[0].replace("alProperties", "s"))
-    raise refusal("missing-element", f"{cell.title} needs a <{kinds[0]}>", cell.at())
+            return context.document.referenced(cell, attribute, *type_names, kind=noun)
+    raise refusal("missing-element", f"{cell.title} needs a <{type_names[0]}>", cell.at())
 
 
 def _source(element: Element) -> str:
@@ -68,17 +82,21 @@ def _source(element: Element) -> str:
 
 
 class _CableCell:
+    """A cell with a morphology, cut into sections so that no property changes within one."""
+
     def __init__(self, context: Context, element: Element) -> None:
         self.context = context
         self.element = element
-        context.only(element, "morphology", *_BIOPHYSICS)
+        context.only(element, "morphology", *BIOPHYSICS)
         shape = cell_part(context, element, "morphology")
         context.only(shape, "segment", "segmentGroup")
         self.tree = SegmentTree(shape)
-        self.biophysics = cell_part(context, element, *_BIOPHYSICS)
+        self.biophysics = cell_part(context, element, *BIOPHYSICS)
         self.properties = self._properties()
-        regional = [part for element in self.properties for part in element.tagged("variableParameter") or [element]]
-        self.morphology = build_morphology(self.tree, map(self.tree.region, regional), context.document.limits)
+        regions: list[frozenset[int]] = []
+        for biophysical_property in self.properties:
+            regions += map(self.tree.region, regional_elements(biophysical_property))
+        self.morphology = build_morphology(self.tree, regions, context.document.limits)
         if context.refinement > 1 and self.morphology.compartment_count > 1:
             self.morphology = self.morphology.refined(context.refinement)
         self._warn_of_groups()
@@ -93,7 +111,8 @@ class _CableCell:
             self.context.warn("partial-all", message, self.tree.groups["all"].at())
 
     def _properties(self) -> list[Element]:
-        context, found = self.context, []
+        """Give the membrane and intracellular properties, refusing any that lowering does not know."""
+        context, properties = self.context, []
         context.only(self.biophysics, "membraneProperties", "intracellularProperties", "extracellularProperties")
         for holder in self.biophysics.children:
             if context.types.is_a(holder, "membraneProperties"):
@@ -104,49 +123,56 @@ class _CableCell:
                 if holder.tag == "extracellularProperties":
                     context.only(holder)
                 continue
-            found += [child for child in holder.children if child.tag not in ("notes", "annotation", "property")]
-        return found
+            properties += [child for child in holder.children if child.tag not in METADATA]
+        return properties
 
-    def _of_type(self, *kinds: str) -> list[Element]:
-        return [element for element in self.properties if self.context.types.is_a(element, *kinds)]
+    def _of_type(self, *type_names: str) -> list[Element]:
+        return [element for element in self.properties if self.context.types.is_a(element, *type_names)]
 
-    def _by_section(self, kind: str, scale: float, positive: bool = False) -> list[Value | None]:
-        """Where regions overlap, the later element holds."""
+    def _by_section(self, type_name: str, scale: float, positive: bool = False) -> list[Value | None]:
+        """Give a property's value in each section, or None. Where regions overlap, the later element holds."""
         values: list[Value | None] = [None] * len(self.morphology.sections)
-        for element in self._of_type(kind):
+        for element in self._of_type(type_name):
             dimension = self.context.document.units.declared(self.context.types.of(element).values["value"])
             value = self.context.bind(element, "value", dimension, scale)
             if positive and self.context.document.units.read(element, "value").si <= 0:
-                raise refusal("impossible-value", f"a {kind} must be above 0", element.at("value"))
+                raise refusal("impossible-value", f"a {type_name} must be above 0", element.at("value"))
             for section in sections_of(self.morphology, self.tree.region(element)):
                 values[section] = value
         return values
 
-    def _everywhere(self, kind: str, scale: float, positive: bool = True) -> tuple[Value, ...]:
-        values = self._by_section(kind, scale, positive)
+    def _everywhere(self, type_name: str, scale: float, positive: bool = True) -> tuple[Value, ...]:
+        """Give a property's value in each section, refusing a section that has none."""
+        values = self._by_section(type_name, scale, positive)
         if None in values:
             name = self.morphology.sections[values.index(None)].name
-            raise refusal("missing-property", f'{self.element.title} has no {kind} in "{name}"', self.biophysics.at())
+            message = f'{self.element.title} has no {type_name} in "{name}"'
+            raise refusal("missing-property", message, self.biophysics.at())
         return tuple(value for value in values if value is not None)
 
     def lower(self, start_potential: Value | None) -> LoweredCell:
-        count = len(self.morphology.sections)
-        # One compartment has no axial current, and published ones often state no resistivity.
-        isopotential = self.morphology.compartment_count == 1 and not self._of_type("resistivity")
+        """Place the passive properties, channels and pools on the sections."""
+        capacitances = self._everywhere("specificCapacitance", 100)
+        resistivities: tuple[Value, ...]
+        if self.morphology.compartment_count == 1 and not self._of_type("resistivity"):
+            # One compartment has no axial current, and published ones often state no resistivity.
+            resistivities = (Value(1e-3),)
+        else:
+            resistivities = self._everywhere("resistivity", 100)
+        if start_potential:
+            potentials = (start_potential,) * len(self.morphology.sections)
+        else:
+            potentials = self._everywhere("initMembPotential", 1e3, positive=False)
         membrane = Membrane(self.context, self.tree, self.morphology)
-        kind = CellType(
-            self.element.id,
-            _source(self.element),
-            self.morphology,
-            self._everywhere("specificCapacitance", 100),
-            (Value(1e-3),) if isopotential else self._everywhere("resistivity", 100),
-            (start_potential,) * count if start_potential else self._everywhere("initMembPotential", 1e3, False),
-            membrane.placements(self._of_type(*CHANNEL_PLACEMENTS), self._of_type("species")),
+        placements = membrane.placements(self._of_type(*CHANNEL_PLACEMENTS), self._of_type("species"))
+        cell_type = CellType(
+            self.element.id, _source(self.element), self.morphology, capacitances, resistivities, potentials, placements
         )
-        return LoweredCell(self.element, kind, tuple(self._by_section("spikeThresh", 1e3)))
+        return LoweredCell(self.element, cell_type, tuple(self._by_section("spikeThresh", 1e3)))
 
 
 def _one_compartment() -> Morphology:
+    """Make the morphology of a point cell: a cylinder of 100 µm², as long as it is wide."""
     size = float(np.float32(sqrt(100 / pi)))
     ends = (Point(0, 0, 0, size), Point(size, 0, 0, size))
     return Morphology(
@@ -158,18 +184,22 @@ _POINT = _one_compartment()
 
 
 def _point_cell(context: Context, element: Element, start_potential: Value | None) -> LoweredCell:
-    kind = context.types.of(element)
-    capacitance, first = 1.0, 0.0
-    if has_potential(kind):
-        flat, capacitance_of, first_of = flatten_point_cell(context.document, element)
-        parameters = context.parameters(flat, element, dict.fromkeys(("first_seed", "second_seed"), Value(1.0)))
-        numbers = context.make_untunable({name: parameters[name] for name in symbols(capacitance_of, first_of)})
-        capacitance, first = (float(evaluate(expr, numbers)) for expr in (capacitance_of, first_of))
+    """Lower a component without a morphology to one compartment, with its equations as a point process."""
+    component_type = context.types.of(element)
+    capacitance, initial_potential = 1.0, 0.0
+    if has_potential(component_type):
+        flat, capacitance_expr, initial_expr = flatten_point_cell(context.document, element)
+        placeholder_seeds = dict.fromkeys(("first_seed", "second_seed"), Value(1.0))
+        parameters = context.parameters(flat, element, placeholder_seeds)
+        numbers = context.make_untunable({name: parameters[name] for name in symbols(capacitance_expr, initial_expr)})
+        capacitance = float(evaluate(capacitance_expr, numbers))
+        initial_potential = float(evaluate(initial_expr, numbers))
         if not 0 < capacitance < np.inf:
             raise refusal("impossible-value", f"the capacitance of {element.title} must be above 0", element.at())
     else:
         flat = flatten_point(context.document, element, attached=False)
     per_area = capacitance / (_POINT.sections[0].areas[0] * 1e-5)
-    start = start_potential or Value(dim.tidy(first))
+    start = start_potential or Value(dim.tidy(initial_potential))
     cell = CellType(element.id, _source(element), _POINT, (Value(per_area),), (Value(100.0),), (start,))
-    return LoweredCell(element, cell, (None,), flat, has_potential(kind) and bool(kind.declared("Attachments")))
+    takes_input = has_potential(component_type) and bool(component_type.declared("Attachments"))
+    return LoweredCell(element, cell, (None,), flat, takes_input)

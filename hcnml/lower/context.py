@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from hcnml.diagnostics import Diagnostic, Location, ModelError, refusal, warning
 from hcnml.lems.document import Document
 from hcnml.lems.flatten import Flattened
+from hcnml.lems.types import METADATA
 from hcnml.model.circuit import Value
 from hcnml.read.element import Element
 from hcnml.symbolic.dimensions import Dimension
 
 
 class Context:
+    """The state of one lowering: the SI value at each address that was read, which are tunable, and the warnings."""
+
     def __init__(self, document: Document, refinement: int = 1) -> None:
         self.document = document
         self.refinement = refinement
@@ -20,6 +23,7 @@ class Context:
         self._untunable: set[str] = set()
 
     def warn(self, code: str, message: str, location: Location, hint: str = "") -> None:
+        """Note a warning, once however often it is met."""
         self.warnings[warning(code, message, location, hint)] = None
 
     def bind(self, element: Element, attribute: str, dimension: Dimension | None, scale: float) -> Value:
@@ -40,14 +44,19 @@ class Context:
     def make_untunable(self, values: Mapping[str, Value]) -> dict[str, float]:
         """Give the numbers behind bound values that turn out to decide the model's structure too."""
         self._untunable.update(value.address for value in values.values() if value.address)
-        return {name: self.values.get(value.address or "", 1.0) * _single(value) for name, value in values.items()}
+        numbers = {}
+        for name, value in values.items():
+            assert not isinstance(value.scale, tuple)
+            numbers[name] = self.values.get(value.address or "", 1.0) * value.scale
+        return numbers
 
     @property
     def tunable(self) -> frozenset[str]:
+        """Give the addresses whose values can change without lowering again."""
         return frozenset(self.values.keys() - self._untunable)
 
     def parameters(self, flat: Flattened, root: Element, given: Mapping[str, Value] | None = None) -> dict[str, Value]:
-        """A mechanism's runtime parameters for one use of it. `given` replaces attributes of the root."""
+        """Bind a mechanism's runtime parameters for one use of it. `given` replaces attributes of the root."""
         self.warnings |= dict.fromkeys(flat.warnings)
         values = {}
         for name, binding in flat.bindings.items():
@@ -64,19 +73,17 @@ class Context:
     def only(self, parent: Element, *known: str) -> None:
         """Refuse a child that lowering would otherwise pass over."""
         for child in parent.children:
-            if child.tag not in (*known, "notes", "annotation", "property") and not self.types.is_a(child, *known):
+            if child.tag not in (*known, *METADATA) and not self.types.is_a(child, *known):
                 name = self.types.name_of(child)
                 raise refusal("unsupported", f"<{name}> in {parent.title} is not supported", child.at())
 
 
 def preferring(document: Document, holder: Element, attribute: str, *bases: str, kind: str = "component") -> Element:
-    """Any component that the attribute names; but where a cell shares its id with a network, say, one of `bases`."""
+    """Find the component that the attribute names, preferring one of `bases` where several share the id.
+
+    A cell may share its id with a network, say. `kind` is what the error calls the component if there is none.
+    """
     try:
         return document.referenced(holder, attribute, *bases)
     except ModelError:
         return document.referenced(holder, attribute, kind=kind)
-
-
-def _single(value: Value) -> float:
-    assert not isinstance(value.scale, tuple)
-    return value.scale

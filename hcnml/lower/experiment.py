@@ -38,6 +38,8 @@ class Waveform:
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
+    """A network or a lone cell, with how long to run it and what to play into it and record from it."""
+
     name: str
     document: Document
     network: Element
@@ -58,11 +60,13 @@ class Experiment:
     """Each compartment becomes this many, except in a cell that is only one. If odd, centres stay centres."""
 
     def place_of_component(self, name: str) -> Location:
+        """Locate the top-level component with this id or, failing that, the experiment."""
         for element in self.document.components:
             if element.id == name:
                 return element.at()
         return self.where
 
     def place_of_wiring(self, *types: str) -> Location:
+        """Locate the network's first child of one of these types or, failing that, the experiment."""
         found = self.document.types.children(self.network, *types)
         return found[0].at() if found else self.where

@@ -48,22 +48,23 @@ _STEEPEST_STEP = 1000.0
 """mV. An exponential cell may pass any number in the step that ends in its reset, which must not count as diverging."""
 
 
-def flatten_density(document: Document, density: Element, kind: ComponentType, ion: str | None) -> Flattened:
-    """A channel as its density or population uses it. A population's `number` becomes channels per cm²."""
-    root = instantiate(document, density, kind)
+def flatten_density(document: Document, density: Element, density_type: ComponentType, ion: str | None) -> Flattened:
+    """Flatten a channel as its density or population uses it. A population's `number` becomes channels per cm²."""
+    root = instantiate(document, density, density_type)
     references = [part for part in root.descendants() if part.is_reference]
-    if len(references) != 1 or references != root.children or "vShift" in kind.declared("Parameter"):
+    holds_only_its_channel = len(references) == 1 and references == root.children
+    if not holds_only_its_channel or "vShift" in density_type.declared("Parameter"):
         flat = _flatten_density(document, root)
     else:
-        use = (kind.name, *sorted(density.attributes.keys() & kind.values.keys()))
+        use = (density_type.name, *sorted(density.attributes.keys() & density_type.values.keys()))
         flat = reused(document, references[0].element, use, lambda: _flatten_density(document, root))
     return replace(flat, mechanism=replace(flat.mechanism, ion=ion))
 
 
 def _flatten_density(document: Document, root: Instance) -> Flattened:
-    density, kind = root.element, root.type
+    density, density_type = root.element, root.type
     channel = next((child for child in root.children if child.is_reference), root)
-    shifted = "vShift" in kind.declared("Parameter") and channel is not root
+    shifted = "vShift" in density_type.declared("Parameter") and channel is not root
     if shifted and "vShift" in channel.type.values:
         # As in jNeuroML's NEURON export, a region's shift replaces the channel's own.
         others = {name: value for name, value in channel.type.values.items() if name != "vShift"}
@@ -78,6 +79,7 @@ def _flatten_density(document: Document, root: Instance) -> Flattened:
 
 
 def flatten_pool(document: Document, species: Element, ion: str) -> Flattened:
+    """Flatten a species with its concentration model, as the pool of `ion`."""
     root = instantiate(document, species, document.types.named("species", species))
     model = root.children[0]
     if not _sets(model, "extConcentration"):
@@ -90,7 +92,7 @@ def flatten_pool(document: Document, species: Element, ion: str) -> Flattened:
 
 
 def _sets(instance: Instance, exposure: str) -> bool:
-    """Whether the instance gives the exposure a value, rather than declaring a state that stays 0."""
+    """Tell whether the instance gives the exposure a value, rather than declaring a state that stays 0."""
     name = instance.own_name(exposure)
     if name not in instance.variables or instance.variables[name].tag != "StateVariable":
         return name is not None
@@ -99,50 +101,67 @@ def _sets(instance: Instance, exposure: str) -> bool:
 
 
 def _define(instance: Instance, name: str, value: str) -> None:
+    """Add a derived variable to an instance."""
     element = instance.element
     instance.variables[name] = Element("DerivedVariable", {"name": name, "value": value}, element.source, element.line)
 
 
 def scheduled_spikes(document: Document, component: Element) -> list[Element]:
-    """The <spike> children that only hand their time to the parent's event port. A list does that without equations."""
+    """Give the <spike> children that only hand their time to the parent's event port.
+
+    A list of times does that without equations.
+    """
     spikes = [child for child in component.children if document.types.name_of(child) == "spike"]
     return spikes if document.types.of(component).ports("in") else []
 
 
 def flatten_point(document: Document, component: Element, attached: bool = True) -> Flattened:
-    """A synapse or an input; or, if not `attached` to a cell, a spike source or a cell without a potential."""
+    """Flatten a synapse or an input; or, if not `attached` to a cell, a spike source or a cell without a potential."""
     root = instantiate(document, component)
     listed = set(scheduled_spikes(document, component))
     root.children = [child for child in root.children if child.element not in listed]
-    environment = _AT_POINT if attached else {name: term for name, term in _EVERYWHERE.items() if name != "v"}
-    outputs = ("I" if root.type.is_a("basePointCurrentDL") else "i",) if attached else ()
+    outputs: tuple[str, ...]
+    if attached:
+        environment = _AT_POINT
+        outputs = ("I",) if root.type.is_a("basePointCurrentDL") else ("i",)
+    else:
+        environment = {name: term for name, term in _EVERYWHERE.items() if name != "v"}
+        outputs = ()
     flat = flatten(document, root, Setting(dim.POINT_UNITS, environment, 1), "point", component, outputs)
-    if root.children or document.tunable & {constant.address("value") for constant in root.type.values.values()}:
+    constant_addresses = {constant.address("value") for constant in root.type.values.values()}
+    if root.children or document.tunable & constant_addresses:
         return flat
     # All components of this type share these equations, so they share one mechanism.
     return replace(flat, mechanism=replace(flat.mechanism, name=root.type.name))
 
 
-def has_potential(kind: ComponentType) -> bool:
-    return kind.potential is not None
+def has_potential(component_type: ComponentType) -> bool:
+    """Tell whether components of this type have a membrane potential."""
+    return component_type.potential is not None
 
 
 def flatten_point_cell(document: Document, component: Element) -> tuple[Flattened, Expr, Expr]:
-    """A cell whose dv/dt is written out, as a current into one compartment; with its capacitance and first potential.
+    """Flatten a cell whose dv/dt is written out, as a current into one compartment.
 
-    A dimensionless input current counts as that many nA, which cancels in the capacitance.
+    Its capacitance and its initial potential are given too. A dimensionless input current counts as that many nA,
+    which cancels in the capacitance.
     """
     root = instantiate(document, component)
     flat = flatten(document, root, Setting(dim.POINT_UNITS, _EVERYWHERE, 1, owns_voltage=True), "point", component)
     mechanism = flat.mechanism
     derivatives, start = dict(mechanism.derivatives), dict(mechanism.start)
-    rate, first = derivatives.pop("v", ZERO), start.pop("v", ZERO)
+    rate, initial_potential = derivatives.pop("v", ZERO), start.pop("v", ZERO)
     mechanism = replace(mechanism, derivatives=derivatives, start=start, is_point_cell=True)
     slope = linear_slope(rate, "attached")
+    # Where dv/dt is 0 for a while, as in a refractory period, the other branch holds the slope.
     while slope is not None and slope.op == "choice" and ZERO in slope.args[1:]:
         slope = slope.args[1] + slope.args[2]
     constants = {parameter.name for parameter in mechanism.parameters}
-    if slope is None or not symbols(slope, first) <= constants or "attached" in symbols(*mechanism.expressions()):
+    if (
+        slope is None
+        or not symbols(slope, initial_potential) <= constants
+        or "attached" in symbols(*mechanism.expressions())
+    ):
         message = f"{component.title} is not supported: its input must enter dv/dt alone, over a constant capacitance"
         raise refusal("unsupported", message, component.at())
     if "v" in mechanism.on_event:
@@ -152,11 +171,12 @@ def flatten_point_cell(document: Document, component: Element) -> tuple[Flattene
     if "v" in mechanism.after_step and linear_slope(rate, "v") is None:
         fastest = build("/", _STEEPEST_STEP, symbol("dt"))
         rate = build("choice", build(">", rate, fastest), fastest, rate)
-    return _without_input(replace(flat, mechanism=replace(mechanism, current=capacitance * rate))), capacitance, first
+    flat = _without_input(replace(flat, mechanism=replace(mechanism, current=capacitance * rate)))
+    return flat, capacitance, initial_potential
 
 
 def _without_input(flat: Flattened) -> Flattened:
-    """An exposure such as iMemb is recorded as its own part plus a share of the attached currents."""
+    """Split each exposure, such as iMemb, into its own part and a share of the attached currents."""
     exposures, shares = {}, {}
     for path, exposure in flat.mechanism.exposures.items():
         share = linear_slope(exposure.value, "attached")

@@ -30,13 +30,18 @@ _CALCIUM_ONLY = ("channelDensityNernst", "channelPopulationNernst", "channelDens
 
 @dataclass(frozen=True)
 class _Placed:
+    """A placement with the density or species that it came from."""
+
     element: Element
-    rivals: tuple[str, str | None]
-    """Placements with the same rivals cannot share a section."""
+    component_id: str
+    """Of the channel or the concentration model. Placements of one component and ion cannot share a section."""
+    ion: str | None
     placement: Placement
 
 
 class Membrane:
+    """Places the channels and pools of one cell type."""
+
     def __init__(self, context: Context, tree: SegmentTree, morphology: Morphology) -> None:
         self.context = context
         self.tree = tree
@@ -44,8 +49,12 @@ class Membrane:
         self._flattened: dict[tuple[str, str, str | None], Flattened] = {}
 
     def placements(self, densities: list[Element], species: list[Element]) -> tuple[Placement, ...]:
+        """Place the pools and then the channels, leaving out any that covers no section."""
         pools = self._later_replaces_earlier([self._pool(element) for element in species])
-        channels = self._later_replaces_earlier([placed for element in densities for placed in self._channel(element)])
+        channels: list[_Placed] = []
+        for density in densities:
+            channels += self._channel(density)
+        channels = self._later_replaces_earlier(channels)
         self._refuse_shared_pools(pools)
         self._warn_of_missing_pools(channels, pools)
         return tuple(placed.placement for placed in (*pools, *channels) if placed.placement.sections)
@@ -59,58 +68,61 @@ class Membrane:
         parameters = self.context.parameters(flat, species)
         return _Placed(
             species,
-            (species.get("concentrationModel"), ion),
+            species.get("concentrationModel"),
+            ion,
             Placement(species.id, flat.mechanism, self._sections(species), parameters),
         )
 
-    def _ion(self, density: Element, kind: str) -> str | None:
+    def _ion(self, density: Element, type_name: str) -> str | None:
+        """Decide which ion a density's current counts as; None if it is non-specific."""
         channel = self.context.document.referenced(density, "ionChannel", "baseIonChannel", kind="ion channel")
         ion, species = density.get("ion") or channel.get("species"), channel.get("species")
-        if kind == "channelDensityNernstCa2":
+        if type_name == "channelDensityNernstCa2":
             # Published cells write ion="ca" here, and mean the second pool, as the type's name says.
             return "ca2"
         if ion != species and species not in ("", "non_specific") and (ion in POOL_IONS or species in POOL_IONS):
             message = f'{density.title} has ion="{ion}", but its current counts as its channel\'s species, "{species}"'
             self.context.warn("pool-ion", message, density.at("ion"), "jNeuroML's NEURON export does the same")
             ion = species
-        if kind == "channelDensityNernst" and ion == "ca2":
+        if type_name == "channelDensityNernst" and ion == "ca2":
             return ion
-        if kind in _CALCIUM_ONLY and ion.lower() in ("na", "k", "cl", "h", "ca2"):
-            message = f'the standard defines {kind} from the "ca" pool only, so it cannot carry "{ion}"'
+        if type_name in _CALCIUM_ONLY and ion.lower() in ("na", "k", "cl", "h", "ca2"):
+            message = f'the standard defines {type_name} from the "ca" pool only, so it cannot carry "{ion}"'
             raise refusal("unsupported", message, density.at("ion"))
         return None if ion in ("", "non_specific") else ion
 
     def _channel(self, density: Element) -> Iterator[_Placed]:
+        """Place a density once or, if it is non-uniform, once for each variableParameter."""
         context = self.context
         name = context.types.of(density).name
-        kind = context.types.named(_UNIFORM_TWIN.get(name, name), density)
-        ion = self._ion(density, kind.name)
-        if (kind.name, ion) == ("channelDensityNernst", "ca2"):
-            kind = context.types.named("channelDensityNernstCa2", density)
+        density_type = context.types.named(_UNIFORM_TWIN.get(name, name), density)
+        ion = self._ion(density, density_type.name)
+        if (density_type.name, ion) == ("channelDensityNernst", "ca2"):
+            density_type = context.types.named("channelDensityNernstCa2", density)
         # Only a custom type can nest anything that would set two of its uses apart.
-        key = (
-            kind.name,
-            density.id if kind.declared("Children") or kind.declared("Child") else density.get("ionChannel"),
-            ion,
-        )
+        can_nest = density_type.declared("Children") or density_type.declared("Child")
+        key = (density_type.name, density.id if can_nest else density.get("ionChannel"), ion)
         if key not in self._flattened:
-            self._flattened[key] = flatten_density(context.document, density, kind, ion)
+            self._flattened[key] = flatten_density(context.document, density, density_type, ion)
         flat = self._flattened[key]
         varying = density.tagged("variableParameter")
-        if bool(varying) != (name in _UNIFORM_TWIN):
-            message = f"a {name} takes no <variableParameter>" if varying else f"a {name} needs a <variableParameter>"
-            raise refusal("misplaced-element" if varying else "missing-element", message, density.at())
+        if varying and name not in _UNIFORM_TWIN:
+            raise refusal("misplaced-element", f"a {name} takes no <variableParameter>", density.at())
+        if not varying and name in _UNIFORM_TWIN:
+            raise refusal("missing-element", f"a {name} needs a <variableParameter>", density.at())
         for element in varying or [density]:
             sections = self._sections(element)
             given = self._profile(element, flat, sections) if varying else {}
-            if kind.is_a("baseChannelPopulation") and sections:
+            if density_type.is_a("baseChannelPopulation") and sections:
                 area = sum(area for _, area in self.morphology.compartments(sections))
                 given["number"] = context.bind(density, "number", None, 1e8 / area)
             placement = Placement(density.id, flat.mechanism, sections, context.parameters(flat, density, given))
-            yield _Placed(density, (density.get("ionChannel"), ion), placement)
+            yield _Placed(density, density.get("ionChannel"), ion, placement)
 
     def _profile(self, element: Element, flat: Flattened, sections: tuple[int, ...]) -> dict[str, Value]:
-        dimensions = {b.attribute: b.dimension for b in flat.bindings.values() if b.element is None}
+        """Give the parameter that a variableParameter sets, with a value for each compartment."""
+        own_bindings = [binding for binding in flat.bindings.values() if binding.element is None]
+        dimensions = {binding.attribute: binding.dimension for binding in own_bindings}
         name = element.require("parameter")
         if name not in dimensions:
             hint = did_you_mean(name, dimensions)
@@ -120,47 +132,55 @@ class Membrane:
             self.context.warn("negative-density", f"{name} is negative in part of its region", element.at())
         return {name: Value(tuple((values * flat.mechanism.units.per_si(dimensions[name])).tolist()))}
 
-    def _later_replaces_earlier(self, channels: list[_Placed]) -> list[_Placed]:
-        """Populations count channels, so they add up unless they would share a mechanism's place."""
-        owners: dict[object, dict[int, _Placed]] = {}
+    def _later_replaces_earlier(self, in_file_order: list[_Placed]) -> list[_Placed]:
+        """Take from each placement the sections that a later one of the same component and ion covers.
+
+        Populations count channels, so they add up unless they would share a mechanism's place.
+        """
+        owners: dict[tuple[str, str | None, bool], dict[int, _Placed]] = {}
         kept = []
-        for placed in reversed(channels):
-            counted = self.context.types.is_a(placed.element, "baseChannelPopulation")
-            later = owners.setdefault((placed.rivals, counted), {})
-            for winner in {later[s].element: None for s in placed.placement.sections if s in later}:
-                if counted:
-                    message = f"{winner.title} and {placed.element.title} put the same channel on one segment"
-                    raise refusal("unsupported", message, winner.at(), "give their sum as one population")
-                message = f"{winner.title} replaces {placed.element.title} where their regions overlap"
-                self.context.warn(
-                    "overlapping-density", message, winner.at(), f"the earlier one is at {placed.element.at()}"
-                )
-            kept.append(replace(placed, placement=self._without(placed.placement, set(later))))
-            later.update(dict.fromkeys(kept[-1].placement.sections, placed))
+        for placed in reversed(in_file_order):
+            is_population = self.context.types.is_a(placed.element, "baseChannelPopulation")
+            owner_of = owners.setdefault((placed.component_id, placed.ion, is_population), {})
+            overlap = [section for section in placed.placement.sections if section in owner_of]
+            for later in dict.fromkeys(owner_of[section].element for section in overlap):
+                if is_population:
+                    message = f"{later.title} and {placed.element.title} put the same channel on one segment"
+                    raise refusal("unsupported", message, later.at(), "give their sum as one population")
+                message = f"{later.title} replaces {placed.element.title} where their regions overlap"
+                hint = f"the earlier one is at {placed.element.at()}"
+                self.context.warn("overlapping-density", message, later.at(), hint)
+            remainder = self._without(placed.placement, set(overlap))
+            kept.append(replace(placed, placement=remainder))
+            owner_of.update(dict.fromkeys(remainder.sections, placed))
         return kept[::-1]
 
-    def _without(self, placement: Placement, lost: set[int]) -> Placement:
-        stays = [site.section not in lost for site, _ in self.morphology.compartments(placement.sections)]
-        parameters = {
-            name: Value(tuple(number for number, kept in zip(value.scale, stays, strict=True) if kept))
-            if isinstance(value.scale, tuple)
-            else value
-            for name, value in placement.parameters.items()
-        }
-        return replace(placement, sections=tuple(s for s in placement.sections if s not in lost), parameters=parameters)
+    def _without(self, placement: Placement, removed: set[int]) -> Placement:
+        """Take sections from a placement, and their compartments from each parameter that varies."""
+        stays = [site.section not in removed for site, _ in self.morphology.compartments(placement.sections)]
+        parameters = dict(placement.parameters)
+        for name, value in placement.parameters.items():
+            if isinstance(value.scale, tuple):
+                numbers = [number for number, is_kept in zip(value.scale, stays, strict=True) if is_kept]
+                parameters[name] = Value(tuple(numbers))
+        sections = tuple(section for section in placement.sections if section not in removed)
+        return replace(placement, sections=sections, parameters=parameters)
 
     @staticmethod
     def _refuse_shared_pools(pools: list[_Placed]) -> None:
         taken: dict[str | None, set[int]] = {}
         for pool in pools:
-            if taken.setdefault(pool.rivals[1], set()).intersection(pool.placement.sections):
-                message = f'two species set the concentration of "{pool.rivals[1]}" on one segment'
+            if taken.setdefault(pool.ion, set()).intersection(pool.placement.sections):
+                message = f'two species set the concentration of "{pool.ion}" on one segment'
                 raise refusal("overlapping-species", message, pool.element.at())
-            taken[pool.rivals[1]].update(pool.placement.sections)
+            taken[pool.ion].update(pool.placement.sections)
 
     def _warn_of_missing_pools(self, channels: list[_Placed], pools: list[_Placed]) -> None:
         for ion in POOL_IONS:
-            pooled = {section for pool in pools if pool.rivals[1] == ion for section in pool.placement.sections}
+            pooled: set[int] = set()
+            for pool in pools:
+                if pool.ion == ion:
+                    pooled.update(pool.placement.sections)
             for placed in channels:
                 reads = symbols(*placed.placement.mechanism.expressions()) & {f"{ion}i", f"{ion}o"}
                 if reads and not pooled.issuperset(placed.placement.sections):

@@ -13,10 +13,14 @@ from hcnml.symbolic.expression import symbols
 
 DEFAULT_CELSIUS = 6.3
 """NEURON's, which is what a network without a temperature gets through jNeuroML."""
+TEMPERATURE_HINT = 'write <network type="networkWithTemperature" temperature="…">'
 
 
 def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
-    """The model, and the warnings met on the way. Raises ModelError at the first thing that cannot be done right."""
+    """Give the Model of an experiment, and the warnings met on the way.
+
+    Raises ModelError at the first thing that cannot be done right.
+    """
     context = Context(experiment.document, experiment.refinement)
     element, limits = experiment.network, experiment.document.limits
     limits.require("steps", sum(phase.steps for phase in experiment.phases), "time steps", experiment.where)
@@ -30,8 +34,9 @@ def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
     celsius = Value(DEFAULT_CELSIUS)
     if "temperature" in element.attributes:
         celsius = context.bind(element, "temperature", dim.TEMPERATURE, 1)._replace(offset=-dim.ZERO_CELSIUS)
-    given = "gatePotential" in element.attributes
-    gate_potential = context.bind(element, "gatePotential", dim.VOLTAGE, 1e3) if given else None
+    gate_potential = None
+    if "gatePotential" in element.attributes:
+        gate_potential = context.bind(element, "gatePotential", dim.VOLTAGE, 1e3)
     model = Model(
         name=experiment.name,
         source=PurePath(experiment.where.file).name,
@@ -56,7 +61,7 @@ def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
 
 
 def _probes(network: Network, experiment: Experiment) -> tuple[Probe, ...]:
-    """Paths do not depend on each other, so all wrong ones are reported together."""
+    """Build a probe for each recording. Paths do not depend on each other, so all wrong ones are reported together."""
     probes = []
     problems: list[Diagnostic] = []
     for recording in experiment.recordings:
@@ -72,18 +77,13 @@ def _probes(network: Network, experiment: Experiment) -> tuple[Probe, ...]:
 def _spike_source(network: Network, recording: Recording) -> int:
     end, _, rest = locate(network, recording)
     if rest:
-        raise refusal(
-            "unsupported", f'events can be recorded from a cell only, not from "{recording.path}"', recording.where
-        )
+        message = f'events can be recorded from a cell only, not from "{recording.path}"'
+        raise refusal("unsupported", message, recording.where)
     return network.source(end, recording.where)
 
 
 def _warn_of_missing_temperature(context: Context, experiment: Experiment, model: Model) -> None:
     names = [mechanism.name for mechanism in model.mechanisms if "celsius" in symbols(*mechanism.expressions())]
     if names and context.types.is_a(experiment.network, "network"):
-        context.warn(
-            "no-temperature",
-            f'"{names[0]}" depends on the temperature, and none is given; {DEFAULT_CELSIUS} degC is used',
-            experiment.network.at(),
-            'write <network type="networkWithTemperature" temperature="…">',
-        )
+        message = f'"{names[0]}" depends on the temperature, and none is given; {DEFAULT_CELSIUS} degC is used'
+        context.warn("no-temperature", message, experiment.network.at(), TEMPERATURE_HINT)

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 
 from hcnml.diagnostics import ModelError, did_you_mean, refusal
 from hcnml.lower.experiment import Recording
 from hcnml.lower.mechanisms import CONCENTRATIONS
-from hcnml.lower.network import End, Network
+from hcnml.lower.network import Network
+from hcnml.lower.populations import End
 from hcnml.model.cable import Site
 from hcnml.model.circuit import Place, Placement, PointProcess, Probe, Tap, Value
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Exposure, Mechanism, Variable
@@ -28,17 +30,22 @@ _SQUARE_METRES = 1e-12
 
 
 def locate(network: Network, recording: Recording) -> tuple[End, int | None, list[str]]:
-    """Where a path meets a cell, the segment if it names one, and the steps left over."""
-    member, steps = network.find(recording.path, recording.where)
-    segment = int(steps.pop(0)) if steps and steps[0].isascii() and steps[0].isdigit() else None
+    """Find where a path meets a cell, the segment if it names one, and the steps left over."""
+    member, steps = network.populations.find(recording.path, recording.where)
+    segment = None
+    if steps and steps[0].isascii() and steps[0].isdigit():
+        segment = int(steps.pop(0))
     return member.end(segment, recording.fraction, recording.where), segment, steps
 
 
 def _tap(weight: float, place: Place, mechanism: Mechanism, path: str, point: int | None = None) -> Tap:
+    """Make a tap that reads an exposure in SI units, times `weight`."""
     return Tap(weight / mechanism.units.per_si(mechanism.exposures[path].dimension), place, mechanism, path, point)
 
 
 class ProbeBuilder:
+    """Turns the path of one recording into a probe: a weighted sum of taps on potentials and exposures."""
+
     def __init__(self, network: Network, recording: Recording) -> None:
         self.network = network
         self.recording = recording
@@ -54,6 +61,7 @@ class ProbeBuilder:
         return Probe(self.recording.name, dimension, tuple(taps), offset)
 
     def build(self) -> Probe:
+        """Build the probe, refusing a path that leads to nothing."""
         path = "/".join(self.steps)
         own = self.member.own_point
         if own is not None and path in self.network.points[own].mechanism.exposures:
@@ -71,17 +79,18 @@ class ProbeBuilder:
         if path == "v":
             return self._probe(dim.VOLTAGE, [Tap(1e-3, self.end.place)])
         if path == "surfaceArea":
-            return self._probe(dim.AREA, [], sum(weight for _, weight in self._patches(whole_cell=True)))
+            return self._probe(dim.AREA, [], sum(weight for _, weight in self._weighted_sites(whole_cell=True)))
         if path in CONCENTRATIONS:
             return self._concentration(CONCENTRATIONS[path])
         if path in _CELL_CURRENTS:
-            return self._probe(dim.CURRENT, self._currents(_CELL_CURRENTS[path], self._patches(whole_cell=True)))
+            return self._probe(dim.CURRENT, self._currents(_CELL_CURRENTS[path], self._weighted_sites(whole_cell=True)))
         if path.startswith("current:"):
             dimension = dim.CURRENT if self.recording.group else dim.CURRENT_DENSITY
-            return self._probe(dimension, self._currents(path.removeprefix("current:"), self._patches()))
+            return self._probe(dimension, self._currents(path.removeprefix("current:"), self._weighted_sites()))
         return self._of_placement()
 
     def _of_point_cell(self, own: int, path: str) -> Probe:
+        """Probe an exposure of a point cell, with its share of the attached currents."""
         flat = self.member.lowered.own_dynamics
         assert flat is not None
         exposure = flat.mechanism.exposures[path]
@@ -89,10 +98,15 @@ class ProbeBuilder:
         if exposure.value == symbol("v"):
             return self._probe(exposure.dimension, [Tap(to_si, self.end.place)])
         share = flat.input_shares.get(path, 0)
-        taps = [] if share and exposure.value == ZERO else [_tap(1, self.end.place, flat.mechanism, path, own)]
-        return self._probe(exposure.dimension, [*taps, *(self._attached_currents(share * to_si) if share else ())])
+        taps = []
+        if not share or exposure.value != ZERO:
+            taps.append(_tap(1, self.end.place, flat.mechanism, path, own))
+        if share:
+            taps += self._attached_currents(share * to_si)
+        return self._probe(exposure.dimension, taps)
 
     def _spiking(self) -> Probe:
+        """Probe whether the potential is above the threshold, through a point process added for that."""
         threshold = self.member.lowered.thresholds[self.end.site.section] or Value(0.0)
         self.network.points.append(PointProcess("spiking", _ABOVE_THRESHOLD, self.end.place, {"thresh": threshold}))
         return self._of_point(len(self.network.points) - 1, "spiking")
@@ -101,37 +115,40 @@ class ProbeBuilder:
     def _centre(self) -> Site:
         return self.cell.morphology.centre(self.end.site)
 
-    def _patches(self, whole_cell: bool = False) -> list[tuple[Site, float]]:
-        """Compartments with their weights: areas in m² for a sum over membrane, or 1 for a value at the site."""
+    def _weighted_sites(self, whole_cell: bool = False) -> list[tuple[Site, float]]:
+        """Give compartments with their weights: areas in m² for a sum over membrane, or 1 for a value at the site."""
         morphology, group = self.cell.morphology, self.recording.group
         if group is None and not whole_cell:
             return [(self._centre, 1.0)]
         if group is not None and group not in morphology.groups:
             message = f'no segment group of whole cables is named "{group}"'
             raise refusal("unknown-group", message, self.recording.where, did_you_mean(group, morphology.groups))
-        patches = morphology.compartments(morphology.groups[group] if group else None)
+        sites = morphology.compartments(morphology.groups[group] if group else None)
         everywhere = group is not None or self.segment is None
-        return [(site, area * _SQUARE_METRES) for site, area in patches if everywhere or site == self._centre]
+        return [(site, area * _SQUARE_METRES) for site, area in sites if everywhere or site == self._centre]
 
-    def _over(self, placement: Placement, path: str, patches: list[tuple[Site, float]]) -> Iterator[Tap]:
+    def _taps_over(self, placement: Placement, path: str, sites: list[tuple[Site, float]]) -> Iterator[Tap]:
         sections = placement.section_set
-        for site, weight in patches:
+        for site, weight in sites:
             if site.section in sections:
                 yield _tap(weight, Place(self.member.index, site), placement.mechanism, path)
 
-    def _currents(self, ion: str, patches: list[tuple[Site, float]]) -> Iterator[Tap]:
+    def _currents(self, ion: str, sites: list[tuple[Site, float]]) -> Iterator[Tap]:
         for placement in self.cell.placements:
             if placement.mechanism.role == "channel" and ion in ("all", placement.mechanism.ion):
-                yield from self._over(placement, "iDensity", patches)
+                yield from self._taps_over(placement, "iDensity", sites)
 
     def _concentration(self, name: str) -> Probe:
         path = "concentration" if name.endswith("i") else "extConcentration"
-        pools = [p for p in self.cell.placements if p.mechanism.role == "pool" and p.mechanism.ion == name[:-1]]
-        taps = [tap for pool in pools for tap in self._over(pool, path, [(self._centre, 1.0)])]
+        ion = name[:-1]
+        taps: list[Tap] = []
+        for placement in self.cell.placements:
+            if placement.mechanism.role == "pool" and placement.mechanism.ion == ion:
+                taps += self._taps_over(placement, path, [(self._centre, 1.0)])
         return self._probe(dim.CONCENTRATION, taps, 0.0 if taps else RESTING_CONCENTRATIONS[name])
 
     def _of_placement(self) -> Probe:
-        """`biophysics/membraneProperties/density/…`, of which the first two steps may be left out."""
+        """Probe `biophysics/membraneProperties/density/…`, of which the first two steps may be left out."""
         steps = self.steps
         if len(steps) > 3 and steps[1].startswith(_HOLDERS):
             steps = steps[2:]
@@ -147,22 +164,20 @@ class ProbeBuilder:
         is_population = "i" in mechanism.exposures and mechanism.role == "channel"
         if is_population and "number" in symbols(mechanism.exposures[path].value) and self.recording.group is None:
             # A population's current is that of all its channels; its mechanism holds it per cm².
-            patches = [(site, area * 1e-8) for site, area in self.cell.morphology.compartments(named[0].sections)]
-            return self._probe(dimension, self._over(named[0], path, patches))
-        taps = [
-            tap
-            for placement in named
-            for tap in self._inflow(placement, path) or self._over(placement, path, self._patches())
-        ]
+            sites = [(site, area * 1e-8) for site, area in self.cell.morphology.compartments(named[0].sections)]
+            return self._probe(dimension, self._taps_over(named[0], path, sites))
+        taps: list[Tap] = []
+        for placement in named:
+            taps += self._inflow(placement, path) or self._taps_over(placement, path, self._weighted_sites())
         if not taps and self.recording.group is None:
             message = f'"{steps[0]}" is not on segment {self.segment or 0}, where "{self.recording.path}" looks for it'
             raise refusal("unknown-path", message, self.recording.where)
         return self._probe(dimension * dim.AREA if self.recording.group else dimension, taps)
 
     def _inflow(self, pool: Placement, path: str) -> list[Tap]:
-        """A pool's variable that is in proportion to its ion's current, from the channels themselves.
+        """Tap the channels themselves for a pool's variable that is in proportion to its ion's current.
 
-        The pool sees the current of the step before, and at t = 0 none.
+        The pool sees the current of the step before, and at t = 0 none. Any other variable gets no taps.
         """
         mechanism, exposure = pool.mechanism, pool.mechanism.exposures[path]
         current = f"i{mechanism.ion}"
@@ -174,15 +189,18 @@ class ProbeBuilder:
         given = self.network.context.make_untunable({name: pool.parameters[name] for name in symbols(slope) - {"area"}})
         scale = -mechanism.units.per_si(dim.CURRENT_DENSITY / exposure.dimension)
         areas = dict(self.cell.morphology.compartments(pool.sections))
-        patches = [
-            (site, weight * scale * float(evaluate(slope, given | {"area": areas[site]})))
-            for site, weight in self._patches()
-            if site in areas
-        ]
-        return list(self._currents(str(mechanism.ion), patches))
+        sites = []
+        for site, weight in self._weighted_sites():
+            if site in areas:
+                local_slope = float(evaluate(slope, given | {"area": areas[site]}))
+                sites.append((site, weight * scale * local_slope))
+        return list(self._currents(str(mechanism.ion), sites))
 
     def _attached_point(self) -> tuple[int, str] | None:
-        """`synapses:id:n/…` is the nth attachment of that component; `id/…` is the first."""
+        """Find the synapse or input that the path names, if any, and the rest of the path.
+
+        `synapses:id:n/…` is the nth attachment of that component; `id/…` is the first.
+        """
         head = self.steps[0] if len(self.steps) > 1 else ""
         name, index = head, "0"
         if head.count(":") == 2:
@@ -207,8 +225,9 @@ class ProbeBuilder:
         )
 
     def _attached_currents(self, per_nanoamp: float) -> Iterator[Tap]:
-        for index in (index for found in self.member.attached.values() for index in found):
+        for index in chain.from_iterable(self.member.attached.values()):
             point = self.network.points[index]
-            if (current := point.mechanism.current) != ZERO:
+            current = point.mechanism.current
+            if current != ZERO:
                 path = next(path for path, exposure in point.mechanism.exposures.items() if exposure.value == current)
                 yield Tap(per_nanoamp, point.place, point.mechanism, path, index)

@@ -17,7 +17,7 @@ _PATH_LENGTH = "Path Length from root"
 def profile(
     variable_parameter: Element, tree: SegmentTree, morphology: Morphology, sections: tuple[int, ...]
 ) -> Samples:
-    """The SI value at the centre of each compartment of `sections`."""
+    """Evaluate a variableParameter, in SI units, at the centre of each compartment of `sections`."""
     value = variable_parameter.first("inhomogeneousValue")
     if value is None:
         raise refusal("missing-element", "<variableParameter> needs an <inhomogeneousValue>", variable_parameter.at())
@@ -33,8 +33,10 @@ def profile(
             message = f'"{node.name}" is not defined; the variable here is "{variable}"'
             raise refusal("undefined-symbol", message, value.at("value", node.span))
     distances = np.array([morphology.distance_from_root(site) for site, _ in morphology.compartments(sections)])
-    segments = [morphology.segments[number] for number in tree.members(group)]
-    ends = [morphology.distance_from_root(Site(s.section, x)) for s in segments for x in (s.start, s.end)]
+    ends = []
+    for number in tree.members(group):
+        segment = morphology.segments[number]
+        ends += [morphology.distance_from_root(Site(segment.section, x)) for x in (segment.start, segment.end)]
     positions = _rescaled(distances, parameter, min(ends, default=0), max(ends, default=1))
     values = np.broadcast_to(evaluate(expression, {variable: positions}), positions.shape)
     if not np.isfinite(values).all():
@@ -44,19 +46,32 @@ def profile(
 
 
 def _definition(value: Element, tree: SegmentTree, preferred_group: str) -> tuple[str, Element]:
+    """Find the inhomogeneousParameter that a value names, and its group: `preferred_group`, if that has one."""
     wanted = value.require("inhomogeneousParameter")
-    known = [(name, found) for name, group in tree.groups.items() for found in group.tagged("inhomogeneousParameter")]
-    matches = sorted((pair for pair in known if pair[1].id == wanted), key=lambda pair: pair[0] != preferred_group)
+    known_ids, matches = [], {}
+    for name, group in tree.groups.items():
+        for parameter in group.tagged("inhomogeneousParameter"):
+            known_ids.append(parameter.id)
+            if parameter.id == wanted and name not in matches:
+                matches[name] = parameter
     if not matches:
-        hint = did_you_mean(wanted, [found.id for _, found in known])
+        hint = did_you_mean(wanted, known_ids)
         message = f'no inhomogeneousParameter is named "{wanted}"'
         raise refusal("unknown-parameter", message, value.at("inhomogeneousParameter"), hint)
-    return matches[0]
+    chosen = preferred_group if preferred_group in matches else next(iter(matches))
+    return chosen, matches[chosen]
 
 
 def _rescaled(distances: Samples, parameter: Element, nearest: float, farthest: float) -> Samples:
-    """translationStart is the value at the group's nearest point, normalizationEnd that at its farthest."""
+    """Shift and stretch distances as an inhomogeneousParameter asks.
+
+    translationStart is the value at the group's nearest point, normalizationEnd that at its farthest.
+    """
     proximal, distal = parameter.first("proximal"), parameter.first("distal")
-    origin, start = (nearest, plain_number(proximal, "translationStart")) if proximal else (0.0, 0.0)
-    stretch = (plain_number(distal, "normalizationEnd") - start) / (farthest - origin or 1) if distal else 1.0
+    origin, start, stretch = 0.0, 0.0, 1.0
+    if proximal:
+        origin, start = nearest, plain_number(proximal, "translationStart")
+    if distal:
+        extent = (farthest - origin) or 1
+        stretch = (plain_number(distal, "normalizationEnd") - start) / extent
     return start + (distances - origin) * stretch

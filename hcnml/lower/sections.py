@@ -17,6 +17,8 @@ from hcnml.read.element import Element
 _LARGEST_GAP = 0.01
 """µm between one segment's end and the next one's start that still counts as rounding."""
 _MOST_DIVISIONS = 32767
+DIVISIONS = "numberInternalDivisions"
+"""The tag of the property that gives a cable's number of compartments."""
 
 
 def _length(segment: TreeSegment) -> float:
@@ -24,9 +26,12 @@ def _length(segment: TreeSegment) -> float:
 
 
 def divisions_note(group: Element) -> Element | None:
-    """Older files keep it inside an <annotation>."""
-    notes = (note for holder in (group, *group.tagged("annotation")) for note in holder.tagged("property"))
-    return next((note for note in notes if note.get("tag") == "numberInternalDivisions"), None)
+    """Find a group's numberInternalDivisions property, which older files keep inside an <annotation>."""
+    for holder in (group, *group.tagged("annotation")):
+        for note in holder.tagged("property"):
+            if note.get("tag") == DIVISIONS:
+                return note
+    return None
 
 
 def _divisions(cable: Element | None) -> int:
@@ -39,7 +44,10 @@ def _divisions(cable: Element | None) -> int:
 
 
 def _chains(tree: SegmentTree, regions: Iterable[frozenset[int]]) -> list[tuple[Element | None, list[TreeSegment]]]:
-    """Runs of segments that can be one section. A cable is cut where a region ends, so properties never mix."""
+    """Find the runs of segments that can be one section, each with its cable group.
+
+    A cable is cut where a region ends, so properties never mix.
+    """
     cable_of: dict[int, Element] = {}
     for name, group in tree.groups.items():
         if group.get("neuroLexId") == CABLE:
@@ -60,7 +68,8 @@ def _chains(tree: SegmentTree, regions: Iterable[frozenset[int]]) -> list[tuple[
         ):
             chain = open_ends.pop(parent)
         else:
-            chains.append((cable, chain := []))
+            chain = []
+            chains.append((cable, chain))
         chain.append(segment)
         if parent is not None or _length(segment) > 0:
             open_ends[segment] = chain
@@ -68,7 +77,7 @@ def _chains(tree: SegmentTree, regions: Iterable[frozenset[int]]) -> list[tuple[
 
 
 def _outline(chain: list[TreeSegment]) -> tuple[tuple[Point, ...], list[tuple[float, float]]] | None:
-    """A chain's points and the stretch of it that each segment is; None if it has no membrane."""
+    """Give a chain's points and the stretch of it that each segment is; None if it has no membrane."""
     first = chain[0]
     points, spans = [first.proximal], []
     for segment in chain:
@@ -94,25 +103,25 @@ def _name(segment: TreeSegment) -> str:
 
 
 def build_morphology(tree: SegmentTree, regions: Iterable[frozenset[int]], limits: Limits) -> Morphology:
+    """Join segments into sections, none of which crosses the edge of one of `regions`."""
     chains = _chains(tree, regions)
     cable_lengths: dict[Element | None, float] = {}
     for cable, chain in chains:
         cable_lengths[cable] = cable_lengths.get(cable, 0) + sum(map(_length, chain))
     sections: list[Section] = []
     segments: dict[int, Segment] = {}
-    owned: dict[int, int] = {}
+    section_of: dict[int, int] = {}
     for cable, chain in chains:
         first = chain[0]
         joint = segments[first.parent.id].site(first.fraction) if first.parent else None
         if outline := _outline(chain):
             points, spans = outline
             share = sum(map(_length, chain)) / cable_lengths[cable] if cable_lengths[cable] else 1
-            section = Section(
-                cable.id if cable else _name(first), points, joint, max(1, round(_divisions(cable) * share))
-            )
+            divisions = max(1, round(_divisions(cable) * share))
+            section = Section(cable.id if cable else _name(first), points, joint, divisions)
             _refuse_closed(section, chain)
             stretches = [(len(sections), *span) for span in spans]
-            owned |= {segment.id: len(sections) for segment in chain}
+            section_of |= {segment.id: len(sections) for segment in chain}
             sections.append(section)
         else:
             assert isinstance(joint, Site)
@@ -123,14 +132,14 @@ def build_morphology(tree: SegmentTree, regions: Iterable[frozenset[int]], limit
                 segment.id, _name(segment), parent, segment.proximal, segment.distal, int(index), start, end
             )
     limits.require("compartments", sum(section.divisions for section in sections), "compartments", tree.element.at())
-    return Morphology(tree.element.id or "morphology", tuple(sections), segments, _whole_groups(tree, owned))
+    return Morphology(tree.element.id or "morphology", tuple(sections), segments, _whole_groups(tree, section_of))
 
 
 def _refuse_closed(section: Section, chain: list[TreeSegment]) -> None:
-    """A diameter of 0 is allowed only at a tip."""
+    """Refuse a diameter of 0 anywhere but at a tip."""
     for segment in chain:
-        tip = not segment.children and segment.proximal.diameter > 0 and _length(segment) > 0
-        if (segment.distal.diameter == 0 and not tip) or (segment.proximal.diameter == 0 and segment.parent):
+        is_tip = not segment.children and segment.proximal.diameter > 0 and _length(segment) > 0
+        if (segment.distal.diameter == 0 and not is_tip) or (segment.proximal.diameter == 0 and segment.parent):
             point = segment.element.first("proximal" if segment.proximal.diameter == 0 else "distal")
             message = f"segment {segment.id} has diameter 0, so no current can flow along it"
             raise refusal("zero-diameter", message, (point or segment.element).at("diameter"))
@@ -138,17 +147,18 @@ def _refuse_closed(section: Section, chain: list[TreeSegment]) -> None:
         raise refusal("zero-diameter", f"segment {chain[0].id} has too small a diameter", chain[0].element.at())
 
 
-def _whole_groups(tree: SegmentTree, owned: dict[int, int]) -> dict[str, tuple[int, ...]]:
-    sizes = Counter(owned.values())
+def _whole_groups(tree: SegmentTree, section_of: dict[int, int]) -> dict[str, tuple[int, ...]]:
+    """Give the sections of each segment group that is made of whole sections."""
+    sizes = Counter(section_of.values())
     groups = {}
     for name in dict.fromkeys(["all", *tree.groups]):
-        counts = Counter(owned[number] for number in tree.members(name) if number in owned)
+        counts = Counter(section_of[number] for number in tree.members(name) if number in section_of)
         if all(count == sizes[section] for section, count in counts.items()):
             groups[name] = tuple(sorted(counts))
     return groups
 
 
 def sections_of(morphology: Morphology, region: frozenset[int]) -> tuple[int, ...]:
-    """The sections of a region that `build_morphology` was told of."""
+    """Give the sections of a region that `build_morphology` was told of."""
     segments = (morphology.segments[number] for number in region)
     return tuple(sorted({segment.section for segment in segments if segment.end > segment.start}))

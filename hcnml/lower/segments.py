@@ -18,6 +18,8 @@ _NEARLY_ONE = 1e-4
 
 @dataclass(eq=False)
 class TreeSegment:
+    """A segment with both its points resolved. It starts `fraction` along its parent."""
+
     id: int
     element: Element
     parent: TreeSegment | None
@@ -35,6 +37,7 @@ def _point(element: Element) -> Point:
 
 
 def fraction_of(element: Element, attribute: str, default: float) -> float:
+    """Read an attribute that must be from 0 to 1."""
     fraction = plain_number(element, attribute, default)
     if not 0 <= fraction <= 1:
         raise refusal("impossible-value", f"{attribute} must be from 0 to 1, not {fraction:g}", element.at(attribute))
@@ -42,22 +45,24 @@ def fraction_of(element: Element, attribute: str, default: float) -> float:
 
 
 def attachment_of(link: Element) -> float:
-    """How far along its parent a segment starts."""
+    """Read from a <parent> how far along its parent a segment starts."""
     at_end = abs(plain_number(link, "fractionAlong", 1) - 1) < _NEARLY_ONE
     return 1 if at_end else fraction_of(link, "fractionAlong", 1)
 
 
 class SegmentTree:
+    """The segments and groups of a morphology element. Raises ModelError at the first mistake in them."""
+
     def __init__(self, morphology: Element) -> None:
         self.element = morphology
         self.segments: dict[int, TreeSegment] = {}
         """Parents before children."""
         self.groups = {group.require("id"): group for group in morphology.tagged("segmentGroup")}
         self._members: dict[str, frozenset[int]] = {}
-        self._grow()
+        self._read_segments()
         self._everything = frozenset(self.segments)
 
-    def _grow(self) -> None:
+    def _read_segments(self) -> None:
         elements: dict[int, Element] = {}
         for element in self.element.tagged("segment"):
             if elements.setdefault(whole_number(element, "id"), element) is not element:
@@ -80,7 +85,9 @@ class SegmentTree:
             number, above = pending.pop()
             segment = self.segments[number] = self._segment(number, elements[number], above)
             pending += [(child, segment) for child in reversed(children.get(number, []))]
-        for number in elements.keys() - self.segments.keys():
+        unreached = elements.keys() - self.segments.keys()
+        if unreached:
+            number = next(iter(unreached))
             raise refusal("parent-cycle", f"the parents of segment {number} form a cycle", elements[number].at())
 
     @staticmethod
@@ -101,13 +108,14 @@ class SegmentTree:
         return segment
 
     def named_by(self, element: Element, attribute: str) -> TreeSegment:
+        """Find the segment whose id an attribute holds."""
         number = whole_number(element, attribute)
         if number not in self.segments:
             raise refusal("unknown-segment", f"no segment has the id {number}", element.at(attribute))
         return self.segments[number]
 
     def region(self, element: Element) -> frozenset[int]:
-        """The segments that an element applies to, by its `segment` or `segmentGroup`; by default, all."""
+        """Give the segments that an element applies to, by its `segment` or `segmentGroup`; by default, all."""
         if "segment" in element.attributes:
             return frozenset([self.named_by(element, "segment").id])
         return self.members(self._group_named_by(element))
@@ -120,13 +128,15 @@ class SegmentTree:
         return name
 
     def members(self, name: str) -> frozenset[int]:
-        """`all` is every segment, whatever the file lists under that name."""
+        """Give the segments of a group. `all` is every segment, whatever the file lists under that name."""
         listed = self.listed(name)
         return self._everything if name == "all" else listed
 
     def listed(self, name: str) -> frozenset[int]:
+        """Give the segments that the file lists for a group, with those of the groups that it includes."""
         if "all" not in self.groups:
             self._members["all"] = self._everything
+        # Depth first, without recursion: a group is visited again, as `ready`, once those it includes are known.
         pending = [(name, False)]
         entered = set()
         while pending:
@@ -150,20 +160,25 @@ class SegmentTree:
         for element in group.tagged("member"):
             yield self.named_by(element, "segment").id
         for element in group.tagged("path", "subTree"):
-            first, last = (
-                self.named_by(end, "segment") if (end := element.first(tag)) else None for tag in ("from", "to")
-            )
+            start, end = element.first("from"), element.first("to")
+            first = self.named_by(start, "segment") if start else None
+            last = self.named_by(end, "segment") if end else None
             if first and last:
-                up, down = _ancestry(first), _ancestry(last)
-                shared = set(up) & set(down)
-                yield from set(up) ^ set(down)
-                yield next(number for number in up if number in shared)
+                yield from _path_between(first, last)
             elif first:
                 yield from _subtree(first)
             elif last:
                 yield from _ancestry(last)
             else:
                 raise refusal("missing-element", f"<{element.tag}> needs a <from> or a <to>", element.at())
+
+
+def _path_between(first: TreeSegment, last: TreeSegment) -> Iterator[int]:
+    """Give the segments from each of the two up to their nearest common ancestor, and that ancestor."""
+    up, down = _ancestry(first), _ancestry(last)
+    common = set(up) & set(down)
+    yield from set(up) ^ set(down)
+    yield next(number for number in up if number in common)
 
 
 def _ancestry(segment: TreeSegment | None) -> list[int]:

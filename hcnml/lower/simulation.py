@@ -15,7 +15,7 @@ _EVENT_FORMATS = ("ID_TIME", "TIME_ID")
 
 
 def simulation_of(document: Document) -> Element | None:
-    """The simulation that the opened file's <Target> names or, failing that, the only one."""
+    """Find the simulation that the opened file's <Target> names or, failing that, the only one."""
     targets = [element for element in document.top_level if element.tag == "Target"]
     if targets:
         own = [target for target in targets if target.source is document.roots[0].source]
@@ -27,13 +27,17 @@ def simulation_of(document: Document) -> Element | None:
 
 
 def phase(duration: float, step: float, where: Location, start: float = 0.0) -> Phase:
-    """From seconds. A duration that is no whole number of steps ends at the nearest one."""
+    """Make a Phase from a duration and a step in seconds.
+
+    A duration that is no whole number of steps ends at the nearest one.
+    """
     if not (step > 0 and 0 <= duration / step < 1e18):
         raise refusal("impossible-value", "a run needs a step above 0 and a length from 0", where)
     return Phase(start, tidy(step * 1e3), round(duration / step))
 
 
 def lems_experiment(document: Document, simulation: Element) -> Experiment:
+    """Read a <Simulation>: its target, length, step, seed and output files."""
     types = document.types
     recordings: dict[str, Recording] = {}
     spikes: dict[str, Recording] = {}
@@ -71,6 +75,7 @@ def _other_method(meta: Element) -> Diagnostic:
 
 
 def _record(elements: list[Element], attribute: str, known: dict[str, Recording]) -> tuple[str, ...]:
+    """Add the path of each element to `known`, and give the paths in order."""
     for element in elements:
         path = element.require(attribute)
         known.setdefault(path, Recording(path, path, element.at(attribute)))
@@ -88,7 +93,10 @@ def _check_events(file: Element, selections: list[Element]) -> None:
 
 
 def _output_path(element: Element) -> str:
-    """The `path` attribute is passed over, as in jNeuroML's NEURON export."""
+    """Read an output's file name, refusing one that leaves the output folder.
+
+    The `path` attribute is passed over, as in jNeuroML's NEURON export.
+    """
     name = element.require("fileName").replace("\\", "/")
     path = PurePosixPath(name)
     if path.is_absolute() or PureWindowsPath(name).drive or ".." in path.parts or not path.name:

@@ -7,20 +7,23 @@ from math import prod
 from hcnml.rules.dimensions import constant_parts
 from hcnml.symbolic.expression import COMPARISONS, OPERATIONS, Expr, walk
 
-_MOST_TRIALS = 2000
+_MOST_COMBINATIONS = 2000
 
 
 def leaves_gap(tests: Sequence[Expr]) -> bool:
-    """Tries each compared quantity at, between and beyond the numbers that it is compared with."""
+    """Tell whether there are values for which none of the conditions holds.
+
+    Each compared quantity is tried at, between and beyond the numbers that it is compared with.
+    """
     nodes = list(walk(tests, stop=lambda node: node.op in COMPARISONS))
     sides = {node: _sides(node) for node in nodes if node.op in COMPARISONS}
     thresholds: dict[frozenset[Expr], set[float]] = {}
     for quantity, threshold, _ in sides.values():
         thresholds.setdefault(quantity, set()).add(threshold)
-    trials = [_around(sorted(values)) for values in thresholds.values()]
-    if prod(map(len, trials)) > _MOST_TRIALS:
+    test_values = [_around(sorted(values)) for values in thresholds.values()]
+    if prod(map(len, test_values)) > _MOST_COMBINATIONS:
         return False
-    for values in product(*trials):
+    for values in product(*test_values):
         given = dict(zip(thresholds, values, strict=True))
         holds: dict[Expr, bool] = {}
         for node in nodes:
@@ -35,7 +38,7 @@ def leaves_gap(tests: Sequence[Expr]) -> bool:
 
 
 def _sides(comparison: Expr) -> tuple[frozenset[Expr], float, int]:
-    """What varies, the number that it is compared with, and −1 if the two are written the other way round."""
+    """Give what varies, the number that it is compared with, and −1 if the two are written the other way round."""
     left, right = comparison.args
     constants = constant_parts(comparison)
     if right in constants:

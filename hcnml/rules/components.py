@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from hcnml.diagnostics import ModelError, did_you_mean, nearest, refusal
 from hcnml.lems.document import Document
 from hcnml.lems.types import METADATA, VARIABLE_TAGS, ComponentType
+from hcnml.lower.sections import DIVISIONS
 from hcnml.read.element import Element
 from hcnml.rules import schema
 from hcnml.rules.attributes import check_component_attributes, check_text, report_unknown
@@ -21,7 +22,6 @@ _ASSEMBLED_BY_LOWERING = (
     "biophysicalProperties2CaPools",
     "membraneProperties",
 )
-_DIVISIONS = "numberInternalDivisions"
 
 
 @dataclass(eq=False, slots=True)
@@ -29,36 +29,38 @@ class Part:
     """An element whose type is known."""
 
     element: Element
-    kind: ComponentType
+    type: ComponentType
     slot: str = ""
+    """The name of the Child or Children of the parent's type that it fills."""
     parent: Part | None = None
     children: list[Part] = field(default_factory=list)
 
     def descendants(self) -> Iterator[Part]:
-        """This part and all below it, in document order."""
+        """Give this part and all below it, in document order."""
         pending = [self]
         while pending:
             part = pending.pop()
             yield part
             pending += reversed(part.children)
 
-    def having(self, *bases: str) -> list[Part]:
-        return [child for child in self.children if child.kind.is_a(*bases)]
+    def children_of_type(self, *bases: str) -> list[Part]:
+        """Give the children whose type is or extends one of `bases`."""
+        return [child for child in self.children if child.type.is_a(*bases)]
 
 
-def read_component(found: Findings, document: Document, element: Element) -> Part | None:
-    """A top-level component with all the parts of it that have a type and a place."""
+def read_component(findings: Findings, document: Document, element: Element) -> Part | None:
+    """Read a top-level component with all the parts of it that have a type and a place."""
     if element.tag in schema.UNTYPED_ELEMENTS:
         return None
-    with found.collecting(element, "type"):
+    with findings.collecting(element, "type"):
         top = Part(element, _refined(document, element, _top_level_type(document, element)))
-        if top.kind.is_a(*schema.NESTED_ONLY):
+        if top.type.is_a(*schema.NESTED_ONLY):
             raise refusal("misplaced-element", f"{element.title} does nothing at the top of a file", element.at())
         for part in top.descendants():
-            if not part.kind.is_a(*schema.UNCHECKED_TYPES):
-                _read_part(found, document, part)
+            if not part.type.is_a(*schema.UNCHECKED_TYPES):
+                _read_part(findings, document, part)
         return top
-    found.lose(element)
+    findings.lose(element)
     return None
 
 
@@ -86,42 +88,47 @@ def _require_type(element: Element) -> None:
     raise refusal("missing-attribute", f'{element.title} needs the attribute "type"', element.at())
 
 
-def _refined(document: Document, element: Element, kind: ComponentType) -> ComponentType:
-    """The schema lets these two go without the `type` that LEMS would need."""
-    if kind.name == "population" and element.first("instance"):
+def _refined(document: Document, element: Element, component_type: ComponentType) -> ComponentType:
+    """Give a population with instances, or a network with a temperature, the type that has them.
+
+    The schema lets these two go without the `type` that LEMS would need.
+    """
+    if component_type.name == "population" and element.first("instance"):
         return document.types.named("populationList", element)
-    if kind.name == "network" and "temperature" in element.attributes:
+    if component_type.name == "network" and "temperature" in element.attributes:
         return document.types.named("networkWithTemperature", element)
-    return kind
+    return component_type
 
 
-def _read_part(found: Findings, document: Document, part: Part) -> None:
+def _read_part(findings: Findings, document: Document, part: Part) -> None:
+    """Check a part's attributes, and add those of its children that have a type and a place."""
     element = part.element
-    if part.kind.name in found.unreadable_types:
-        found.misspelt.add(element)
-        found.lose(element)
+    if part.type.name in findings.unreadable_types:
+        findings.misspelt.add(element)
+        findings.lose(element)
         return
-    check_component_attributes(found, element, part.kind)
-    check_text(found, element)
+    check_component_attributes(findings, element, part.type)
+    check_text(findings, element)
     for child in element.children:
         if child.tag == "property":
-            _check_property(found, child)
+            _check_property(findings, child)
         elif child.tag not in METADATA and child.tag not in schema.UNTYPED_ELEMENTS:
             try:
-                slot, kind = _slot_of(document, child, part.kind)
+                slot, component_type = _slot_of(document, child, part.type)
             except ModelError as problem:
-                with found.collecting(child, "type" if "type" in child.attributes else ""):
-                    if child.tag not in found.lost_names:
+                with findings.collecting(child, "type" if "type" in child.attributes else ""):
+                    if child.tag not in findings.lost_names:
                         raise problem
-                found.misspelt.add(element)
-                found.lose(child)
+                findings.misspelt.add(element)
+                findings.lose(child)
             else:
-                part.children.append(Part(child, _refined(document, child, kind), slot, part))
-    if part.kind.dynamics and not part.kind.is_a(*_ASSEMBLED_BY_LOWERING):
-        _check_needed_children(found, part)
+                part.children.append(Part(child, _refined(document, child, component_type), slot, part))
+    if part.type.dynamics and not part.type.is_a(*_ASSEMBLED_BY_LOWERING):
+        _check_needed_children(findings, part)
 
 
 def _slot_of(document: Document, child: Element, owner: ComponentType) -> tuple[str, ComponentType]:
+    """Find the slot of `owner` that a child fills, and the child's type."""
     types = document.types
     if child.tag in schema.for_type(schema.SCHEMA_CHILDREN, owner):
         return child.tag, types.named(child.tag, child)
@@ -136,10 +143,10 @@ def _slot_of(document: Document, child: Element, owner: ComponentType) -> tuple[
         # Such an element goes to the first slot that fits its type: a misspelt reverseRate would be a forwardRate.
         _refuse_near_miss(child, owner.declared("Child"), f"a {owner.name}", 0.6)
         _refuse_near_miss(child, [*slots, *schema.TYPED_TAGS, *types.definitions], f"a {owner.name}", 0.85)
-    slot, kind = types.slot_of(child, owner)
-    if kind.name == "gate" or (kind.name.startswith("base") and kind.dynamics is None):
+    slot, component_type = types.slot_of(child, owner)
+    if component_type.name == "gate" or (component_type.name.startswith("base") and component_type.dynamics is None):
         _require_type(child)
-    return slot, kind
+    return slot, component_type
 
 
 def _refuse_near_miss(element: Element, tags: Iterable[str], owner: str, likeness: float) -> None:
@@ -147,34 +154,34 @@ def _refuse_near_miss(element: Element, tags: Iterable[str], owner: str, likenes
         raise refusal("unknown-element", f"{owner} has no <{element.tag}>", element.at(), f'did you mean "{meant}"?')
 
 
-def _check_needed_children(found: Findings, part: Part) -> None:
-    """What the type's equations select from a child must be there."""
-    for variable in part.kind.in_dynamics("DerivedVariable"):
+def _check_needed_children(findings: Findings, part: Part) -> None:
+    """Check that the children give what the type's equations select from them."""
+    for variable in part.type.in_dynamics("DerivedVariable"):
         step, _, wanted = variable.get("select").partition("/")
         slot = step.removesuffix("[*]")
         if not wanted.isidentifier():
             continue
         children = [child for child in part.children if child.slot == slot]
         is_optional = "reduce" in variable.attributes or variable.get("required") == "false"
-        if not children and not is_optional and slot in part.kind.declared("Child"):
-            found.missing(part.element, "missing-element", f"{part.element.title} needs a <{slot}>")
+        if not children and not is_optional and slot in part.type.declared("Child"):
+            findings.missing(part.element, "missing-element", f"{part.element.title} needs a <{slot}>")
         for child in children:
-            if not _gives(child.kind, wanted) and child.kind.name not in found.unreadable_types:
-                message = f'a {child.kind.name} does not give the "{wanted}" that {part.element.title} needs from it'
-                declared = part.kind.declared("Child").get(slot) or part.kind.declared("Children").get(slot)
+            if not _gives(child.type, wanted) and child.type.name not in findings.unreadable_types:
+                message = f'a {child.type.name} does not give the "{wanted}" that {part.element.title} needs from it'
+                declared = part.type.declared("Child").get(slot) or part.type.declared("Children").get(slot)
                 hint = f'use a {declared.get("type")} with exposure="{wanted}"' if declared else ""
-                found.error("wrong-type", message, child.element.at("type"), hint)
+                findings.error("wrong-type", message, child.element.at("type"), hint)
 
 
-def _gives(kind: ComponentType, name: str) -> bool:
-    variables = kind.in_dynamics(*VARIABLE_TAGS)
-    return name in kind.values or any(name in (own.get("exposure"), own.get("name")) for own in variables)
+def _gives(component_type: ComponentType, name: str) -> bool:
+    variables = component_type.in_dynamics(*VARIABLE_TAGS)
+    return name in component_type.values or any(name in (own.get("exposure"), own.get("name")) for own in variables)
 
 
-def _check_property(found: Findings, element: Element) -> None:
-    """One property shapes the model, and a slip in it would leave a cable in one compartment."""
-    if nearest(element.get("tag"), [_DIVISIONS], 0.85):
+def _check_property(findings: Findings, element: Element) -> None:
+    """Check a <property> for misspellings: one in numberInternalDivisions would leave a cable undivided."""
+    if nearest(element.get("tag"), [DIVISIONS], 0.85):
         message = f'no property is named "{element.get("tag")}"'
-        found.error("unknown-attribute", message, element.at("tag"), f'did you mean "{_DIVISIONS}"?')
+        findings.error("unknown-attribute", message, element.at("tag"), f'did you mean "{DIVISIONS}"?')
     for name in sorted(element.attributes.keys() - {"tag", "value", "id"}):
-        report_unknown(found, element, name, "property", ("tag", "value"), ("tag", "value"))
+        report_unknown(findings, element, name, "property", ("tag", "value"), ("tag", "value"))

@@ -12,13 +12,16 @@ from hcnml.symbolic.expression import COMPARISONS, Expr, build, walk
 
 
 def _is_harmless(ratio: Dimension) -> bool:
-    """Kelvin and millimolar are the units of SI and of NEURON alike, so dropping them means one thing everywhere."""
+    """Tell whether a dimension holds only temperature and concentration.
+
+    Kelvin and millimolar are the units of SI and of NEURON alike, so dropping them means one thing everywhere.
+    """
     mass, length, time, current, _, amount, light = ratio.exponents
     return not (mass or time or current or light or length + 3 * amount)
 
 
 def constant_parts(root: Expr) -> dict[Expr, float]:
-    """The value of each node that holds no name."""
+    """Give the value of each node that holds no name."""
     values: dict[Expr, float] = {}
     for node in walk([root]):
         if node.is_number:
@@ -30,7 +33,10 @@ def constant_parts(root: Expr) -> dict[Expr, float]:
 
 @dataclass
 class DimensionCheck:
-    """None stands for any dimension: that of a literal 0, of an unknown name, or of a part already reported."""
+    """Works out the dimensions of expressions, and keeps the mismatches.
+
+    None stands for any dimension: that of a literal 0, of an unknown name, or of a part already reported.
+    """
 
     units: UnitTable
     names: Mapping[str, Dimension | None]
@@ -38,12 +44,16 @@ class DimensionCheck:
 
     @property
     def errors(self) -> int:
-        return sum(found.severity == "error" for found in self.mismatches)
+        """Count the mismatches that are errors."""
+        return len([mismatch for mismatch in self.mismatches if mismatch.severity == "error"])
 
     def require(
         self, found: Dimension | None, wanted: Dimension | None, wording: str, place: Location, matters: bool = True
     ) -> bool:
-        """`wording` has a place for the name of each dimension, {found} and {wanted}."""
+        """Tell whether two dimensions agree, and keep a mismatch if not: an error if it `matters`.
+
+        `wording` has a place for the name of each dimension, {found} and {wanted}.
+        """
         if found is None or wanted is None or found == wanted:
             return True
         message = wording.replace("{found}", self._named(found)).replace("{wanted}", self._named(wanted))
@@ -56,6 +66,7 @@ class DimensionCheck:
         return "a pure number" if dimension == NONE else self.units.describe(dimension)
 
     def of(self, root: Expr, element: Element, attribute: str) -> Dimension | None:
+        """Give the dimension of an expression, which was read from `attribute` of `element`."""
         constants = constant_parts(root)
         known: dict[Expr, Dimension | None] = {}
         for node in walk([root]):
@@ -77,21 +88,30 @@ class DimensionCheck:
         element: Element,
         attribute: str,
     ) -> Dimension | None:
+        """Give an operation's dimension from those of its first and last operands, `a` and `b`.
+
+        `power` is the value of the last operand, if that is constant.
+        """
+
         def fits(found: Dimension | None, wanted: Dimension | None, wording: str, part: Expr) -> bool:
             return found == wanted or self.require(found, wanted, wording, element.at(attribute, part.span))
 
         op = node.op
         if op in ("*", "/"):
-            return a and b and a * b ** (1 if op == "*" else -1)
+            if a is None or b is None:
+                return None
+            return a * b if op == "*" else a / b
         if op in ("+", "-"):
             wording = "cannot add {found} to {wanted}" if op == "+" else "cannot subtract {found} from {wanted}"
             return (a or b) if fits(b, a, wording, node) else None
         if op in COMPARISONS:
             fits(b, a, "cannot compare {wanted} with {found}", node)
-        elif op in ("neg", "abs", "random", "sqrt"):
-            return a and a ** (0.5 if op == "sqrt" else 1)
+        elif op in ("neg", "abs", "random"):
+            return a
+        elif op == "sqrt":
+            return None if a is None else a**0.5
         elif op == "^" and power is not None and isfinite(power):
-            return a and a**power
+            return None if a is None else a**power
         elif op == "^":
             fits(b, NONE, "an exponent must be a pure number, not {found}", node.args[1])
             return a if fits(a, NONE, "{found} can only be raised to a literal power", node.args[0]) else None

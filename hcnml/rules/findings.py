@@ -17,6 +17,8 @@ class TooManyErrors(Exception):
 
 
 class Findings:
+    """The diagnostics of one validation, and what is known to be wrong already."""
+
     def __init__(self) -> None:
         self.diagnostics: list[Diagnostic] = []
         self.errors = 0
@@ -29,27 +31,33 @@ class Findings:
         self._warnings: Counter[str] = Counter()
         self._lenient = False
 
-    def add(self, found: Diagnostic) -> None:
+    def add(self, diagnostic: Diagnostic) -> None:
+        """Keep a diagnostic, unless there are too many warnings of its code. Raises TooManyErrors at the limit."""
         if self._lenient:
-            found = replace(found, severity="warning")
-        if found.severity == "warning":
-            self._warnings[found.code] += 1
-            if self._warnings[found.code] <= MOST_WARNINGS_OF_A_KIND:
-                self.diagnostics.append(found)
+            diagnostic = replace(diagnostic, severity="warning")
+        if diagnostic.severity == "warning":
+            self._warnings[diagnostic.code] += 1
+            if self._warnings[diagnostic.code] <= MOST_WARNINGS_OF_A_KIND:
+                self.diagnostics.append(diagnostic)
             return
         self.errors += 1
-        self.diagnostics.append(found)
+        self.diagnostics.append(diagnostic)
         if self.errors == MOST_ERRORS:
-            self.diagnostics.append(error("too-many-errors", f"stopped after {MOST_ERRORS} errors", found.location))
+            self.diagnostics.append(
+                error("too-many-errors", f"stopped after {MOST_ERRORS} errors", diagnostic.location)
+            )
             raise TooManyErrors
 
     def error(self, code: str, message: str, location: Location, hint: str = "") -> None:
+        """Report an error."""
         self.add(error(code, message, location, hint))
 
     def warn(self, code: str, message: str, location: Location, hint: str = "") -> None:
+        """Report a warning."""
         self.add(warning(code, message, location, hint))
 
     def missing(self, element: Element, code: str, message: str, hint: str = "") -> None:
+        """Report that an element lacks something, unless it has a misspelling that would explain that."""
         if element not in self.misspelt:
             self.error(code, message, element.at(), hint)
 
@@ -64,14 +72,15 @@ class Findings:
         try:
             yield
         except ModelError as problem:
-            for found in problem.diagnostics:
+            for diagnostic in problem.diagnostics:
                 is_lost = element is not None and element.attributes.get(reference) in self.lost_names
-                if not (is_lost or (element in self.misspelt and found.code.startswith("missing-"))):
-                    self.add(found)
+                follows_misspelling = element in self.misspelt and diagnostic.code.startswith("missing-")
+                if not is_lost and not follows_misspelling:
+                    self.add(diagnostic)
 
     @contextmanager
     def as_warnings(self, lenient: bool) -> Iterator[None]:
-        """For a part of a library that the model includes and does not use."""
+        """Turn errors into warnings if `lenient`: for a part of an included library that the model does not use."""
         self._lenient = lenient
         try:
             yield

@@ -4,31 +4,40 @@ import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from hcnml.diagnostics import ModelError, did_you_mean, nearest
 from hcnml.lems.document import Document
 from hcnml.lems.units import whole_number
 from hcnml.lower.context import preferring
-from hcnml.lower.network import CELL_PATH
+from hcnml.lower.populations import CELL_PATH
 from hcnml.lower.segments import fraction_of
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
 from hcnml.rules.findings import Findings
 from hcnml.rules.morphology import Shape
+from hcnml.rules.schema import PROJECTION_POPULATIONS
+
+
+class _EndAttributes(NamedTuple):
+    """The attributes that give one end of an input or a connection. `population` is on the enclosing element."""
+
+    cell: str
+    segment: str = ""
+    fraction: str = ""
+    population: str = ""
+
 
 _ENDS = (
-    # The attributes for the cell, its segment and the place along that; and the holder's for the population.
-    ("target", "segmentId", "fractionAlong", "population"),
-    ("from", "", "", ""),
-    ("to", "", "", ""),
-    *(
-        (f"{side}Cell{suffix}", f"{side}Segment{suffix}", f"{side}FractionAlong", f"{side}synapticPopulation")
-        for side in ("pre", "post")
-        for suffix in ("", "Id")
-    ),
+    _EndAttributes("target", "segmentId", "fractionAlong", "population"),
+    _EndAttributes("from"),
+    _EndAttributes("to"),
+    _EndAttributes("preCell", "preSegment", "preFractionAlong", "presynapticPopulation"),
+    _EndAttributes("preCellId", "preSegmentId", "preFractionAlong", "presynapticPopulation"),
+    _EndAttributes("postCell", "postSegment", "postFractionAlong", "postsynapticPopulation"),
+    _EndAttributes("postCellId", "postSegmentId", "postFractionAlong", "postsynapticPopulation"),
 )
 _SYNAPSES = "synapses"
-_POPULATION_ATTRIBUTES = ("population", "presynapticPopulation", "postsynapticPopulation")
 
 
 @dataclass(frozen=True)
@@ -39,102 +48,117 @@ class _Population:
 
 
 class NetworkCheck:
-    def __init__(self, found: Findings, document: Document, network: Part, shapes: Mapping[Element, Shape]) -> None:
-        """`shapes` are by cell."""
-        self.found = found
+    """Checks what one network's wiring, and a simulation's outputs, name in its populations."""
+
+    def __init__(self, findings: Findings, document: Document, network: Part, shapes: Mapping[Element, Shape]) -> None:
+        """Read the populations. `shapes` are by cell."""
+        self.findings = findings
         self.network = network
         self.populations = {}
-        for part in network.having("basePopulation"):
+        for part in network.children_of_type("basePopulation"):
             numbers = shape = None
-            with found.collecting(part.element):
+            with findings.collecting(part.element):
                 numbers = self._numbers(part)
             with suppress(ModelError):
                 shape = shapes.get(preferring(document, part.element, "component", "baseCell"))
             self.populations[part.element.id] = _Population(part.element.get("component"), numbers, shape)
 
     def _numbers(self, population: Part) -> Collection[int] | None:
+        """Give the numbers of a population's cells; None if a misspelling hides them."""
         element, instances = population.element, population.element.tagged("instance")
-        if element in self.found.misspelt or any(instance in self.found.misspelt for instance in instances):
+        if element in self.findings.misspelt or any(instance in self.findings.misspelt for instance in instances):
             return None
         if not instances:
             return range(whole_number(element, "size", 0))
         if whole_number(element, "size", len(instances)) != len(instances):
             message = f'size = "{element.get("size")}" is ignored: {element.title} lists {len(instances)} instances'
-            self.found.warn("no-effect", message, element.at("size"))
+            self.findings.warn("no-effect", message, element.at("size"))
         return {whole_number(instance, "id", index) for index, instance in enumerate(instances)}
 
     def check_wiring(self) -> None:
+        """Check the populations, cells and segments that each input and connection names."""
         for holder in self.network.children:
-            for attribute in _POPULATION_ATTRIBUTES:
+            for attribute in ("population", *PROJECTION_POPULATIONS):
                 if attribute in holder.element.attributes:
                     self._check_stated(holder, attribute)
-            for item in () if holder.kind.is_a("basePopulation") else (holder, *holder.children):
-                for cell, segment, fraction, population in _ENDS:
-                    if cell in item.element.attributes:
-                        self._end(item.element, cell, segment, fraction, holder.element.get(population))
+            if holder.type.is_a("basePopulation"):
+                continue
+            for item in (holder, *holder.children):
+                for end in _ENDS:
+                    if end.cell in item.element.attributes:
+                        self._check_end(item.element, end, holder.element.get(end.population))
 
     def _check_stated(self, holder: Part, attribute: str) -> None:
-        """Full paths name their population themselves, and published lists then state anything."""
+        """Check the population that a list or a projection states.
+
+        Full paths name their population themselves, and published lists then state anything.
+        """
         name = holder.element.get(attribute)
         if name in self.populations:
             return
-        cells = [cell for cell, *_, population in _ENDS if population == attribute]
-        paths = [
-            item.element.get(cell) for item in holder.children for cell in cells if cell in item.element.attributes
-        ]
+        cells = [end.cell for end in _ENDS if end.population == attribute]
+        paths = []
+        for item in holder.children:
+            paths += [item.element.get(cell) for cell in cells if cell in item.element.attributes]
         matches = [CELL_PATH.fullmatch(path) for path in paths]
-        if all(match and match[1] != name for match in matches) and not nearest(name, self.populations):
+        is_unused = all(match and match["population"] != name for match in matches)
+        if is_unused and not nearest(name, self.populations):
             message = f'no population is named "{name}"'
-            self.found.warn("wrong-population", message, holder.element.at(attribute), "the paths are followed")
+            self.findings.warn("wrong-population", message, holder.element.at(attribute), "the paths are followed")
         else:
             self._population(name, holder.element, attribute)
 
     def check_outputs(self, simulation: Part) -> None:
-        """As far as the cell. Lowering follows the rest of each path."""
+        """Check each output path as far as the cell. Lowering follows the rest of each path."""
         for part in simulation.descendants():
-            if part.kind.is_a("OutputColumn", "EventSelection"):
-                attribute = "quantity" if part.kind.is_a("OutputColumn") else "select"
+            if part.type.is_a("OutputColumn", "EventSelection"):
+                attribute = "quantity" if part.type.is_a("OutputColumn") else "select"
                 if match := CELL_PATH.fullmatch(part.element.get(attribute)):
-                    self._cell(match[1], match[2] or match[3], part.element, attribute)
+                    self._cell(match["population"], match["index"] or match["instance"], part.element, attribute)
 
     def _population(self, name: str, element: Element, attribute: str) -> _Population | None:
-        if name not in self.populations and name not in self.found.lost_names:
+        if name not in self.populations and name not in self.findings.lost_names:
             hint = did_you_mean(name, self.populations)
-            self.found.error("unknown-population", f'no population is named "{name}"', element.at(attribute), hint)
+            self.findings.error("unknown-population", f'no population is named "{name}"', element.at(attribute), hint)
         return self.populations.get(name)
 
     def _cell(self, name: str, digits: str, element: Element, attribute: str) -> Shape | None:
+        """Check that a population has the cell with this number, and give its shape, if that is known."""
         population = self._population(name, element, attribute)
         if population and population.numbers is not None and int(digits[:30]) not in population.numbers:
-            self.found.error("unknown-path", f'the population "{name}" has no cell {digits}', element.at(attribute))
+            self.findings.error("unknown-path", f'the population "{name}" has no cell {digits}', element.at(attribute))
         return population.shape if population else None
 
     def _check_component(self, path: re.Match[str], item: Element, attribute: str) -> None:
-        population, named = self.populations.get(path[1]), path[4]
-        if population and population.shape and path[3] and named and named != population.component:
-            message = f'{path[1]}[{path[3]}] is a "{population.component}", not a "{named}"'
-            self.found.warn("wrong-component", message, item.at(attribute))
+        """Warn if a path like pop/0/component names another component than the population's."""
+        name, instance, named = path["population"], path["instance"], path["rest"]
+        population = self.populations.get(name)
+        if population and population.shape and instance and named and named != population.component:
+            message = f'{name}[{instance}] is a "{population.component}", not a "{named}"'
+            self.findings.warn("wrong-component", message, item.at(attribute))
 
-    def _end(self, item: Element, cell: str, segment: str, fraction: str, stated: str) -> None:
+    def _check_end(self, item: Element, end: _EndAttributes, stated: str) -> None:
+        """Check one end of an input or a connection. `stated` is the population that the enclosing element names."""
+        cell, segment, fraction = end.cell, end.segment, end.fraction
         path, shape = item.get(cell), None
         if match := CELL_PATH.fullmatch(path):
-            if match[1] != stated and {match[1], stated} <= self.populations.keys():
+            if match["population"] != stated and {match["population"], stated} <= self.populations.keys():
                 message = f'"{path}" is not in the population "{stated}", which the enclosing element names'
-                self.found.warn("wrong-population", message, item.at(cell), "the path is followed")
+                self.findings.warn("wrong-population", message, item.at(cell), "the path is followed")
             self._check_component(match, item, cell)
-            if match[1] != stated or stated in self.populations:
-                shape = self._cell(match[1], match[2] or match[3], item, cell)
+            if match["population"] != stated or stated in self.populations:
+                shape = self._cell(match["population"], match["index"] or match["instance"], item, cell)
         elif not (path.isascii() and path.isdigit()):
             message = f'"{path}" does not start with a cell, as population[0] or population/0/component does'
-            self.found.error("unknown-path", message, item.at(cell))
+            self.findings.error("unknown-path", message, item.at(cell))
         elif stated in self.populations:
             shape = self._cell(stated, path, item, cell)
         if shape and segment in item.attributes:
-            shape.check_segment(self.found, item, segment)
+            shape.check_segment(self.findings, item, segment)
         if item.get("destination", _SYNAPSES) != _SYNAPSES and shape:
             message = f'a cell has no attachments called "{item.get("destination")}"'
-            report = self.found.error if nearest(item.get("destination"), [_SYNAPSES]) else self.found.warn
+            report = self.findings.error if nearest(item.get("destination"), [_SYNAPSES]) else self.findings.warn
             report("unknown-path", message, item.at("destination"), f'write destination="{_SYNAPSES}"')
         if fraction in item.attributes:
-            with self.found.collecting():
+            with self.findings.collecting():
                 fraction_of(item, fraction, 0.5)

@@ -54,6 +54,9 @@ PLACEHOLDER_ATTRIBUTES = {
 }
 """By tag: attributes that the schema demands whatever the type, so that custom types are given dummies."""
 
+PROJECTION_POPULATIONS = ("presynapticPopulation", "postsynapticPopulation")
+"""The attributes of a projection that name populations, which are not top-level components."""
+
 SCHEMA_CHILDREN = {
     "subTree": ("to",),
     "baseChannelDensity": ("variableParameter",),
@@ -76,7 +79,7 @@ NESTED_ONLY = (
 
 
 @dataclass(frozen=True)
-class Form:
+class Attributes:
     """The attributes of one type."""
 
     allowed: frozenset[str]
@@ -84,18 +87,27 @@ class Form:
     quantities: tuple[str, ...]
 
 
-def for_type(table: Mapping[str, tuple[str, ...]], kind: ComponentType) -> list[str]:
-    return [name for base in kind.lineage for name in table.get(base, ())]
+def for_type(table: Mapping[str, tuple[str, ...]], component_type: ComponentType) -> list[str]:
+    """Gather a table's entries for a type and for each type that it extends."""
+    names: list[str] = []
+    for base in component_type.lineage:
+        names += table.get(base, ())
+    return names
 
 
 @lru_cache(maxsize=1024)
-def form_of(kind: ComponentType) -> Form:
-    settable = [name for tag in _SETTABLE for name in kind.declared(tag)]
-    tags = {name: value.tag for name, value in kind.values.items() if name not in kind.declared("Fixed")}
-    optional = for_type(_OPTIONAL_PARAMETERS, kind)
+def attributes_of(component_type: ComponentType) -> Attributes:
+    """Give the attributes that a component of this type may have and must have, and which are quantities."""
+    settable: list[str] = []
+    for tag in _SETTABLE:
+        settable += component_type.declared(tag)
+    tags = {
+        name: value.tag for name, value in component_type.values.items() if name not in component_type.declared("Fixed")
+    }
+    optional = for_type(_OPTIONAL_PARAMETERS, component_type)
     parameters = [name for name, tag in tags.items() if tag == "Parameter" and name not in optional]
-    return Form(
-        frozenset([*_EVERYWHERE, *settable, *for_type(_SCHEMA_ATTRIBUTES, kind)]),
-        (*parameters, *kind.declared("Link"), *for_type(_REQUIRED_TEXTS, kind)),
+    return Attributes(
+        frozenset([*_EVERYWHERE, *settable, *for_type(_SCHEMA_ATTRIBUTES, component_type)]),
+        (*parameters, *component_type.declared("Link"), *for_type(_REQUIRED_TEXTS, component_type)),
         tuple(name for name, tag in tags.items() if tag in ("Parameter", "Property")),
     )

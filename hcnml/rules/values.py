@@ -1,8 +1,9 @@
 """Quantities: their units, values that cannot be, and values that look like a slip of the unit."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from hcnml.diagnostics import Location, ModelError
 from hcnml.lems.document import Document
@@ -11,8 +12,10 @@ from hcnml.lems.units import UnitTable
 from hcnml.read.core_types import is_core
 from hcnml.read.element import Element
 from hcnml.rules.findings import Findings
-from hcnml.rules.schema import form_of
+from hcnml.rules.schema import attributes_of
 from hcnml.symbolic.dimensions import CURRENT, VOLTAGE, ZERO_CELSIUS, Dimension
+
+_Bound = TypeVar("_Bound")
 
 _NOT_NEGATIVE, _POSITIVE, _NOT_ZERO, _FRACTION = "0 or more", "above 0", "other than 0", "from 0 to 1"
 _HOLDS = {
@@ -21,6 +24,7 @@ _HOLDS = {
     _NOT_ZERO: lambda value: value != 0,
     _FRACTION: lambda value: 0 <= value <= 1,
 }
+_SCALE = {"scale": _NOT_ZERO}
 _Q10 = {"q10Factor": _POSITIVE, "experimentalTemp": _POSITIVE}
 _DURATIONS = ("pulseGenerator", "sineGenerator", "rampGenerator", "voltageClamp", "voltageClampTriple")
 _POSSIBLE = {
@@ -31,11 +35,8 @@ _POSSIBLE = {
     "resistivity": {"value": _POSITIVE},
     "baseGate": {"instances": _NOT_NEGATIVE},
     "subGate": {"fractionalConductance": _FRACTION},
-    **{
-        f"HH{shape}{use}": {"scale": _NOT_ZERO}
-        for shape in ("Exp", "Sigmoid", "ExpLinear")
-        for use in ("Rate", "Variable")
-    },
+    **dict.fromkeys(("HHExpRate", "HHSigmoidRate", "HHExpLinearRate"), _SCALE),
+    **dict.fromkeys(("HHExpVariable", "HHSigmoidVariable", "HHExpLinearVariable"), _SCALE),
     "fixedTimeCourse": {"tau": _NOT_NEGATIVE},
     "q10Fixed": {"fixedQ10": _POSITIVE},
     "q10ExpTemp": _Q10,
@@ -116,49 +117,64 @@ def _parsed(units: UnitTable, text: str, dimension: Dimension | None) -> float |
         return None
 
 
-def check_values(found: Findings, document: Document, element: Element, kind: ComponentType) -> None:
+def check_values(findings: Findings, document: Document, element: Element, component_type: ComponentType) -> None:
+    """Check each quantity of a component: its unit, whether it is possible, and whether it is usual."""
     values = {}
-    for name in form_of(kind).quantities:
-        if name in element.attributes and not (name == "size" and kind.is_a("basePopulation")):
-            with found.collecting():
-                dimension = document.units.declared(kind.values[name])
+    for name in attributes_of(component_type).quantities:
+        if name in element.attributes and not (name == "size" and component_type.is_a("basePopulation")):
+            with findings.collecting():
+                dimension = document.units.declared(component_type.values[name])
                 value = _parsed(document.units, element.get(name), dimension)
                 values[name] = document.units.read(element, name, dimension).si if value is None else value
-                _check_size(found, document, element, kind, name, values[name], dimension)
-    if kind.is_a("baseGate") and (power := values.get("instances", 1)) >= 0 and (power == 0 or power % 1):
+                _check_size(findings, document, element, component_type, name, values[name], dimension)
+    power = values.get("instances", 1)
+    if component_type.is_a("baseGate") and power >= 0 and (power == 0 or power % 1 != 0):
         message = f"{element.title} is raised to the power {power:g}; instances is usually a whole number from 1"
-        found.warn("bad-number", message, element.at("instances"))
-    if kind.name in ("expTwoSynapse", "blockingPlasticSynapse") and values.get("tauRise", -1) == values.get("tauDecay"):
+        findings.warn("bad-number", message, element.at("instances"))
+    if component_type.name in ("expTwoSynapse", "blockingPlasticSynapse") and values.get("tauRise", -1) == values.get(
+        "tauDecay"
+    ):
         message = "tauRise equals tauDecay, so the synapse's peak is 0/0"
-        found.error("impossible-value", message, element.at("tauRise"), "use an alphaSynapse")
+        findings.error("impossible-value", message, element.at("tauRise"), "use an alphaSynapse")
+
+
+def _inherited(table: Mapping[str, Mapping[str, _Bound]], component_type: ComponentType, name: str) -> _Bound | None:
+    """Find a table's entry for a parameter under a type or, failing that, under the nearest type that it extends."""
+    for base in component_type.lineage:
+        if name in table.get(base, ()):
+            return table[base][name]
+    return None
 
 
 def _check_size(
-    found: Findings,
+    findings: Findings,
     document: Document,
     element: Element,
-    kind: ComponentType,
+    component_type: ComponentType,
     name: str,
     value: float,
     dimension: Dimension | None,
 ) -> None:
-    demand = next((_POSSIBLE[base][name] for base in kind.lineage if name in _POSSIBLE.get(base, ())), None)
-    usual = next((_USUAL[base][name] for base in kind.lineage if name in _USUAL.get(base, ())), None)
+    """Report a value that cannot be, or else warn of one that looks like a slip of the unit."""
+    demand = _inherited(_POSSIBLE, component_type, name)
+    usual = _inherited(_USUAL, component_type, name)
     if name == "condDensity" and _is_leak(document, element):
         usual = _USUAL_LEAK
-    elif usual is None and is_core(kind.element):
+    elif usual is None and is_core(component_type.element):
         usual = _USUAL_BY_DIMENSION.get(dimension)
     if demand and not _HOLDS[demand](value):
-        demand += " K" if usual is _TEMPERATURES else ""
+        if usual is _TEMPERATURES:
+            demand += " K"
         message = f'{name} of {element.title} must be {demand}, not "{element.get(name)}"'
         is_changed = element.address(name) in document.tunable
-        found.error("impossible-value", message, element.at(name), "a change set it to this" if is_changed else "")
+        findings.error("impossible-value", message, element.at(name), "a change set it to this" if is_changed else "")
     elif usual and value and not usual.low <= abs(value) <= usual.high:
         message = f'{name} = "{element.get(name)}" in {element.title} is unusual; is the unit right?'
-        found.warn("unit-slip", message, element.at(name), f"it is usually {usual.words}")
+        findings.warn("unit-slip", message, element.at(name), f"it is usually {usual.words}")
 
 
 def _is_leak(document: Document, density: Element) -> bool:
+    """Tell whether a density's channel is of a core type and has no gates."""
     try:
         channel = document.referenced(density, "ionChannel", "baseIonChannel")
     except ModelError:

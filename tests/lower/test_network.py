@@ -43,7 +43,8 @@ def populations(*components):
 )
 def test_placements_and_their_ions(tmp_path, densities, inside, placed, warnings):
     model, found = lowered(tmp_path, CALCIUM + cell(densities, inside=inside))
-    assert ({p.id: p.mechanism.ion for p in model.cells[0].type.placements}, found) == (placed, warnings)
+    assert {placement.id: placement.mechanism.ion for placement in model.cells[0].type.placements} == placed
+    assert found == warnings
 
 
 @pytest.mark.parametrize(
@@ -76,7 +77,8 @@ def test_delays_fall_on_the_nearest_step_and_a_missing_threshold_is_zero(tmp_pat
     wiring = '<synapticConnectionWD from="pop[0]" to="pop[0]" synapse="syn" weight="1" delay="1.014ms"/>'
     model, warnings = lowered(tmp_path, WIRED + cell().replace('<spikeThresh value="0mV"/>', ""), wiring)
     assert model.connections[0].delay == pytest.approx(1.025)
-    assert (model.number(model.sources[0].threshold), warnings) == (0, ["no-threshold"])
+    assert model.number(model.sources[0].threshold) == 0
+    assert warnings == ["no-threshold"]
 
 
 def test_a_cell_without_a_potential_passes_no_current(tmp_path):

@@ -22,7 +22,8 @@ def write(tmp_path, monkeypatch):
 def test_strict_makes_a_warning_fail(write):
     path = write('"20 degC"', '"20 K"')
     lenient, strict = invoke("validate", path), invoke("validate", path, "--strict")
-    assert (lenient.exit_code, strict.exit_code) == (0, 1)
+    assert lenient.exit_code == 0, lenient.output
+    assert strict.exit_code == 1, strict.output
     assert lenient.stdout == "0 errors, 1 warning\n"
     assert lenient.stderr.startswith("warning[unit-slip]")
     assert invoke("validate", write(), "--strict").exit_code == 0
@@ -41,7 +42,8 @@ def test_github_annotations_are_relative_and_escaped(write):
 
 def test_text_from_a_file_cannot_start_a_line_or_colour_the_terminal(write):
     result = invoke("validate", write('ionChannel="leak"', 'ionChannel="a&#10;::stop&#155;31m"'))
-    assert "\n::stop" not in result.stderr and "\x9b" not in result.stderr
+    assert "\n::stop" not in result.stderr
+    assert "\x9b" not in result.stderr
 
 
 def test_json_is_one_object(write):
@@ -58,5 +60,6 @@ def test_json_is_one_object(write):
 
 def test_other_commands_validate_first(write, tmp_path):
     result = invoke("export", write("speed * shape", "shape"), "--to", "numpy", "-o", tmp_path / "out")
-    assert result.exit_code == 1 and "dimension-mismatch" in result.stderr
+    assert result.exit_code == 1, result.output
+    assert "dimension-mismatch" in result.stderr
     assert not (tmp_path / "out").exists()

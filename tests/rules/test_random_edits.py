@@ -55,7 +55,9 @@ def try_models(folder, examples):
     @given(MODELS)
     def run(text):
         found = validate_model(folder, text)
-        assert all(one.line > 0 and one.code in str(one) for one in found)
+        for diagnostic in found:
+            assert diagnostic.line > 0, str(diagnostic)
+            assert diagnostic.code in str(diagnostic)
         if all(one.severity == "warning" for one in found):
             assert get_backend("numpy").render(hcnml.load(folder / "sample.xml").models())
 
@@ -66,7 +68,9 @@ def try_studies(folder, examples):
     @settings(max_examples=examples)
     @given(STUDIES)
     def run(text):
-        assert all(one.line > 0 and one.code in str(one) for one in validate_study(folder, text))
+        for diagnostic in validate_study(folder, text):
+            assert diagnostic.line > 0, str(diagnostic)
+            assert diagnostic.code in str(diagnostic)
 
     run()
 

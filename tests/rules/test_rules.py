@@ -101,9 +101,8 @@ def test_a_diagnostic_points_at_the_word_and_suggests_another(tmp_path):
 def test_changed_values_are_checked():
     with pytest.raises(hcnml.ModelError, match="must be above 0"):
         hcnml.load(HERE / "sample.xml", set={"shell.shellThickness": "0 um"})
-    assert [found.code for found in hcnml.load(HERE / "sample.xml", set={"gk.condDensity": "x1000"}).warnings] == [
-        "unit-slip"
-    ]
+    study = hcnml.load(HERE / "sample.xml", set={"gk.condDensity": "x1000"})
+    assert [found.code for found in study.warnings] == ["unit-slip"]
 
 
 def test_a_mistake_in_an_included_file_is_placed_there(tmp_path):
@@ -148,16 +147,18 @@ def test_a_flood_of_errors_is_cut_short(tmp_path):
 
 def test_every_attribute_of_the_schema_is_allowed():
     xsd = Path(find_spec("neuroml").origin).parent / "nml" / "NeuroML_v2.3.1.xsd"
-    declared = {kind.get("name"): kind for kind in ElementTree.parse(xsd).iterfind("{*}complexType")}
+    declared = {
+        complex_type.get("name"): complex_type for complex_type in ElementTree.parse(xsd).iterfind("{*}complexType")
+    }
     types = document_from_text("<Lems/>", Path("empty.xml")).types
     compared = 0
     for name in types.definitions:
-        kind, attributes = declared.get(name[0].upper() + name[1:]), set()
-        while kind is not None:
-            attributes |= {attribute.get("name") for attribute in kind.iterfind(".//{*}attribute")}
-            kind = next((declared[base.get("base")] for base in kind.iterfind(".//{*}extension")), None)
-        form = schema.form_of(types.named("networkWithTemperature" if name == "network" else name, None))
-        assert attributes <= form.allowed, name
+        complex_type, attributes = declared.get(name[0].upper() + name[1:]), set()
+        while complex_type is not None:
+            attributes |= {attribute.get("name") for attribute in complex_type.iterfind(".//{*}attribute")}
+            complex_type = next((declared[base.get("base")] for base in complex_type.iterfind(".//{*}extension")), None)
+        known = schema.attributes_of(types.named("networkWithTemperature" if name == "network" else name, None))
+        assert attributes <= known.allowed, name
         compared += bool(attributes)
     assert compared > 100
 
@@ -167,9 +168,11 @@ def test_the_shared_faults_are_judged_as_expected(shared):
     for name, expected in json.loads((shared / "faults" / "expected.json").read_text()).items():
         result = invoke("validate", shared / "faults" / name, "--json")
         found = json.loads(result.stdout)["diagnostics"]
-        assert result.exit_code == (expected["severity"] == "error"), name
+        assert result.exit_code == (1 if expected["severity"] == "error" else 0), name
         assert [one["severity"] for one in found] == ([] if expected["severity"] == "none" else [expected["severity"]])
-        assert all(one["line"] in expected["lines"] and expected["mentions"] in one["message"] for one in found), name
+        for diagnostic in found:
+            assert diagnostic["line"] in expected["lines"], name
+            assert expected["mentions"] in diagnostic["message"], name
 
 
 @pytest.mark.ci
@@ -186,4 +189,6 @@ def test_published_models_draw_no_error_and_few_warnings(shared):
     assert simulations
     for path in simulations:
         found = hcnml.validate(path)
-        assert len(found) <= 3 and all(one.severity == "warning" for one in found), path
+        assert len(found) <= 3, path
+        for diagnostic in found:
+            assert diagnostic.severity == "warning", str(diagnostic)
