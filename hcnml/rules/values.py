@@ -1,14 +1,12 @@
 """Quantities: their units, values that cannot be, and values that look like a slip of the unit."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 from math import inf
 from typing import NamedTuple, TypeVar
 
-from hcnml.diagnostics import Location, ModelError
+from hcnml.diagnostics import ModelError
 from hcnml.lems.document import Document
 from hcnml.lems.types import ComponentType
-from hcnml.lems.units import UnitTable
 from hcnml.read.core_types import is_core
 from hcnml.read.element import Element
 from hcnml.rules.findings import Findings
@@ -105,16 +103,6 @@ _USUAL_BY_DIMENSION: dict[Dimension | None, _Usual] = {
     CURRENT: _Usual(0, 1e-6, "within 1000 nA of 0"),
 }
 _USUAL_LEAK = _Usual(0, 1e3, "below 100 mS_per_cm2 for a channel without gates")
-_NOWHERE = Location("")
-
-
-@lru_cache(maxsize=4096)
-def _parsed(units: UnitTable, text: str, dimension: Dimension | None) -> float | None:
-    """Finding an attribute's place costs more than reading it, so that waits until it is known to be wrong."""
-    try:
-        return units.parse(text, dimension, "", _NOWHERE).si
-    except ModelError:
-        return None
 
 
 def check_values(findings: Findings, document: Document, element: Element, component_type: ComponentType) -> None:
@@ -124,8 +112,7 @@ def check_values(findings: Findings, document: Document, element: Element, compo
         if name in element.attributes and not (name == "size" and component_type.is_a("basePopulation")):
             with findings.collecting():
                 dimension = document.units.declared(component_type.values[name])
-                value = _parsed(document.units, element.get(name), dimension)
-                values[name] = document.units.read(element, name, dimension).si if value is None else value
+                values[name] = document.units.read(element, name, dimension).si
                 _check_size(findings, document, element, component_type, name, values[name], dimension)
     power = values.get("instances", 1)
     if component_type.is_a("baseGate") and power >= 0 and (power == 0 or power % 1 != 0):
