@@ -54,16 +54,22 @@ _DEFAULT = re.compile(r" = \S+")
 
 
 def nmodl_namer(taken: Iterable[str] = ()) -> Namer:
+    """Give a Namer that avoids `taken` and every name that NMODL or its C++ has a use for."""
     return Namer([*C_KEYWORDS, *_TAKEN, *_TYPES, *ENVIRONMENT, *taken], _UNSAFE.fullmatch)
 
 
 class NmodlPrinter(Printer):
+    """Prints expressions as NMODL."""
+
     spellings: ClassVar[Mapping[str, str]] = {"and": "&&", "or": "||", "abs": "fabs", "H": "heaviside"}
     has_choice_expression = False
 
 
 def suffixes(mechanisms: Iterable[Mechanism]) -> dict[Mechanism, str]:
-    """Names that differ in more than case. The prefix keeps clear of the simulator's own (pas, hh) and a user's."""
+    """Give each mechanism a SUFFIX that differs from the others in more than case.
+
+    The prefix keeps clear of the simulator's own (pas, hh) and a user's.
+    """
     namer = Namer()
     return {
         mechanism: namer.fresh_ignoring_case(f"nml_{identifier(mechanism.name)}")
@@ -72,28 +78,36 @@ def suffixes(mechanisms: Iterable[Mechanism]) -> dict[Mechanism, str]:
 
 
 def parameter_defaults(models: Iterable[Model]) -> dict[Mechanism, dict[str, float]]:
-    """The values at each mechanism's first use."""
+    """Give the values of each mechanism's uniform parameters at its first use."""
     defaults: dict[Mechanism, dict[str, float]] = {}
     for model in models:
-        users: list[Placement | PointProcess] = [p for kind in model.cell_types for p in kind.placements]
-        for user in (*users, *model.points):
+        users: list[Placement | PointProcess] = []
+        for cell_type in model.cell_types:
+            users += cell_type.placements
+        users += model.points
+        for user in users:
             uniform = {name: value for name, value in user.parameters.items() if not isinstance(value.scale, tuple)}
             defaults.setdefault(user.mechanism, {name: model.number(value) for name, value in uniform.items()})
     return defaults
 
 
 def without_defaults(mod_file: str) -> str:
-    """The scripts set every parameter, so mod files that differ only in their defaults can share a build."""
+    """Strip the defaults from a mod file's PARAMETER block.
+
+    The scripts set every parameter, so mod files that differ only in their defaults can share a build.
+    """
     return _PARAMETER_BLOCK.sub(lambda block: _DEFAULT.sub("", block[0]), mod_file)
 
 
 def reactions(
     scheme: Scheme, spell: Callable[[str], str], rate_names: Mapping[Expr, str]
 ) -> list[tuple[str, str, str, str]]:
-    """(source, target, forward rate, backward rate) for each pair of neighbouring states."""
+    """Give (source, target, forward rate, backward rate) for each pair of neighbouring states."""
     rates = {(step.source, step.target): rate_names[step.rate] for step in scheme.transitions}
     found = []
     while rates:
         source, target = next(iter(rates))
-        found.append((spell(source), spell(target), rates.pop((source, target)), rates.pop((target, source), "0")))
+        forward = rates.pop((source, target))
+        backward = rates.pop((target, source), "0")
+        found.append((spell(source), spell(target), forward, backward))
     return found

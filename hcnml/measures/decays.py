@@ -13,21 +13,22 @@ _LARGEST_MISFIT = 0.1
 
 
 def decay_constant(x: Samples, y: Samples, with_offset: bool) -> float:
-    """λ of the least-squares fit of A·exp(−x/λ), with or without a constant added.
+    """Give λ of the least-squares fit of A·exp(−x/λ), with or without a constant added.
 
     A and the constant are solved for exactly at each λ. Bisecting on the slope of the error then finds λ to rounding,
     where a general optimiser would stop at digits in which backends must still agree.
     """
-    if len(np.unique(x)) < 2 + with_offset:
+    unknowns = 3 if with_offset else 2
+    if len(np.unique(x)) < unknowns:
         raise UndefinedMeasureError("there are too few points to fit")
     if not np.ptp(y) > _FLAT * np.abs(y).max():
         raise UndefinedMeasureError("the values do not change")
     place = (x - x.min()) / np.ptp(x)
-    target = y - y.mean() * with_offset
+    target = y - y.mean() if with_offset else y
 
     def error_and_slope(rate: float) -> tuple[float, float]:
         curve = np.exp(-rate * place)
-        basis = curve - curve.mean() * with_offset
+        basis = curve - curve.mean() if with_offset else curve
         amplitude = np.sum(basis * target) / np.sum(basis**2)
         residual = target - amplitude * basis
         return float(np.sum(residual**2)), float(amplitude * np.sum(residual * place * curve))
@@ -40,7 +41,12 @@ def decay_constant(x: Samples, y: Samples, with_offset: bool) -> float:
     low, high = _RATES[best - 1], _RATES[best + 1]
     for _ in range(45):
         middle = (low + high) / 2
-        low, high = (middle, high) if error_and_slope(middle)[1] < 0 else (low, middle)
-    if error_and_slope(low)[0] > _LARGEST_MISFIT * np.sum((y - y.mean()) ** 2):
+        _, slope = error_and_slope(middle)
+        if slope < 0:
+            low = middle
+        else:
+            high = middle
+    error, _ = error_and_slope(low)
+    if error > _LARGEST_MISFIT * np.sum((y - y.mean()) ** 2):
         raise UndefinedMeasureError("one exponential does not fit the values")
     return float(np.ptp(x) / low)

@@ -21,7 +21,7 @@ _NO_DECAY = 1e-13
 
 @dataclass(frozen=True)
 class Gating:
-    """Each curve has a value for each potential."""
+    """A channel's steady states and time constants. Each curve has a value for each potential."""
 
     open_fraction: Samples | None
     gates: Mapping[str, Samples]
@@ -32,58 +32,79 @@ class Gating:
 
 
 def placed_gating(model: Model, placement: Placement, potentials: Samples, calcium: float | None = None) -> Gating:
-    """At the model's temperature. `calcium` is in mM; a parameter that varies over the cell has its first value."""
+    """Give the gating of a channel as a model places it, at the model's temperature.
+
+    `calcium` is in mM. A parameter that varies over the cell has its first value.
+    """
     values = {"celsius": model.number(model.celsius), "area": 1.0, **RESTING_CONCENTRATIONS}
     values |= dict.fromkeys(("t", "dt", "ica", "ica2"), 0.0)
-    values |= {} if calcium is None else {"cai": calcium, "ca2i": calcium}
+    if calcium is not None:
+        values |= {"cai": calcium, "ca2i": calcium}
     for name, value in placement.parameters.items():
-        values[name] = model.number(value._replace(scale=float(np.ravel(value.scale)[0])))
+        first_scale = float(np.ravel(value.scale)[0])
+        values[name] = model.number(value._replace(scale=first_scale))
     return gating(placement.mechanism, values, potentials)
 
 
 def gating(channel: Mechanism, fixed: Mapping[str, float], potentials: Samples) -> Gating:
+    """Give a channel's gating at each potential. `fixed` has its parameters and the rest of its environment."""
     held: dict[str, Any] = {**fixed, "v": potentials} | {state.name: 0.0 for state in channel.states}
-    held |= {name: _over(value, held) for name, value in channel.start.items()}
+    held |= {name: _curve(value, held) for name, value in channel.start.items()}
     occupancies: dict[str, Samples] = {}
     time_constants: dict[str, Samples] = {}
     groups = list(_coupled(channel.derivatives))
     for names in groups:
         _settle({name: channel.derivatives[name] for name in names}, held)
     for scheme in channel.schemes:
-        occupancies |= {name: _over(value, held) for name, value in steady_state(scheme).items()}
-        time_constants |= _modes(
-            scheme.name.removesuffix("_scheme"), _rate_matrix(scheme, held), len(scheme.states) - 1
-        )
+        occupancies |= {name: _curve(value, held) for name, value in steady_state(scheme).items()}
+        gate = scheme.name.removesuffix("_scheme")
+        time_constants |= _modes(gate, _rate_matrix(scheme, held), len(scheme.states) - 1)
     held |= occupancies
     for names in groups:
-        jacobian = _matrix([[derivative(channel.derivatives[row], name) for name in names] for row in names], held)
+        jacobian = _matrix(_slopes({name: channel.derivatives[name] for name in names}), held)
         time_constants |= _modes("+".join(names), jacobian, len(names))
     paths = {tuple(path.split("/")[1:]): exposure.value for path, exposure in channel.exposures.items()}
-    gates = {path[0]: _over(value, held) for path, value in paths.items() if path[1:] == ("q",)}
+    gates = {path[0]: _curve(value, held) for path, value in paths.items() if path[1:] == ("q",)}
     gates = gates or {name: held[name] for name in channel.derivatives}
-    return Gating(_over(paths["fopen",], held) if ("fopen",) in paths else None, gates, occupancies, time_constants)
+    open_fraction = _curve(paths["fopen",], held) if ("fopen",) in paths else None
+    return Gating(open_fraction, gates, occupancies, time_constants)
 
 
-def _over(expression: Expr, held: Mapping[str, Any]) -> Samples:
+def _curve(expression: Expr, held: Mapping[str, Any]) -> Samples:
+    """Evaluate an expression at each potential."""
     return np.broadcast_to(evaluate(expression, held), held["v"].shape).astype(float)
 
 
 def _matrix(rows: Sequence[Sequence[Expr]], held: Mapping[str, Any]) -> Samples:
-    """One matrix for each potential."""
-    return np.moveaxis(np.array([[_over(entry, held) for entry in row] for row in rows]), -1, 0)
+    """Evaluate a matrix at each potential, which is the result's first axis."""
+    curves = []
+    for row in rows:
+        curves.append([_curve(entry, held) for entry in row])
+    return np.moveaxis(np.array(curves), -1, 0)
+
+
+def _slopes(rates: Mapping[str, Expr]) -> list[list[Expr]]:
+    """Give the Jacobian of the states' rates of change, as expressions."""
+    rows = []
+    for rate in rates.values():
+        rows.append([derivative(rate, state) for state in rates])
+    return rows
 
 
 def _coupled(derivatives: Mapping[str, Expr]) -> Iterator[list[str]]:
+    """Give the groups of states whose equations depend on each other."""
     reads = {name: (symbols(rate) & set(derivatives)) | {name} for name, rate in derivatives.items()}
     while reads:
         group = reads.pop(next(iter(reads)))
         while touching := [name for name, used in reads.items() if used & group]:
-            group = group.union(*map(reads.pop, touching))
+            for name in touching:
+                group |= reads.pop(name)
         yield [name for name in derivatives if name in group]
 
 
 def _settle(rates: Mapping[str, Expr], held: dict[str, Any]) -> None:
-    slopes = [[derivative(rate, name) for name in rates] for rate in rates.values()]
+    """Bring coupled states to their steady state in `held`, by ever longer implicit steps."""
+    slopes = _slopes(rates)
     for step in _SETTLING_STEPS:
         jacobian = _matrix(slopes, held)
         # With a conserved sum, a step that swamps the identity would leave a singular matrix.
@@ -94,6 +115,7 @@ def _settle(rates: Mapping[str, Expr], held: dict[str, Any]) -> None:
 
 
 def _rate_matrix(scheme: Scheme, held: Mapping[str, Any]) -> Samples:
+    """Give Q at each potential, where the occupancies p follow dp/dt = Q·p."""
     rows = [[ZERO] * len(scheme.states) for _ in scheme.states]
     for step in scheme.transitions:
         source, target = scheme.states.index(step.source), scheme.states.index(step.target)
@@ -103,10 +125,13 @@ def _rate_matrix(scheme: Scheme, held: Mapping[str, Any]) -> Samples:
 
 
 def _modes(name: str, jacobian: Samples, count: int) -> dict[str, Samples]:
-    """The time constants of the `count` fastest modes, from the eigenvalues."""
+    """Give the time constants of the `count` fastest modes, from the eigenvalues."""
     finite = np.isfinite(jacobian).all(axis=(1, 2))
     rates = np.full(jacobian.shape[:2], np.nan)
     rates[finite] = np.sort(-np.linalg.eigvals(jacobian[finite]).real)
     rates[rates <= _NO_DECAY * rates[:, -1:]] = np.nan
-    modes = [1 / rate for rate in rates.T[len(rates.T) - count :] if np.isfinite(rate).any()]
-    return {f"{name}, mode {index + 1}" if len(modes) > 1 else name: mode for index, mode in enumerate(modes)}
+    fastest = rates.T[len(rates.T) - count :]
+    modes = [1 / rate for rate in fastest if np.isfinite(rate).any()]
+    if len(modes) == 1:
+        return {name: modes[0]}
+    return {f"{name}, mode {number}": mode for number, mode in enumerate(modes, 1)}

@@ -9,18 +9,21 @@ from hcnml.model.traces import Samples
 
 
 class Extremum(NamedTuple):
+    """A peak or trough, which may lie between samples."""
+
     time: float
     value: float
 
 
 def value_at(time: Samples, values: Samples, when: float) -> float:
+    """Give the value at a time, on the straight line between the samples around it."""
     if not time[0] - 1e-12 <= when <= time[-1] + 1e-12:
         raise UndefinedMeasureError(f"{when * 1e3:.6g} ms is outside the run")
     return float(np.interp(when, time, values))
 
 
 def window(time: Samples, start: float | None, end: float | None) -> slice:
-    """The samples from `start` to `end`, both included."""
+    """Give the samples from `start` to `end`, both included."""
     first = 0 if start is None else int(np.searchsorted(time, start - 1e-12))
     last = len(time) if end is None else int(np.searchsorted(time, end + 1e-12, side="right"))
     if last - first < 2 or (end is not None and end > time[-1] + 1e-12):
@@ -29,7 +32,7 @@ def window(time: Samples, start: float | None, end: float | None) -> slice:
 
 
 def _is_corner(values: Samples, index: int) -> bool:
-    """At a reset or a stimulus edge the bend is all in one sample, and a parabola would overshoot."""
+    """Say whether the bend is all in one sample, as at a reset or a stimulus edge, where a parabola overshoots."""
     if not 1 < index < len(values) - 2:
         return False
     before, here, after = np.diff(values[index - 2 : index + 3], 2).tolist()
@@ -37,7 +40,7 @@ def _is_corner(values: Samples, index: int) -> bool:
 
 
 def vertex(time: Samples, values: Samples, index: int) -> Extremum:
-    """The vertex of the parabola through a sample and its neighbours; at an end or a corner, the sample itself."""
+    """Give the vertex of the parabola through a sample and its neighbours; at an end or corner, the sample itself."""
     if not 0 < index < len(values) - 1 or _is_corner(values, index):
         return Extremum(float(time[index]), float(values[index]))
     before, middle, after = values[index - 1 : index + 2].tolist()
@@ -47,14 +50,19 @@ def vertex(time: Samples, values: Samples, index: int) -> Extremum:
 
 
 def crossings(time: Samples, values: Samples, level: float, rising: bool = True) -> Samples:
-    """When the straight lines between samples pass `level`."""
+    """Give the times at which the straight lines between samples pass `level`."""
     above = values > level
-    index = np.flatnonzero(above[1:] & ~above[:-1] if rising else above[:-1] & ~above[1:])
+    before, after = above[:-1], above[1:]
+    passes = (after & ~before) if rising else (before & ~after)
+    index = np.flatnonzero(passes)
     fraction = (level - values[index]) / (values[index + 1] - values[index])
     return np.asarray(time[index] + fraction * (time[index + 1] - time[index]))
 
 
 def integral(time: Samples, values: Samples, start: float, end: float) -> float:
-    """Each sample holds until the next, because a fixed step moves charge with the gates it began with."""
+    """Integrate from `start` to `end`.
+
+    Each sample holds until the next, because a fixed step moves charge with the gates it began with.
+    """
     running = np.concatenate([[0.0], np.cumsum(values[:-1] * np.diff(time))])
     return value_at(time, running, end) - value_at(time, running, start)

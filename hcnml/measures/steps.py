@@ -15,16 +15,21 @@ _SMALLEST_RESPONSE = 1e-9
 
 @dataclass(frozen=True)
 class StepResponse:
+    """The potential during a step of current that evokes no spike, with time counted from its onset."""
+
     time: Samples
     deflection: Samples
     """From the potential at the step's onset, over the step."""
 
     @staticmethod
     def of(time: Samples, potential: Samples, onset: float, end: float, threshold: float = THRESHOLD) -> "StepResponse":
+        """Cut the response out of a trace, or raise UndefinedMeasureError if the cell fires or does not respond."""
         if onset < time[0] - 1e-12:
             raise UndefinedMeasureError("the step begins before the recording")
         during = window(time, onset, end)
-        if all(len(crossings(time[during], potential[during], threshold, rising)) for rising in (True, False)):
+        rises = crossings(time[during], potential[during], threshold)
+        falls = crossings(time[during], potential[during], threshold, rising=False)
+        if len(rises) and len(falls):
             raise UndefinedMeasureError("the cell fires during the step")
         deflection = potential[during] - potential[during][0]
         if np.abs(deflection).max() < _SMALLEST_RESPONSE:
@@ -33,9 +38,11 @@ class StepResponse:
 
     @property
     def peak(self) -> float:
+        """The largest deflection, with its sign."""
         return vertex(self.time, self.deflection, int(np.abs(self.deflection).argmax())).value
 
     def input_resistance(self, amplitude: float) -> float:
+        """Give the deflection at the step's end over the step's current."""
         if amplitude == 0:
             raise UndefinedMeasureError("the step has no amplitude")
         if self.deflection[-1] * amplitude < 0:
@@ -43,11 +50,13 @@ class StepResponse:
         return float(self.deflection[-1] / amplitude)
 
     def sag_amplitude(self) -> float:
+        """Give how far the potential has come back from its peak by the step's end."""
         return float(abs(self.peak - self.deflection[-1]))
 
     def sag_ratio(self) -> float:
+        """Give the sag as a share of the largest deflection."""
         return self.sag_amplitude() / abs(self.peak)
 
     def apparent_time_constant(self) -> float:
-        """The time to 1 − 1/e of the largest deflection."""
+        """Give the time to 1 − 1/e of the largest deflection."""
         return float(crossings(self.time, self.deflection / self.peak, 1 - np.exp(-1))[0])

@@ -31,6 +31,8 @@ _COMMENT = re.compile(r" *:.*")
 
 
 class ArborBackend(Backend):
+    """The target that writes and runs an Arbor recipe with its catalogue."""
+
     name = "arbor"
     summary = "Arbor, with its own finite volumes; cells without connections"
     follows_neuron = False
@@ -93,6 +95,7 @@ def _compiler() -> str:
 
 
 def _compile(folder: Path) -> None:
+    """Build the catalogue from the mod files in `folder`."""
     # The builder starts with the first python3 on PATH, which must be one that has Arbor.
     path = os.pathsep.join(
         [str(Path(sys.executable).parent), sysconfig.get_path("scripts"), os.environ.get("PATH", "")]

@@ -11,6 +11,8 @@ from hcnml.model.mechanism import Mechanism
 
 
 class RunData:
+    """Describes one run to the Arbor script."""
+
     def __init__(self, model: Model, mods: Mapping[Mechanism, ModFile], shapes: Shapes) -> None:
         self.model = model
         self.mods = mods
@@ -22,10 +24,11 @@ class RunData:
         }
 
     def entry(self) -> dict[str, Any]:
+        """Give the run's entry in runs.json."""
         model = self.model
-        numbers = {kind: number for number, kind in enumerate(model.cell_types)}
+        numbers = {cell_type: number for number, cell_type in enumerate(model.cell_types)}
         return common_run_data(model) | {
-            "cell_types": [self._cell_type(kind) for kind in numbers],
+            "cell_types": [self._cell_type(cell_type) for cell_type in numbers],
             "cells": [numbers[cell.type] for cell in model.cells],
             "points": [self._point(point) for point in model.points],
             "sources": [
@@ -38,42 +41,45 @@ class RunData:
             ],
         }
 
-    def _cell_type(self, kind: CellType) -> dict[str, Any]:
+    def _cell_type(self, cell_type: CellType) -> dict[str, Any]:
         return {
-            "name": kind.name,
-            "shape": self.shapes.of(kind.morphology)[1],
-            "capacitance": self._by_value(kind.capacitance),
-            "resistivity": self._by_value(kind.resistivity),
-            "start_potential": self._by_value(kind.start_potential),
-            "densities": [self._density(kind, placement) for placement in kind.placements],
+            "name": cell_type.name,
+            "shape": self.shapes.of(cell_type.morphology)[1],
+            "capacitance": self._by_value(cell_type.capacitance),
+            "resistivity": self._by_value(cell_type.resistivity),
+            "start_potential": self._by_value(cell_type.start_potential),
+            "densities": [self._density(cell_type, placement) for placement in cell_type.placements],
         }
 
     def _by_value(self, values: tuple[Value, ...]) -> list[dict[str, Any]]:
+        """Group the sections, which Arbor knows as tags, by their value."""
         sections: dict[float, list[int]] = {}
         for index, value in enumerate(values):
             sections.setdefault(self.model.number(value), []).append(index)
         return [{"value": number, "tags": tags} for number, tags in sections.items()]
 
     def _parameters(self, user: Placement | PointProcess) -> dict[str, Any]:
-        """A tuple is a profile, with one value for each control volume."""
+        """Give the values by their names in the mod file. A tuple is a profile, with one for each control volume."""
         values = {**user.parameters, **self._settings}
-        return {
-            parameter.name: value.scale if isinstance(value.scale, tuple) else self.model.number(value)
-            for parameter in self.mods[user.mechanism].parameters
-            for value in [values[parameter.symbol]]
-        }
+        parameters = {}
+        for parameter in self.mods[user.mechanism].parameters:
+            value = values[parameter.symbol]
+            parameters[parameter.name] = value.scale if isinstance(value.scale, tuple) else self.model.number(value)
+        return parameters
 
-    def _density(self, kind: CellType, placement: Placement) -> dict[str, Any]:
+    def _density(self, cell_type: CellType, placement: Placement) -> dict[str, Any]:
+        """Describe a placement: by its sections if it is uniform, and otherwise by its control volumes."""
         parameters = self._parameters(placement)
         entry = {"id": placement.id, "mechanism": self.mods[placement.mechanism].suffix, "parameters": parameters}
         if not any(isinstance(value, tuple) for value in parameters.values()):
             return entry | {"tags": placement.sections}
-        shape, _ = self.shapes.of(kind.morphology)
+        shape, _ = self.shapes.of(cell_type.morphology)
         return entry | {
-            "volumes": [shape.segments(site) for site, _ in kind.morphology.compartments(placement.sections)]
+            "volumes": [shape.segments(site) for site, _ in cell_type.morphology.compartments(placement.sections)]
         }
 
     def _place(self, place: Place) -> tuple[int, int, float]:
+        """Give the cell, the Arbor segment and the fraction along it."""
         shape, _ = self.shapes.of(self.model.cells[place.cell].type.morphology)
         return place.cell, *shape.location(place.site)
 
@@ -92,4 +98,6 @@ class RunData:
         if tap.mechanism:
             mod = self.mods[tap.mechanism]
             entry |= {"mechanism": mod.suffix, "variable": mod.recorded[tap.exposure]}
-        return entry if tap.point is None else entry | {"point": tap.point}
+        if tap.point is not None:
+            entry["point"] = tap.point
+        return entry

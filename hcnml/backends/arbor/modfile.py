@@ -17,18 +17,18 @@ from hcnml.symbolic.dimensions import Dimension
 from hcnml.symbolic.expression import ZERO, Expr, build, substitute, symbol, symbols
 
 # No name from a model starts with "#".
-START_TIME, GATE_POTENTIAL, HAS_GATE_POTENTIAL, _CLOCK = (
-    "#start_time",
-    "#gate_potential",
-    "#has_gate_potential",
-    "#clock",
-)
+START_TIME = "#start_time"
+GATE_POTENTIAL = "#gate_potential"
+HAS_GATE_POTENTIAL = "#has_gate_potential"
+_CLOCK = "#clock"
 
 _IONS = ("na", "k", *POOL_IONS)
 _OWN_NAMES = ("advance", "conditions", "concentrations", "strength", "offset")
 
 
 class Declaration(NamedTuple):
+    """A variable: its symbol in the plan, and its name in the mod file."""
+
     symbol: str
     name: str
     unit: str = ""
@@ -36,14 +36,20 @@ class Declaration(NamedTuple):
 
 
 class Solve(NamedTuple):
+    """A block that BREAKPOINT solves. With reactions it is a KINETIC block."""
+
     name: str
     block: Block
     reactions: tuple[tuple[str, str, str, str], ...] = ()
 
 
 class ModFile:
+    """What templates/arbor/mechanism.mod.j2 prints for one mechanism.
+
+    `starts_apart` is whether any run starts the states at another potential than the cell.
+    """
+
     def __init__(self, plan: Plan, suffix: str, defaults: Mapping[str, float], starts_apart: bool) -> None:
-        """`starts_apart` is whether any run starts the states at another potential than the cell."""
         self.mechanism, self.suffix = plan.mechanism, suffix
         self.is_point = plan.mechanism.role == "point"
         self.relaxes = bool(plan.relaxations)
@@ -61,6 +67,7 @@ class ModFile:
         self._print_blocks(*self._own_states(starts_apart))
 
     def _declare(self, own: str, dimension: Dimension | None = None, default: float = 0) -> Declaration:
+        """Give a symbol a name that is free in the mod file."""
         self._namer.reserve(*self._taken)
         self._names[own] = self._namer.fresh(own)
         self._taken.add(self._names[own])
@@ -68,12 +75,14 @@ class ModFile:
         return Declaration(own, self._names[own], unit, self._printer.number(default))
 
     def _observable(self, path: str, value: Expr) -> str:
+        """Give the variable that holds a recorded exposure, declaring one unless it is a state."""
         if any(value == symbol(state.name) for state in self._plan.states):
             return self._names[value.name]
         self.assigned.append(self._declare(f"#recorded {path}", self.mechanism.exposures[path].dimension))
         return self.assigned[-1].name
 
     def _describe_ions(self) -> None:
+        """Work out the current's name, and what each USEION reads and writes."""
         plan, ion = self._plan, self.mechanism.ion
         carried = f"i{ion}" if self.mechanism.role == "channel" and ion in _IONS else "i"
         self.current = "" if plan.current == ZERO else carried
@@ -88,7 +97,7 @@ class ModFile:
                 self.ions.append((name, reads, writes))
 
     def _own_states(self, starts_apart: bool) -> tuple[dict[str, Expr], dict[str, Expr]]:
-        """The start and the step of the model's states and of those that stand in for what Arbor does not give."""
+        """Give the start and the step of each state, with those that stand in for what Arbor does not give."""
         plan = self._plan
         start, advance = dict(plan.start), plan.integration()
         if starts_apart and "v" in symbols(*start.values()):
@@ -107,23 +116,24 @@ class ModFile:
         return start, advance
 
     def _block(self, table: Table, time: Expr) -> Block:
+        """Print assignments in Arbor's dialect, with `time` in place of `t`."""
         time = time.called("now")
         ready = {self._names[name]: in_dialect(substitute(e, {"t": time})) for name, e in table.items()}
         return self._printer.block(ready)
 
     def _solve(self, name: str, table: Table, time: Expr) -> Solve:
-        """Arbor puts the locals of several blocks in one scope, so no two blocks share a name."""
+        """Print a block and reserve its locals, since Arbor puts those of several blocks in one scope."""
         block = self._block(table, time)
         self._taken.update(statement.target for statement in block.locals)
         return Solve(name, block)
 
     def _print_blocks(self, start: Table, advance: Table) -> None:
         plan, clock, dt = self._plan, symbol(_CLOCK), symbol("dt")
-        self.initial = [
-            solve.block
-            for table in (plan.constants, start, plan.concentrations)
-            if (solve := self._solve("", table, symbol(START_TIME))).block
-        ]
+        self.initial: list[Block] = []
+        for table in (plan.constants, start, plan.concentrations):
+            block = self._solve("", table, symbol(START_TIME)).block
+            if block:
+                self.initial.append(block)
         solves = [
             self._solve("advance", advance, clock + dt),
             *(self._kinetic(scheme) for scheme in plan.schemes),
@@ -133,18 +143,21 @@ class ModFile:
         self.solves = [solve for solve in solves if solve.block.statements]
         self.on_event = self._block(plan.on_event, clock)
         last = {f"i{ion}": symbol(f"#last i{ion}") for ion in POOL_IONS}
-        observed = {
-            f"#recorded {path}": substitute(value, {"t": clock, **last})
-            for path, value in plan.observed.items()
-            if f"#recorded {path}" in self._names
-        }
+        observed = {}
+        for path, value in plan.observed.items():
+            recorded = f"#recorded {path}"
+            if recorded in self._names:
+                observed[recorded] = substitute(value, {"t": clock, **last})
         currents = self._currents()
         self.breakpoint = self._block(currents | observed, clock + dt / 2)
         self.breakpoint_locals = [*currents, *(statement.target for statement in self.breakpoint.locals)]
         self.functions = self._printer.functions
 
     def _currents(self) -> dict[str, Expr]:
-        """Arbor takes the conductance from the line that sets the current, so that line shows all that V does."""
+        """Choose `current_line`, and give the variables that it reads.
+
+        Arbor takes the conductance from the line that sets the current, so that line shows all that V does.
+        """
         plan = self._plan
         self.current_line = "g * v + offset"
         if not self.current:
@@ -159,10 +172,13 @@ class ModFile:
         return {"g": plan.conductance, "offset": plan.current - plan.conductance * symbol("v")}
 
     def _kinetic(self, scheme: Scheme) -> Solve:
-        names: dict[Expr, str] = {}
+        """Print a kinetic scheme. Transitions with equal rates share a variable."""
+        rate_symbols: dict[Expr, str] = {}
         for step in scheme.transitions:
-            if step.rate not in names:
-                names[step.rate] = self._declare(f"#{step.source}_to_{step.target}").symbol
-        rates = self._solve("", {name: rate for rate, name in names.items()}, symbol(_CLOCK)).block
-        spelt = reactions(scheme, self._names.__getitem__, {rate: self._names[name] for rate, name in names.items()})
+            if step.rate not in rate_symbols:
+                rate_symbols[step.rate] = self._declare(f"#{step.source}_to_{step.target}").symbol
+        assignments = {own: rate for rate, own in rate_symbols.items()}
+        rates = self._solve("", assignments, symbol(_CLOCK)).block
+        rate_names = {rate: self._names[own] for rate, own in rate_symbols.items()}
+        spelt = reactions(scheme, self._names.__getitem__, rate_names)
         return Solve(self._declare(f"#{scheme.name}").name, Block(rates.statements), tuple(spelt))

@@ -20,6 +20,8 @@ from hcnml.read.core_types import jneuroml_jar
 
 
 class JneuromlBackend(Backend):
+    """The referee that runs jNeuroML's translation of the NeuroML export on NEURON."""
+
     name = "jneuroml"
     summary = "jNeuroML's own translation to NEURON, with none of hcnml's code generation"
     follows_neuron = False
@@ -36,13 +38,13 @@ class JneuromlBackend(Backend):
             return list(problem.diagnostics)
 
     def render(self, models: Mapping[str, Model]) -> dict[str, str]:
-        """A folder for each run, since jNeuroML writes a run's values into its mod files."""
+        """Give a folder for each run, since jNeuroML writes a run's values into its mod files."""
         self.require_support(models)
-        return {
-            f"{stem}/{path}": text
-            for (name, model), stem in zip(models.items(), file_stems(models), strict=True)
-            for path, text in run_folder(name, model).items()
-        }
+        files = {}
+        for (name, model), stem in zip(models.items(), file_stems(models), strict=True):
+            for path, text in run_folder(name, model).items():
+                files[f"{stem}/{path}"] = text
+        return files
 
     def build(self, models: Mapping[str, Model]) -> Program:
         self.require_support(models)
@@ -50,7 +52,7 @@ class JneuromlBackend(Backend):
 
 
 class _Translations(Program):
-    """Each run is translated when it is first asked for, so one that jNeuroML fails on spoils no other."""
+    """Translates each run when it is first asked for, so that one that jNeuroML fails on spoils no other."""
 
     def __init__(self, models: Mapping[str, Model], tools: str) -> None:
         self.models = models
@@ -62,8 +64,11 @@ class _Translations(Program):
         translated = cached_build("jneuroml", model_files, self.tools, _translate)
         generated = {path.name: path.read_text(encoding="utf-8") for path in translated.iterdir() if path.is_file()}
         mods = {f"mod/{path}": text for path, text in generated.items() if path.endswith(".mod")}
-        options = ["--mechanisms", str(cached_build("neuron", mods, self.tools, compile_mod_files))] if mods else []
-        return ScriptProgram(self.models, generated | files, ["run.py", *options], "jNeuroML's NEURON script").run(name)
+        command = ["run.py"]
+        if mods:
+            compiled = cached_build("neuron", mods, self.tools, compile_mod_files)
+            command += ["--mechanisms", str(compiled)]
+        return ScriptProgram(self.models, generated | files, command, "jNeuroML's NEURON script").run(name)
 
 
 def _translate(folder: Path) -> None:

@@ -23,11 +23,14 @@ _MODEL_FILE = "model.net.nml"
 
 
 def unsupported(file: ModelFile) -> Iterator[Diagnostic]:
+    """Give an error for each part of the run that this backend cannot do."""
+
     def cannot(what: str, where: Location) -> Diagnostic:
         return error("unsupported", f"jneuroml cannot {what}", where, "the numpy, neuron and c backends can")
 
     model = file.model
-    yield from (error(found.code, found.message, found.location, found.hint) for found in jneuroml_limits(file))
+    for limit in jneuroml_limits(file):
+        yield error(limit.code, limit.message, limit.location, limit.hint)
     for point in model.points:
         where = place_of_component(model, point.id)
         if point.waveforms:
@@ -42,14 +45,15 @@ def unsupported(file: ModelFile) -> Iterator[Diagnostic]:
 
 
 def _tap(file: ModelFile, tap: Tap) -> dict[str, Any] | None:
-    """A potential or a channel's current density, by the names in jNeuroML's code; None for anything else."""
-    name, kind = file.model.cells[tap.place.cell]
-    cell, (section, x) = file.cells.get(kind.name), tap.place.site
+    """Describe a potential or a channel's current density by the names in jNeuroML's code; else give None."""
+    name, cell_type = file.model.cells[tap.place.cell]
+    cell = file.cells.get(cell_type.name)
+    section, x = tap.place.site
     if cell is None or (tap.mechanism and tap.exposure != "iDensity"):
         return None
     variable = "v"
     if tap.mechanism:
-        own = next(p for p in kind.placements if p.mechanism == tap.mechanism and section in p.section_set)
+        own = next(p for p in cell_type.placements if p.mechanism == tap.mechanism and section in p.section_set)
         channel = cell.densities[own.id].get("ionChannel")
         variable = f"i__{channel}_{channel}"
     population, _, number = name.removesuffix("]").partition("[")
@@ -58,19 +62,19 @@ def _tap(file: ModelFile, tap: Tap) -> dict[str, Any] | None:
 
 
 def run_folder(name: str, model: Model) -> dict[str, str]:
+    """Give the text of each of one run's files, by name."""
     file = ModelFile(model, "model")
     outputs = Outputs(file)
     columns, trains = list(outputs.columns), tuple(model.recorded_spikes)
-    written = (
-        OutputFile("columns.dat", tuple(columns)),
-        OutputFile("spikes.dat", trains, "ID_TIME", tuple(map(str, range(len(trains))))),
-    )
-    probes = [
-        {"name": probe.name, "column": columns.index(probe.name) + 1}
-        if probe.name in columns
-        else {"name": probe.name, "offset": probe.offset, "taps": [_tap(file, tap) for tap in probe.taps]}
-        for probe in model.probes
-    ]
+    event_ids = tuple(str(index) for index in range(len(trains)))
+    written = (OutputFile("columns.dat", tuple(columns)), OutputFile("spikes.dat", trains, "ID_TIME", event_ids))
+    probes: list[dict[str, Any]] = []
+    for probe in model.probes:
+        if probe.name in columns:
+            probes.append({"name": probe.name, "column": columns.index(probe.name) + 1})
+        else:
+            taps = [_tap(file, tap) for tap in probe.taps]
+            probes.append({"name": probe.name, "offset": probe.offset, "taps": taps})
     length = model.phases[-1].steps * model.phases[-1].step
     return {
         _MODEL_FILE: xml_text(file.root),

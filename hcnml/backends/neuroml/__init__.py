@@ -1,6 +1,7 @@
 """NeuroML again: for each run one self-contained model file, a LEMS simulation, and OMV's test files."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from weakref import WeakKeyDictionary
 
 from hcnml.backends.base import Backend, Program
 from hcnml.backends.neuroml.jneuroml_limits import jneuroml_limits
@@ -15,10 +16,16 @@ from hcnml.names import Namer
 
 
 class NeuromlBackend(Backend):
+    """The target that writes a model as NeuroML again. It simulates nothing."""
+
     name = "neuroml"
     summary = "self-contained NeuroML, LEMS simulations and OMV tests"
     follows_neuron = False
     simulates = False
+
+    def __init__(self) -> None:
+        # An export asks for these after `render`, and building a ModelFile again would take as long as writing it.
+        self._known_omissions: WeakKeyDictionary[Model, tuple[Diagnostic, ...]] = WeakKeyDictionary()
 
     def version(self) -> str:
         return "NeuroML 2.3.1"
@@ -31,22 +38,27 @@ class NeuromlBackend(Backend):
         return []
 
     def omissions(self, model: Model) -> list[Diagnostic]:
-        return list(dict.fromkeys(_omissions(ModelFile(model, "model"))))
+        if model not in self._known_omissions:
+            self._known_omissions[model] = _omissions(ModelFile(model, "model"))
+        return list(self._known_omissions[model])
 
     def render(self, models: Mapping[str, Model]) -> dict[str, str]:
-        self.require_support(models)
-        files, simulated, rows = {}, {}, []
-        for (name, model), stem in zip(models.items(), file_stems(models), strict=True):
-            file = ModelFile(model, f"{stem}_model")
-            omitted = dict.fromkeys(found.message for found in _omissions(file))
+        files: dict[str, str] = {}
+        simulated: dict[str, Outputs] = {}
+        readme_rows = []
+        for name, (stem, file) in zip(models, _model_files(models).items(), strict=True):
+            model = file.model
+            # Omissions are found first, since `delay_inputs` changes the file.
+            omissions = self._known_omissions[model] = _omissions(file)
             if not any(obstacles(file)):
                 delay_inputs(file)
                 simulated[stem] = Outputs(file)
                 length = settling_time(model) + model.phases[-1].steps * model.phases[-1].step
                 files[f"LEMS_{stem}.xml"] = xml_text(lems_root(simulated[stem], f"{stem}.net.nml", model.files, length))
             files[f"{stem}.net.nml"] = xml_text(file.root)
-            rows.append((name, stem, stem in simulated, settling_time(model), omitted))
-        readme = render("neuroml/README.md.j2", source=sources(models), rows=rows)
+            messages = dict.fromkeys(omission.message for omission in omissions)
+            readme_rows.append((name, stem, stem in simulated, settling_time(model), messages))
+        readme = render("neuroml/README.md.j2", source=sources(models), rows=readme_rows)
         return files | omv_files(simulated) | {"README.md": readme}
 
     def build(self, models: Mapping[str, Model]) -> Program:
@@ -54,18 +66,37 @@ class NeuromlBackend(Backend):
 
 
 def file_stems(names: Iterable[str]) -> list[str]:
-    """Identifiers that differ in more than case. `control.clamp[-90 mV]` is `control_clamp_m90_mV`."""
+    """Give identifiers that differ in more than case. `control.clamp[-90 mV]` is `control_clamp_m90_mV`."""
     namer = Namer()
     return [namer.fresh_ignoring_case(name.replace("[-", "[m").replace(", -", ", m")) for name in names]
 
 
-def _omissions(file: ModelFile) -> Iterator[Diagnostic]:
+def _model_files(models: Mapping[str, Model]) -> dict[str, ModelFile]:
+    """Build each run's file, by its stem, or raise ModelError with the refusals of all runs, each once."""
+    files = {}
+    refusals: list[Diagnostic] = []
+    for stem, model in zip(file_stems(models), models.values(), strict=True):
+        try:
+            files[stem] = ModelFile(model, f"{stem}_model")
+        except ModelError as problem:
+            refusals += problem.diagnostics
+    if refusals:
+        raise ModelError(dict.fromkeys(refusals))
+    return files
+
+
+def _omissions(file: ModelFile) -> tuple[Diagnostic, ...]:
+    """Give a warning, once each, for what LEMS, the schema or jNeuroML cannot take."""
+    warnings = []
     blocking = list(obstacles(file))
     for what, where in blocking:
-        yield warning("not-in-lems", f"no simulation is written, since LEMS cannot express {what}", where)
-    for probe, where in () if blocking else Outputs(file).missing:
-        message = f'the column "{probe.name}" is left out: LEMS records no sums, and only at the middle of a segment'
-        yield warning("not-in-lems", message, where)
+        warnings.append(warning("not-in-lems", f"no simulation is written, since LEMS cannot express {what}", where))
+    if not blocking:
+        for probe, where in Outputs(file).missing:
+            reason = "LEMS records no sums, and only at the middle of a segment"
+            warnings.append(warning("not-in-lems", f'the column "{probe.name}" is left out: {reason}', where))
     for element, reason in objections(file.root):
-        yield warning("not-in-schema", f"the file keeps this, though it fails the schema: {reason}", element.at())
-    yield from jneuroml_limits(file)
+        message = f"the file keeps this, though it fails the schema: {reason}"
+        warnings.append(warning("not-in-schema", message, element.at()))
+    warnings += jneuroml_limits(file)
+    return tuple(dict.fromkeys(warnings))

@@ -20,12 +20,12 @@ from hcnml.names import Namer, identifier
 from hcnml.read.element import Element
 from hcnml.symbolic import dimensions as dim
 
-_PARTS = (("morphology",), ("biophysicalProperties", "biophysicalProperties2CaPools"))
+_BIOPHYSICS_TAGS = ("biophysicalProperties", "biophysicalProperties2CaPools")
 _NO_ION = "non_specific"
 
 
 class ChannelCopies:
-    """A channel for each way in which it is used. The first keeps its id."""
+    """The copies of each channel, one for each way in which it is used. The first keeps its id."""
 
     def __init__(self, document: Document, names: ComponentNames) -> None:
         self.document = document
@@ -33,10 +33,13 @@ class ChannelCopies:
         self._names = names
 
     def use(self, density: Element) -> None:
+        """Point a density at the copy of its channel that has its ion, reversal potential and current law."""
         document = self.document
         channel = document.referenced(density, "ionChannel", "baseIonChannel")
         ion = density.get("ion") or channel.get("species") or _NO_ION
-        reversal = document.units.read(density, "erev", dim.VOLTAGE).si if "erev" in density.attributes else None
+        reversal = None
+        if "erev" in density.attributes:
+            reversal = document.units.read(density, "erev", dim.VOLTAGE).si
         law = document.types.name_of(density).replace("NonUniform", "").replace("VShift", "")
         key = (channel, ion, reversal, law)
         if key not in self.elements:
@@ -49,38 +52,47 @@ class ChannelCopies:
 
 
 class PortableCell:
-    """`element` has its morphology and biophysics inside it, and `cables` names the group of each section."""
+    """A copy of a cell in the form that jNeuroML reads rightly.
 
-    def __init__(self, document: Document, cell: Element, kind: CellType, channels: ChannelCopies) -> None:
-        self.kind = kind
+    `element` has its morphology and biophysics inside it, and `cables` names the group of each section.
+    """
+
+    def __init__(self, document: Document, cell: Element, cell_type: CellType, channels: ChannelCopies) -> None:
+        self.cell_type = cell_type
         self.element = cell.copy(cell.parent)
-        self._shape, self.biophysics = (cell_part(Context(document), cell, *tags).copy(self.element) for tags in _PARTS)
+        self._shape = cell_part(Context(document), cell, "morphology").copy(self.element)
+        self.biophysics = cell_part(Context(document), cell, *_BIOPHYSICS_TAGS).copy(self.element)
         self.element.children = [*self.element.tagged("notes"), self._shape, self.biophysics]
-        for tag in (tag for tags in _PARTS for tag in tags):
-            self.element.attributes.pop(tag, None)
+        for reference in ("morphology", *_BIOPHYSICS_TAGS):
+            self.element.attributes.pop(reference, None)
+
         self._tree = SegmentTree(self._shape.copy())
         self._namer = Namer(["all", *self._tree.groups])
         self._spare_ids = count(max(self._tree.segments) + 1)
         self.cables = self._make_cables()
-        (self.membrane,) = document.types.children(self.biophysics, "membraneProperties")[:1]
-        self.densities = {
-            density.id: density for density in document.types.children(self.membrane, *CHANNEL_PLACEMENTS)
-        }
-        for density in document.types.children(self.membrane, *CHANNEL_PLACEMENTS):
+
+        self.membrane = document.types.children(self.biophysics, "membraneProperties")[0]
+        densities = document.types.children(self.membrane, *CHANNEL_PLACEMENTS)
+        self.densities = {density.id: density for density in densities}
+        for density in densities:
             if self._confine(density):
                 channels.use(density)
+        self._place_on_section_lists()
+        if not self.membrane.tagged("spikeThresh"):
+            self.membrane.add("spikeThresh", {"value": "0 mV"})
+
+    def _place_on_section_lists(self) -> None:
+        """Move what is placed on one segment or one cable to a group that lists its sections."""
         kept_cables = self._tree.groups.keys() & self.cables
         for element in self.biophysics.descendants():
             # To jNeuroML a cable is a section, not a list of them.
             on_cable = element.get("segmentGroup") in kept_cables
             if "segment" in element.attributes or (on_cable and element.tag != "variableParameter"):
-                self._place(element, sections_of(kind.morphology, self._tree.region(element)))
-        if not self.membrane.tagged("spikeThresh"):
-            self.membrane.add("spikeThresh", {"value": "0 mV"})
+                self._place(element, sections_of(self.cell_type.morphology, self._tree.region(element)))
 
     def _members(self) -> list[list[int]]:
-        """Each section's segments. One without length belongs to a section only as a part of its cable."""
-        morphology, tree = self.kind.morphology, self._tree
+        """Give each section's segments. One without length belongs to a section only as a part of its cable."""
+        morphology, tree = self.cell_type.morphology, self._tree
         members: list[list[int]] = [[] for _ in morphology.sections]
         for segment in morphology.segments.values():
             name = morphology.sections[segment.section].name
@@ -90,16 +102,18 @@ class PortableCell:
         return members
 
     def _make_cables(self) -> list[str]:
-        """Make each section a cable group, and each other group that can be a list of those."""
-        morphology, tree, shape = self.kind.morphology, self._tree, self._shape
+        """Make each section a cable group, and each other group that can be a list of those. Give the cables' ids."""
+        morphology, tree, shape = self.cell_type.morphology, self._tree, self._shape
         others = {group.id: group for group in shape.tagged("segmentGroup")}
         segments, cables = [], []
         for section, members in zip(morphology.sections, self._members(), strict=True):
             known = others.get(section.name)
             is_same = known and known.get("neuroLexId") == CABLE and tree.members(known.id) == set(members)
             name = section.name if is_same else self._namer.fresh(f"cable_{identifier(section.name)}")
-            cables.append(cable := shape.add("segmentGroup", {"id": name, "neuroLexId": CABLE}))
-            cable.children = others.pop(name).tagged("notes", "inhomogeneousParameter") if is_same else []
+            cable = shape.add("segmentGroup", {"id": name, "neuroLexId": CABLE})
+            cables.append(cable)
+            if is_same:
+                cable.children = others.pop(name).tagged("notes", "inhomogeneousParameter")
             if section.divisions > 1:
                 cable.add("property", {"tag": DIVISIONS, "value": str(section.divisions)})
             for segment in self._chain(members):
@@ -110,17 +124,26 @@ class PortableCell:
         if "all" not in tree.groups:
             others["all"] = shape.add("segmentGroup", {"id": "all"})
         shape.children = [*segments, *cables, *others.values()]
-        for name, group in others.items():
-            if group.get("neuroLexId") == CABLE:
-                del group.attributes["neuroLexId"]
-            if name in morphology.groups:
-                group.children = group.tagged("notes", "inhomogeneousParameter")
-                for index in morphology.groups[name]:
-                    group.add("include", {"segmentGroup": cables[index].id})
-        return [cable.id for cable in cables]
+        cable_ids = [cable.id for cable in cables]
+        for group in others.values():
+            self._list_cables(group, cable_ids)
+        return cable_ids
+
+    def _list_cables(self, group: Element, cable_ids: list[str]) -> None:
+        """Rewrite a group that is no section as a list of cables, if it consists of whole sections."""
+        if group.get("neuroLexId") == CABLE:
+            del group.attributes["neuroLexId"]
+        sections = self.cell_type.morphology.groups.get(group.id)
+        if sections is not None:
+            group.children = group.tagged("notes", "inhomogeneousParameter")
+            for index in sections:
+                group.add("include", {"segmentGroup": cable_ids[index]})
 
     def _chain(self, members: list[int]) -> Iterator[Element]:
-        """A cable's segments. jNeuroML needs the first one's proximal point, and passes over all the others'."""
+        """Give a cable's segments, with one of no length added at each step in diameter.
+
+        jNeuroML needs the first one's proximal point, and passes over all the others'.
+        """
         for number in members:
             known = self._tree.segments[number]
             element = known.element.copy(self._shape)
@@ -136,6 +159,7 @@ class PortableCell:
             yield element
 
     def _place(self, element: Element, sections: tuple[int, ...]) -> None:
+        """Put an element on a new group of these sections."""
         group = self._shape.add("segmentGroup", {"id": self._namer.fresh(f"{element.id or element.tag}_region")})
         for index in sections:
             group.add("include", {"segmentGroup": self.cables[index]})
@@ -143,11 +167,17 @@ class PortableCell:
         element.attributes["segmentGroup"] = group.id
 
     def _confine(self, density: Element) -> bool:
-        """Take a density off where a later one replaces it: copies of a channel would add. False if it is gone."""
+        """Take a density off where a later one replaces it, and say whether any of it is left.
+
+        Without this, the copies of a channel would add.
+        """
         regions = [self._tree.region(part) for part in density.tagged("variableParameter") or [density]]
-        stated = sections_of(self.kind.morphology, frozenset().union(*regions))
-        own = [p for p in self.kind.placements if p.id == density.id and p.mechanism.role == "channel"]
-        kept = tuple(sorted({section for placement in own for section in placement.sections} & set(stated)))
+        stated = sections_of(self.cell_type.morphology, frozenset().union(*regions))
+        placed: set[int] = set()
+        for placement in self.cell_type.placements:
+            if placement.id == density.id and placement.mechanism.role == "channel":
+                placed.update(placement.sections)
+        kept = tuple(sorted(placed.intersection(stated)))
         if not kept:
             self.membrane.children.remove(density)
         elif kept != stated and density.tagged("variableParameter"):

@@ -10,15 +10,21 @@ from hcnml.lower.segments import fraction_of
 
 
 def jneuroml_limits(file: ModelFile) -> Iterator[Diagnostic]:
+    """Give a warning for each part of the file that jNeuroML cannot translate."""
     for point in file.model.points:
         if point.mechanism.is_point_cell and point.mechanism.schemes:
             message = f'jNeuroML drops the kinetic scheme of the point cell "{point.id}" when it writes NEURON code'
             where = place_of_component(file.model, point.id)
             yield warning("unsupported", message, where, "use a <cell> of one segment")
     for cell in file.cells.values():
-        segments = cell.kind.morphology.segments
-        for joint in (e for e in cell.element.descendants() if e.tag == "parent"):
+        segments = cell.cell_type.morphology.segments
+        joints = [element for element in cell.element.descendants() if element.tag == "parent"]
+        for joint in joints:
             parent = segments.get(whole_number(joint, "segment"))
-            if parent and 0 < fraction_of(joint, "fractionAlong", 1) < 1 and (parent.start, parent.end) != (0, 1):
+            if parent is None:
+                continue
+            is_part_way = 0 < fraction_of(joint, "fractionAlong", 1) < 1
+            is_whole_cable = (parent.start, parent.end) == (0, 1)
+            if is_part_way and not is_whole_cable:
                 message = "jNeuroML cannot join a branch part-way along a segment of a cable of several"
                 yield warning("unsupported", message, joint.at("fractionAlong"), "split the parent segment there")

@@ -26,7 +26,10 @@ _NOT_REFERENCES = ("id", "name", "description", "segmentGroup", "ion", "species"
 
 
 class ModelFile:
-    """Raises ModelError if the model cannot be written. `root` is a copy, which the caller may change."""
+    """One run's NeuroML document. `root` is a copy, which the caller may change.
+
+    Building it raises ModelError if the model cannot be written.
+    """
 
     def __init__(self, model: Model, name: str) -> None:
         if not isinstance(model.origin, Experiment):
@@ -51,6 +54,7 @@ class ModelFile:
             raise ModelError(unsafe)
 
     def _network(self) -> Element:
+        """Copy the network with the run's temperature, or make one around a lone cell."""
         original = self.experiment.network
         network = original.copy(original.parent)
         name = Namer(other.id for other in self.document.components if other.tag != "network").fresh(original.id)
@@ -66,17 +70,17 @@ class ModelFile:
         return network
 
     def _cells(self) -> dict[str, PortableCell]:
-        kinds = {kind.name: kind for kind in self.model.cell_types}
-        populations = self.document.types.children(self.network, "basePopulation")
-        elements = dict.fromkeys(self.document.referenced(population, "component") for population in populations)
-        return {
-            cell.id: PortableCell(self.document, cell, kinds[cell.id], self._channels)
-            for cell in elements
-            if cell.id in kinds and self.document.types.is_a(cell, "cell")
-        }
+        """Rewrite each cell that has a morphology, and give them by id."""
+        cell_types = {cell_type.name: cell_type for cell_type in self.model.cell_types}
+        cells = {}
+        for population in self.document.types.children(self.network, "basePopulation"):
+            cell = self.document.referenced(population, "component")
+            if cell.id in cell_types and cell.id not in cells and self.document.types.is_a(cell, "cell"):
+                cells[cell.id] = PortableCell(self.document, cell, cell_types[cell.id], self._channels)
+        return cells
 
     def _gathered(self) -> list[Element]:
-        """Whatever an attribute or a tag names, starting from the network; in the document's order."""
+        """Gather whatever an attribute or a tag names, starting from the network, in the document's order."""
         ready = [*self._channels.elements.values(), *(cell.element for cell in self.cells.values())]
         done = {element.id for element in ready}
         own = [element for element in self.document.top_level if not _is_core(element)]
@@ -90,32 +94,44 @@ class ModelFile:
         used = {element for element in own if element.tag in _DEFINITIONS}
         pending = [self.network, *ready]
         while pending:
-            found = [element for name in set(_names_in(pending.pop())) for element in candidates.pop(name, ())]
-            used.update(found)
-            pending += found
-        return [*ready, *(element.copy(element.parent) for element in own if element in used), self.network]
+            for name in set(_names_in(pending.pop())):
+                found = candidates.pop(name, [])
+                used.update(found)
+                pending += found
+        copies = [element.copy(element.parent) for element in own if element in used]
+        return [*ready, *copies, self.network]
 
     def _rename_inputs(self) -> dict[str, str]:
-        """A stimulus called `step` would take the name of one of NEURON's procedures."""
+        """Rename the inputs whose ids NEURON has a use for, such as `step`, and give the new ids by the old."""
         inputs = {top.id: top for top in self.root.children if self.document.types.is_a(top, "basePointCurrent")}
-        renamed = {own: new for own in inputs if (new := self._names.usable(own)) != own}
-        for own, new in renamed.items():
-            inputs[own].attributes["id"] = new
-        for element in self.root.descendants() if renamed else ():
+        renamed = {}
+        for old_id, element in inputs.items():
+            new_id = self._names.usable(old_id)
+            if new_id != old_id:
+                renamed[old_id] = element.attributes["id"] = new_id
+        if not renamed:
+            return {}
+        for element in self.root.descendants():
             for name in element.attributes.keys() & _INPUT_REFERENCES:
                 folder, slash, target = element.get(name).rpartition("/")
                 element.attributes[name] = folder + slash + renamed.get(target, target)
         return renamed
 
     def _drop_misplaced_notes(self) -> None:
-        """The schema allows notes where the core types do not, as in a morphology, and jNeuroML stops at those."""
+        """Drop notes that the schema allows and the core types do not, as in a morphology: jNeuroML stops at those."""
         types = self.document.types
-        for element in (e for top in self.root.children for e in top.descendants() if e.first("notes")):
-            if types.name_of(element) not in types.definitions or "notes" not in types.of(element).declared("Child"):
-                element.children = [child for child in element.children if child.tag != "notes"]
+        for top in self.root.children:
+            for element in top.descendants():
+                if not element.first("notes"):
+                    continue
+                is_defined = types.name_of(element) in types.definitions
+                if not is_defined or "notes" not in types.of(element).declared("Child"):
+                    element.children = [child for child in element.children if child.tag != "notes"]
 
     def _set_start_potential(self) -> None:
-        if not (value := self.experiment.network.get("startPotential")):
+        """Write a protocol's start potential into each cell."""
+        value = self.experiment.network.get("startPotential")
+        if not value:
             return
         if len(self.cells) < len(self.model.cell_types):
             message = "a start potential for a point cell cannot be written as NeuroML"
@@ -126,25 +142,35 @@ class ModelFile:
 
 
 def _names_in(top: Element) -> Iterator[str]:
+    """Give every word in an element that may name a component or a component type."""
     for element in top.descendants():
         yield element.tag
         yield from (value for name, value in element.attributes.items() if name not in _NOT_REFERENCES)
 
 
 def _outline(top: Element) -> list[tuple[str, dict[str, str]]]:
-    return [(e.tag, {k: v for k, v in e.attributes.items() if k != "description"}) for e in top.descendants()]
+    """Give the tags and attributes of a definition, without its descriptions."""
+    outline = []
+    for element in top.descendants():
+        attributes = dict(element.attributes)
+        attributes.pop("description", None)
+        outline.append((element.tag, attributes))
+    return outline
 
 
 def _is_core(element: Element) -> bool:
-    """Whether it repeats a definition of the standard, as a model with its own copy of the core files does."""
-    return element.tag in ("ComponentType", *_DEFINITIONS) and any(
-        core.tag == element.tag and core.get("name") == element.get("name") and _outline(core) == _outline(element)
-        for core in core_definitions()
-    )
+    """Say whether it repeats a definition of the standard, as a model with its own copy of the core files does."""
+    if element.tag not in ("ComponentType", *_DEFINITIONS):
+        return False
+    for core in core_definitions():
+        is_namesake = core.tag == element.tag and core.get("name") == element.get("name")
+        if is_namesake and _outline(core) == _outline(element):
+            return True
+    return False
 
 
 def _with_values(experiment: Experiment, model: Model) -> Experiment:
-    """A sweep changes `model.values` and leaves the document as it was, so they are written into it here."""
+    """Write `model.values` into a copy of the document, which a sweep leaves as it was."""
     document: Document = experiment.document
     attributes = {address.rpartition(".")[2] for address in model.tunable}
 
@@ -152,23 +178,29 @@ def _with_values(experiment: Experiment, model: Model) -> Experiment:
         copy = top.copy(top.parent)
         for element in copy.descendants():
             for attribute in attributes.intersection(element.attributes):
-                if (address := element.address(attribute)) in model.tunable:
+                address = element.address(attribute)
+                if address in model.tunable:
                     old = document.units.read(element, attribute)
                     if old.si != model.values[address]:
                         element.attributes[attribute] = _text(document, element, attribute, model.values[address])
         return copy
 
     owners = {address.partition(".")[0] for address in model.tunable}
-    top_level = [updated(top) if top.address("").partition(".")[0] in owners else top for top in document.top_level]
+    top_level = []
+    for top in document.top_level:
+        owner = top.address("").partition(".")[0]
+        top_level.append(updated(top) if owner in owners else top)
     return replace(
         experiment, document=replace(document, top_level=tuple(top_level)), network=updated(experiment.network)
     )
 
 
 def _text(document: Document, element: Element, attribute: str, si: float) -> str:
+    """Spell an SI value for an attribute, with the unit of its dimension."""
     dimension = document.units.read(element, attribute).dimension
     # A bare 0 says nothing of its dimension, but the declaration does.
     if dimension == dim.NONE and document.types.name_of(element) in document.types.definitions:
         declaration = document.types.of(element).values.get(attribute)
-        dimension = (document.units.declared(declaration) if declaration else None) or dimension
+        if declaration:
+            dimension = document.units.declared(declaration) or dimension
     return document.units.si_text(Quantity(si, dimension))

@@ -12,9 +12,11 @@ _TAKEN_IN_NEURON = """
 
 
 class ComponentNames(Namer):
+    """Gives out ids that neither NEURON nor a component of the document has."""
+
     def __init__(self, document: Document) -> None:
         super().__init__([*_TAKEN_IN_NEURON, *(element.id for element in document.components)])
 
     def usable(self, own: str) -> str:
-        """The component's own id if NEURON allows it."""
+        """Give the component's own id if NEURON allows it, and otherwise one with a prefix."""
         return self.name(own, f"nml_{own}") if own in _TAKEN_IN_NEURON else own

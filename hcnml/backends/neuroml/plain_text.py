@@ -27,28 +27,34 @@ DIVISIONS = "numberInternalDivisions"
 
 
 def make_harmless(root: Element) -> None:
+    """Drop annotations and reduce prose to harmless characters, in place."""
     for element in root.descendants():
         element.children = [
             child for child in element.children if child.tag not in _DROPPED or child.get("tag") == DIVISIONS
         ]
         element.text = comment(element.text) if element.tag == "notes" else ""
-        element.attributes = {
-            name: comment(value) if name == "description" else " ".join(value.split())
-            for name, value in element.attributes.items()
-            if ":" not in name and name not in ("xmlns", "metaid")
-        }
+        attributes = {}
+        for name, value in element.attributes.items():
+            if name == "description":
+                attributes[name] = comment(value)
+            elif ":" not in name and name not in ("xmlns", "metaid"):
+                attributes[name] = " ".join(value.split())
+        element.attributes = attributes
         if element.tag == "segment" and not _NAME.fullmatch(element.get("name", "none")):
             element.attributes["name"] = identifier(element.get("name"))
 
 
 def unsafe_text(root: Element) -> Iterator[Diagnostic]:
+    """Give an error for each attribute that could become code."""
     for element in root.descendants():
         for name, value in element.attributes.items():
             fits = name == "description" or _FORMS.get(name, _OTHER).fullmatch(value)
-            if not (fits and _NAME.fullmatch(name) and _NAME.fullmatch(element.tag)) or _DIRECTIVE.search(value):
+            has_plain_names = _NAME.fullmatch(name) and _NAME.fullmatch(element.tag)
+            if not fits or not has_plain_names or _DIRECTIVE.search(value):
                 message = f"this {name} cannot be written as NeuroML, since jNeuroML would paste it into code"
                 yield error("bad-id", message, element.at(name), "use ASCII letters, digits and underscores")
 
 
 def file_name(path: str) -> str:
+    """Give an output file's path with an underscore for each character that is not safe in code."""
     return re.sub(r"[^A-Za-z0-9_./-]", "_", path)

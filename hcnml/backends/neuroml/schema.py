@@ -33,17 +33,19 @@ def _schema() -> etree._ElementTree:
 
 
 @cache
-def _children(type_name: str, kind: str = "complexType") -> dict[str, str]:
-    """The schema type of each child that a type allows, in the schema's order."""
+def _children(type_name: str, defined_as: str = "complexType") -> dict[str, str]:
+    """Give the schema type of each child that a type or group allows, in the schema's order."""
     found: dict[str, str] = {}
-    for definition in _schema().getroot().iterchildren(_XS + kind):
-        for part in definition.iter(_XS + "extension", _XS + "group", _XS + "element"):
-            if definition.get("name") != type_name:
-                break
+    for definition in _schema().getroot().iterchildren(_XS + defined_as):
+        if definition.get("name") != type_name:
+            continue
+        for part in definition.iterdescendants(_XS + "extension", _XS + "group", _XS + "element"):
             if part.tag == _XS + "element":
                 found[part.get("name", "")] = part.get("type", "")
-            elif part is not definition:
-                found |= _children(part.get("base")) if part.get("base") else _children(part.get("ref"), "group")
+            elif part.get("base"):
+                found |= _children(part.get("base"))
+            else:
+                found |= _children(part.get("ref"), "group")
     return found
 
 
@@ -64,12 +66,15 @@ def conform(element: Element, types: TypeTable, type_name: str = "NeuroMLDocumen
         conform(child, types, allowed.get(child.tag, ""))
     # A scheme's two kinds of transition come in pairs, which sorting would part.
     ranks = {tag: rank for rank, tag in enumerate(allowed)}
-    ranks |= {"reverseTransition": ranks["forwardTransition"]} if "forwardTransition" in ranks else {}
+    if "forwardTransition" in ranks:
+        ranks["reverseTransition"] = ranks["forwardTransition"]
     element.children.sort(key=lambda child: ranks.get(child.tag, len(ranks)))
 
 
 def _respell(element: Element, tag: str) -> None:
-    element.attributes["type"], element.tag = TypeTable.name_of(element), tag
+    """Turn `<a>` into `<tag type="a">`."""
+    element.attributes["type"] = TypeTable.name_of(element)
+    element.tag = tag
 
 
 def _node(element: Element, parent: etree._Element | None, namespace: str) -> etree._Element:
@@ -86,6 +91,7 @@ def _node(element: Element, parent: etree._Element | None, namespace: str) -> et
 
 
 def xml_text(root: Element) -> str:
+    """Give the text of a NeuroML or LEMS file."""
     is_neuroml = root.tag == "neuroml"
     node = _node(root, None, NAMESPACE if is_neuroml else "")
     if is_neuroml:
@@ -95,12 +101,14 @@ def xml_text(root: Element) -> str:
 
 
 def objections(root: Element) -> list[tuple[Element, str]]:
-    """The elements that the schema rejects, each with its reason."""
+    """Give the elements that the schema rejects, each with its reason."""
     schema, tree = etree.XMLSchema(_schema()), etree.fromstring(xml_text(root).encode())
     schema.validate(tree)
     log: Any = schema.error_log
     by_line = {node.sourceline: element for node, element in zip(tree.iter(), root.descendants(), strict=True)}
-    return [
-        (by_line.get(entry.line, root), entry.message.replace(f"{{{NAMESPACE}}}", "").partition(" Expected is")[0])
-        for entry in log
-    ]
+    found = []
+    for entry in log:
+        message = entry.message.replace(f"{{{NAMESPACE}}}", "")
+        reason = message.partition(" Expected is")[0]
+        found.append((by_line.get(entry.line, root), reason))
+    return found

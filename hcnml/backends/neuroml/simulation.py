@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from hcnml.backends.neuroml.model_file import ModelFile
 from hcnml.backends.neuroml.plain_text import file_name
@@ -31,36 +32,54 @@ _HOLDERS = ("compoundInput", "compoundInputDL", "spikeArray", "timedSynapticInpu
 
 
 def settling_time(model: Model) -> float:
-    """In ms: how far the LEMS simulation's clock is ahead of the model's."""
+    """Give how far the LEMS simulation's clock is ahead of the model's, in ms."""
     step = model.phases[-1].step
     return dim.tidy(round(-model.phases[0].start / step) * step)
 
 
 def obstacles(file: ModelFile) -> Iterator[Obstacle]:
-    """What keeps the run from being a LEMS simulation."""
+    """Give what keeps the run from being a LEMS simulation."""
     model = file.model
-    if model.gate_potential and any(
-        model.number(start) != model.number(model.gate_potential)
-        for kind in model.cell_types
-        for start in kind.start_potential
-    ):
+    if _gates_start_apart(model):
         yield "gates that start at another potential than the cell", file.experiment.network.at()
     for point in model.points:
         if point.waveforms:
             yield f'a recorded waveform played into "{point.id}"', place_of_component(model, point.id)
     if settling_time(model):
-        users = [(file.renamed_inputs.get(point.id, point.id), point.mechanism) for point in model.points]
-        users += [(mechanism.name, mechanism) for mechanism in model.mechanisms if mechanism.role != "point"]
-        timed = {name for name, mechanism in users if "t" in symbols(*mechanism.expressions())}
-        for top in (top for top in file.root.children if top.id in timed and top is not file.network):
-            if any(file.document.types.name_of(part) not in (*_TIMED_BY, *_HOLDERS) for part in top.descendants()):
+        for top in _components_reading_time(file):
+            type_names = {file.document.types.name_of(part) for part in top.descendants()}
+            if not type_names <= {*_TIMED_BY, *_HOLDERS}:
                 yield f'settling before "{top.id}", which reads the time and has no delay to raise', top.at()
 
 
+def _gates_start_apart(model: Model) -> bool:
+    """Say whether the gates start at a potential at which some section does not."""
+    if not model.gate_potential:
+        return False
+    gate_potential = model.number(model.gate_potential)
+    for cell_type in model.cell_types:
+        if any(model.number(start) != gate_potential for start in cell_type.start_potential):
+            return True
+    return False
+
+
+def _components_reading_time(file: ModelFile) -> list[Element]:
+    model = file.model
+    users = [(file.renamed_inputs.get(point.id, point.id), point.mechanism) for point in model.points]
+    users += [(mechanism.name, mechanism) for mechanism in model.mechanisms if mechanism.role != "point"]
+    ids = {name for name, mechanism in users if "t" in symbols(*mechanism.expressions())}
+    return [top for top in file.root.children if top.id in ids and top is not file.network]
+
+
 def delay_inputs(file: ModelFile) -> None:
-    """LEMS has one step and starts at 0, so the model settles at the run's own step and its inputs come later."""
+    """Delay the file's inputs by the settling time, in place.
+
+    LEMS has one step and starts at 0, so the model settles at the run's own step and its inputs come later.
+    """
     shift = settling_time(file.model)
-    for element in file.root.descendants() if shift else ():
+    if not shift:
+        return
+    for element in file.root.descendants():
         if attribute := _TIMED_BY.get(file.document.types.name_of(element)):
             later = file.document.units.read(element, attribute, dim.TIME).si * 1e3 + shift
             element.attributes[attribute] = _milliseconds(later)
@@ -70,62 +89,91 @@ def _milliseconds(value: float) -> str:
     return f"{value:.15g} ms".replace("e+", "e")
 
 
+class _RecordedPath(NamedTuple):
+    """A recording's path, taken apart."""
+
+    start: str
+    """The LEMS path up to the cell or its segment."""
+    component: str
+    """The id of the cell's component."""
+    segment: int | None
+    steps: list[str]
+    """What follows the cell or its segment."""
+
+
 class Outputs:
-    """The LEMS path of each probe and spike train that has one."""
+    """The LEMS path of each probe and spike train that has one. `missing` has the other probes, with their places."""
 
     def __init__(self, file: ModelFile) -> None:
         self.file = file
+        self.columns: dict[str, str] = {}
+        self.missing: list[tuple[Probe, Location]] = []
         recordings = {recording.name: recording for recording in file.experiment.recordings}
-        found = {p.name: self._column(recordings[p.name], p) for p in file.model.probes if p.name in recordings}
-        self.columns = {name: path for name, path in found.items() if path and _PLAIN_PATH.fullmatch(path)}
-        self.missing = [
-            (probe, recordings[probe.name].where if probe.name in recordings else file.experiment.where)
-            for probe in file.model.probes
-            if probe.name not in self.columns
-        ]
-        self.spikes = {recording.name: self._split(recording)[0] for recording in file.experiment.spike_recordings}
+        for probe in file.model.probes:
+            recording = recordings.get(probe.name)
+            if recording is None:
+                self.missing.append((probe, file.experiment.where))
+                continue
+            path = self._column(recording)
+            if path and _PLAIN_PATH.fullmatch(path):
+                self.columns[probe.name] = path
+            else:
+                self.missing.append((probe, recording.where))
+        self.spikes = {recording.name: self._split(recording).start for recording in file.experiment.spike_recordings}
 
-    def _split(self, recording: Recording) -> tuple[str, str, int | None, list[str]]:
-        """The path up to the cell or its segment, the cell's component, the segment, and the steps after it."""
+    def _split(self, recording: Recording) -> _RecordedPath:
+        """Take a path apart, whether it is spelt `pop[0]/…` or `pop/0/cell/…`."""
         match = _CELL_PATH.fullmatch(f"cells[0]/{recording.path}" if self.file.is_lone_cell else recording.path)
         assert match is not None
-        population = next(child for child in self.file.network.children if child.id == match[1])
-        component, number = population.get("component"), match[2] or match[3]
-        steps = [step for step in match[4].split("/") if step]
-        names_cell = match[3] and steps[:1] and any(steps[0] == other.id for other in self.file.document.components)
-        steps = steps[1:] if names_cell or (steps[:1] == [component] and len(steps) > 1) else steps
-        segment = int(steps.pop(0)) if steps and steps[0].isdigit() else None
-        path = f"{population.id}/{number}/{component}" if population.first("instance") else f"{population.id}[{number}]"
-        cell = self.file.cells.get(component)
-        if segment is not None and cell and cell.kind.morphology.compartment_count > 1:
-            path += f"/{segment}"
-        return path, component, segment, steps
+        population_id, bracketed_number, listed_number, rest = match.groups()
+        population = next(child for child in self.file.network.children if child.id == population_id)
+        component = population.get("component")
+        number = bracketed_number or listed_number
 
-    def _column(self, recording: Recording, probe: Probe) -> str | None:
-        """LEMS records one variable, at the middle of a segment."""
+        steps = [step for step in rest.split("/") if step]
+        if steps:
+            names_a_component = listed_number and any(steps[0] == other.id for other in self.file.document.components)
+            names_own_cell = steps[0] == component and len(steps) > 1
+            if names_a_component or names_own_cell:
+                del steps[0]
+        segment = None
+        if steps and steps[0].isdigit():
+            segment = int(steps.pop(0))
+
+        is_list = population.first("instance")
+        start = f"{population.id}/{number}/{component}" if is_list else f"{population.id}[{number}]"
+        cell = self.file.cells.get(component)
+        if segment is not None and cell and cell.cell_type.morphology.compartment_count > 1:
+            start += f"/{segment}"
+        return _RecordedPath(start, component, segment, steps)
+
+    def _column(self, recording: Recording) -> str | None:
+        """Give a recording's LEMS path, if it has one: LEMS records one variable, at the middle of a segment."""
         start, component, segment, steps = self._split(recording)
         if recording.group is not None or steps[0].startswith("current:"):
             return None
         if cell := self.file.cells.get(component):
-            morphology = cell.kind.morphology
+            morphology = cell.cell_type.morphology
             own = morphology.segments.get(segment or 0) or next(iter(morphology.segments.values()))
             if morphology.node(own.site(recording.fraction)) != morphology.node(own.site()):
                 return None
             if steps[0] in cell.densities:
                 steps = [cell.biophysics.id, cell.membrane.tag, *steps]
             if len(steps) > 4 and steps[2] in cell.densities:
-                # The density may now use a copy of its channel.
+                # In biophysics/membrane/density/channel/…, the density may now use a copy of its channel.
                 steps[3] = cell.densities[steps[2]].get("ionChannel")
         if len(steps) > 1:
             steps[0] = ":".join(self.file.renamed_inputs.get(part, part) for part in steps[0].split(":"))
         return "/".join([start, *steps])
 
     def written(self, file: OutputFile) -> list[str]:
-        """The names of the columns that the file keeps."""
-        return [name for name in file.columns if name in (self.spikes if file.event_format else self.columns)]
+        """Give the names of the columns that the file keeps."""
+        known = self.spikes if file.event_format else self.columns
+        return [name for name in file.columns if name in known]
 
 
 def lems_root(outputs: Outputs, include: str, files: tuple[OutputFile, ...], length: float) -> Element:
+    """Build the LEMS file that runs the model file `include` for `length` ms and writes `files`."""
     file, step = outputs.file, outputs.file.model.phases[-1].step
     namer = Namer(element.id for element in file.root.children)
     root, name = Element("Lems", {}, file.root.source), namer.fresh("simulation")
@@ -134,13 +182,16 @@ def lems_root(outputs: Outputs, include: str, files: tuple[OutputFile, ...], len
         file.document.types.is_a(top, "basePyNNCell", "basePynnSynapse", "SpikeSourcePoisson")
         for top in file.root.children
     )
-    for included in (*_CORE_FILES, *["PyNN.xml"] * has_pynn, include):
+    core_files = (*_CORE_FILES, "PyNN.xml") if has_pynn else _CORE_FILES
+    for included in (*core_files, include):
         root.add("Include", {"file": included})
     times = {"length": _milliseconds(length), "step": _milliseconds(step)}
     simulation = root.add(
         "Simulation", {"id": name, **times, "target": file.network.id, "seed": str(file.experiment.seed)}
     )
-    for output in sorted((output for output in files if outputs.written(output)), key=lambda o: bool(o.event_format)):
+    written = [output for output in files if outputs.written(output)]
+    events_last = sorted(written, key=lambda output: bool(output.event_format))
+    for output in events_last:
         attributes = {"id": namer.fresh("output"), "fileName": file_name(output.path)}
         if output.event_format:
             events = simulation.add("EventOutputFile", attributes | {"format": output.event_format})

@@ -25,6 +25,8 @@ from hcnml.model.mechanism import Mechanism
 
 
 class NeuronBackend(Backend):
+    """The target that writes and runs mod files and hoc templates."""
+
     name = "neuron"
     summary = "NEURON, through mod files and hoc templates"
 
@@ -33,7 +35,8 @@ class NeuronBackend(Backend):
 
         if find_spec("neuron") is None or find_program("nrnivmodl") is None:
             raise MissingToolError("NEURON is not installed: pip install neuron")
-        for tool, what in ((shlex.split(os.environ.get("CXX") or "c++")[0], "a C++ compiler"), ("make", "make")):
+        compiler = shlex.split(os.environ.get("CXX") or "c++")[0]
+        for tool, what in ((compiler, "a C++ compiler"), ("make", "make")):
             if find_program(tool) is None:
                 raise MissingToolError(
                     f"NEURON needs {what} to build mod files, and {tool} was not found: "
@@ -66,6 +69,7 @@ class NeuronBackend(Backend):
 
 
 def compile_mod_files(folder: Path) -> None:
+    """Compile `folder`/mod with nrnivmodl, and leave the library in `folder`."""
     # nrnivmodl cannot build under a path with a space in it, which the cache's may have.
     with TemporaryDirectory(prefix="hcnml-") as scratch:
         shutil.copytree(folder / "mod", Path(scratch, "mod"))
@@ -83,15 +87,18 @@ def _mod_files(models: list[Model]) -> dict[Mechanism, ModFile]:
 
 
 def _has_one_reversal(models: Iterable[Model], ion: str) -> bool:
-    """Whether no section has two reversal potentials for the ion, so that its channels can read NEURON's own."""
+    """Say whether no section has two reversal potentials for the ion, so that its channels can read NEURON's own."""
     for model in models:
-        for kind in model.cell_types:
-            seen: dict[int, float] = {}
-            for placement in kind.placements:
-                if placement.mechanism.ion == ion and (value := placement.parameters.get("erev")):
-                    if isinstance(value.scale, tuple):
-                        return False
-                    reversal = model.number(value)
-                    if any(seen.setdefault(section, reversal) != reversal for section in placement.sections):
+        for cell_type in model.cell_types:
+            by_section: dict[int, float] = {}
+            for placement in cell_type.placements:
+                value = placement.parameters.get("erev")
+                if placement.mechanism.ion != ion or value is None:
+                    continue
+                if isinstance(value.scale, tuple):
+                    return False
+                reversal = model.number(value)
+                for section in placement.sections:
+                    if by_section.setdefault(section, reversal) != reversal:
                         return False
     return True

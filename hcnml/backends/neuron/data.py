@@ -6,28 +6,26 @@ from typing import Any
 from hcnml.backends.neuron.hoc import Templates
 from hcnml.backends.neuron.modfile import VOLTAGE_POINTER, ModFile
 from hcnml.backends.rendering import common_run_data
-from hcnml.model.circuit import Model, Place, PointProcess, Tap
+from hcnml.model.circuit import Model, Place, PointProcess, SpikeSource, Tap
 from hcnml.model.mechanism import Mechanism
 
 
 class RunData:
+    """Describes one run to the NEURON script."""
+
     def __init__(self, model: Model, mods: Mapping[Mechanism, ModFile], templates: Templates) -> None:
         self.model = model
         self.mods = mods
         self.templates = templates
 
     def entry(self) -> dict[str, Any]:
+        """Give the run's entry in runs.json, adding its cell types to the templates."""
         model = self.model
-        names = {kind: self.templates.template(model, kind) for kind in model.cell_types}
+        names = {cell_type: self.templates.template(model, cell_type) for cell_type in model.cell_types}
         return common_run_data(model) | {
             "cells": [names[cell.type] for cell in model.cells],
             "points": [self._point(point) for point in model.points],
-            "sources": [
-                {"place": self._place(source.place), "threshold": model.number(source.threshold)}
-                if source.point is None
-                else {"point": source.point}
-                for source in model.sources
-            ],
+            "sources": [self._source(source) for source in model.sources],
             # A synapse that nothing depends on has no NET_RECEIVE to connect to.
             "connections": [
                 link for link in model.connections if self.mods[model.points[link.target].mechanism].on_event
@@ -38,7 +36,13 @@ class RunData:
             ],
         }
 
+    def _source(self, source: SpikeSource) -> dict[str, Any]:
+        if source.point is not None:
+            return {"point": source.point}
+        return {"place": self._place(source.place), "threshold": self.model.number(source.threshold)}
+
     def _place(self, place: Place) -> tuple[int, str, float]:
+        """Give the cell, the section's name in hoc and the fraction along it."""
         shape, _ = self.templates.shape(self.model.cells[place.cell].type.morphology)
         return place.cell, shape.sections[place.site.section], place.site.x
 
@@ -46,16 +50,15 @@ class RunData:
         mod = self.mods[point.mechanism]
         values = {mod.name(p.name): self.model.number(point.parameters[p.name]) for p in mod.plan.parameters}
         weight = values.pop(mod.name("weight")) if mod.weighted else 1.0
+        peer = point.peer or point.place
+        pointers = {name: self._place(point.place if name == VOLTAGE_POINTER else peer) for name in mod.pointers}
         return {
             "id": point.id,
             "mechanism": mod.suffix,
             "place": self._place(point.place),
             "parameters": values,
             "weight": weight,
-            "pointers": {
-                name: self._place(point.place if name == VOLTAGE_POINTER else point.peer or point.place)
-                for name in mod.pointers
-            },
+            "pointers": pointers,
             "events": point.event_times if mod.on_event else (),
             "waveforms": {mod.name(name): samples for name, samples in point.waveforms.items()},
         }
@@ -64,7 +67,9 @@ class RunData:
         variable = "v"
         if tap.mechanism:
             mod = self.mods[tap.mechanism]
-            variable = mod.recorded[tap.exposure] + ("" if mod.is_point else f"_{mod.suffix}")
+            variable = mod.recorded[tap.exposure]
+            if not mod.is_point:
+                variable += f"_{mod.suffix}"
         return {
             "variable": variable,
             "of": self._place(tap.place) if tap.point is None else tap.point,

@@ -19,6 +19,7 @@ _FAMILIAR = re.compile(
 """hoc has some thousand global names, and loaded mechanisms add more. None begins like this."""
 _LINES_A_PROCEDURE = 400
 """hoc limits the length of a procedure."""
+_SECTIONS_A_SETTING = 50
 
 
 class Setting(NamedTuple):
@@ -35,11 +36,12 @@ def _number(value: float) -> str:
 
 
 def _in_procedures(settings: list[Setting]) -> list[list[Setting]]:
+    """Share the settings out among procedures that are short enough for hoc."""
     procedures: list[list[Setting]] = [[]]
     length = 0
     for setting in settings:
-        for start in range(0, max(len(setting.sections), 1), 50):
-            part = setting._replace(sections=setting.sections[start : start + 50])
+        for start in range(0, max(len(setting.sections), 1), _SECTIONS_A_SETTING):
+            part = setting._replace(sections=setting.sections[start : start + _SECTIONS_A_SETTING])
             if length > _LINES_A_PROCEDURE:
                 procedures.append([])
                 length = 0
@@ -48,27 +50,37 @@ def _in_procedures(settings: list[Setting]) -> list[list[Setting]]:
     return procedures
 
 
+def _section_name(own: str) -> str:
+    """Keep a section's name if it cannot be one of hoc's, and otherwise give it a prefix."""
+    name = identifier(own)
+    return name if _FAMILIAR.fullmatch(name) else f"sec_{name}"
+
+
 class Shape:
+    """A morphology as hoc sections and SectionLists."""
+
     def __init__(self, morphology: Morphology) -> None:
         namer = Namer(["all"])
         self.morphology = morphology
-        self.sections = [
-            namer.fresh(name if _FAMILIAR.fullmatch(name := identifier(section.name)) else f"sec_{name}")
-            for section in morphology.sections
-        ]
-        own = {section.name for section in morphology.sections}
+        self.sections = [namer.fresh(_section_name(section.name)) for section in morphology.sections]
+        section_names = {section.name for section in morphology.sections}
         self.groups: dict[str, tuple[int, ...]] = {"all": tuple(range(len(self.sections)))}
         for name, members in morphology.groups.items():
-            if members and name not in own and (name != "all" or members != self.groups["all"]):
-                self.groups[namer.fresh(identifier(name).removesuffix("_group") + "_group")] = members
+            repeats_all = name == "all" and members == self.groups["all"]
+            if members and name not in section_names and not repeats_all:
+                list_name = namer.fresh(identifier(name).removesuffix("_group") + "_group")
+                self.groups[list_name] = members
+        # Of groups with the same members, the first is used.
         self._lists = {members: name for name, members in reversed(self.groups.items())}
 
     def setting(self, comment: str, sections: tuple[int, ...], statements: list[str]) -> Setting:
+        """Apply statements to sections, through a SectionList if one has just those."""
         if sections in self._lists:
             return Setting(comment, self._lists[sections], [], statements)
         return Setting(comment, None, [self.sections[index] for index in sections], statements)
 
     def text(self) -> str:
+        """Give the hoc file that creates and connects the sections."""
         lines = list(self._lines())
         procedures = [lines[start : start + _LINES_A_PROCEDURE] for start in range(0, len(lines), _LINES_A_PROCEDURE)]
         return render("neuron/shape.hoc.j2", shape=self, procedures=procedures)
@@ -90,6 +102,7 @@ class Shape:
 
 
 def _shortest(value: float) -> str:
+    """Give the fewest digits that keep a 3-D point's value in NEURON's single precision."""
     return str(np.float32(value)).removesuffix(".0")
 
 
@@ -104,6 +117,7 @@ class Templates:
         self._template_namer = Namer()
 
     def shape(self, morphology: Morphology) -> tuple[Shape, str]:
+        """Give a morphology's shape and the path of its file, adding the file if it is new."""
         if morphology not in self._shapes:
             shape = Shape(morphology)
             text = shape.text()
@@ -112,23 +126,24 @@ class Templates:
             self._shapes[morphology] = shape, path
         return self._shapes[morphology]
 
-    def template(self, model: Model, kind: CellType) -> str:
-        """The name of the template for a cell type with this model's values."""
-        shape, shape_file = self.shape(kind.morphology)
+    def template(self, model: Model, cell_type: CellType) -> str:
+        """Add the template for a cell type with this model's values, and give its name."""
+        shape, shape_file = self.shape(cell_type.morphology)
         settings = [
-            *self._by_value(model, shape, "cm", "uF/cm2", kind.capacitance),
-            *self._by_value(model, shape, "Ra", "ohm cm", kind.resistivity),
-            *(setting for placement in kind.placements for setting in self._placement(model, shape, placement)),
+            *self._by_value(model, shape, "cm", "uF/cm2", cell_type.capacitance),
+            *self._by_value(model, shape, "Ra", "ohm cm", cell_type.resistivity),
         ]
-        start = list(self._by_value(model, shape, "v", "mV", kind.start_potential))
-        wish = f"Cell_{identifier(kind.name)}"
-        if not self._template_namer.is_free(wish):
-            wish = f"Cell_{identifier(model.name.replace('-', 'm'))}"
-        name = self._template_namer.name(repr((shape_file, settings, start, kind.name)), wish)
+        for placement in cell_type.placements:
+            settings += self._placement(model, shape, placement)
+        start = list(self._by_value(model, shape, "v", "mV", cell_type.start_potential))
+        preferred = f"Cell_{identifier(cell_type.name)}"
+        if not self._template_namer.is_free(preferred):
+            preferred = f"Cell_{identifier(model.name.replace('-', 'm'))}"
+        name = self._template_namer.name(repr((shape_file, settings, start, cell_type.name)), preferred)
         self.files[f"cells/{name}.hoc"] = render(
             "neuron/cell.hoc.j2",
             name=name,
-            cell=kind,
+            cell=cell_type,
             shape_file=shape_file,
             parts={"biophysics": _in_procedures(settings), "set_initial_potential": _in_procedures(start)},
         )
@@ -136,6 +151,7 @@ class Templates:
 
     @staticmethod
     def _by_value(model: Model, shape: Shape, name: str, unit: str, values: tuple[Value, ...]) -> Iterator[Setting]:
+        """Set a property, with one statement for all the sections that share a value."""
         sections: dict[str, list[int]] = {}
         for index, value in enumerate(values):
             sections.setdefault(_number(model.number(value)), []).append(index)
@@ -143,22 +159,27 @@ class Templates:
             yield shape.setting("", tuple(members), [f"{name} = {number}  // {unit}"])
 
     def _placement(self, model: Model, shape: Shape, placement: Placement) -> Iterator[Setting]:
+        """Insert a mechanism and set its parameters; a profile is set compartment by compartment."""
         mod = self.mods[placement.mechanism]
         own = {parameter.name for parameter in mod.parameters}
         statements = [f"insert {mod.suffix}"]
         profiles = {}
         for parameter in mod.plan.parameters:
             name, value = mod.name(parameter.name), placement.parameters[parameter.name]
-            name += f"_{mod.suffix}" if name in own else ""
+            if name in own:
+                name += f"_{mod.suffix}"
             if isinstance(value.scale, tuple):
                 profiles[name] = iter(value.scale)
             else:
                 unit = placement.mechanism.units.unit(parameter.dimension)
                 statements.append(f"{name} = {_number(model.number(value))}" + (f"  // {unit}" if unit else ""))
-        if placement.mechanism.role == "channel" and mod.plan.reads() & {f"{POOL_IONS[1]}{side}" for side in "io"}:
+        second_pool = (f"{POOL_IONS[1]}i", f"{POOL_IONS[1]}o")
+        if placement.mechanism.role == "channel" and mod.plan.reads().intersection(second_pool):
             # NEURON knows defaults for ca, but not for the second pool.
-            statements += [f"{name} = {RESTING_CONCENTRATIONS[name]}" for name in ("ca2i", "ca2o")]
+            statements += [f"{name} = {RESTING_CONCENTRATIONS[name]}" for name in second_pool]
         yield shape.setting(placement.id, placement.sections, statements)
-        for site, _ in shape.morphology.compartments(placement.sections) if profiles else ():
+        if not profiles:
+            return
+        for site, _ in shape.morphology.compartments(placement.sections):
             lines = [f"{name}({_number(site.x)}) = {_number(next(values))}" for name, values in profiles.items()]
             yield Setting("", None, [shape.sections[site.section]], ["  ".join(lines)])

@@ -38,6 +38,8 @@ class Kinetic(NamedTuple):
 
 
 class ModFile:
+    """What templates/neuron/mechanism.mod.j2 prints for one mechanism."""
+
     def __init__(
         self, plan: Plan, suffix: str, defaults: dict[str, float], ions_with_one_reversal: Collection[str]
     ) -> None:
@@ -74,10 +76,11 @@ class ModFile:
         self._print_blocks()
 
     def name(self, symbol_name: str) -> str:
+        """Give the name that a symbol of the plan has in the mod file."""
         return self._names[symbol_name]
 
-    def _fresh(self, wish: str) -> str:
-        self._taken.add(name := self._namer.fresh(wish))
+    def _fresh(self, preferred: str) -> str:
+        self._taken.add(name := self._namer.fresh(preferred))
         return name
 
     def _give(self, own: str) -> str:
@@ -85,7 +88,7 @@ class ModFile:
         return self._names[own]
 
     def _state(self, own: str) -> str:
-        """NEURON makes `x0` and `Dx` for each state x."""
+        """Name a state x so that `x0` and `Dx`, which NEURON makes for it, are free too."""
         name = self._fresh(own)
         while not (self._namer.is_free(f"{name}0") and self._namer.is_free(f"D{name}")):
             name = self._fresh(f"{name}_state")
@@ -98,8 +101,8 @@ class ModFile:
         unit = self.mechanism.units.unit(dimension).replace("K", "kelvin")
         return unit if "." not in unit and all(abs(power) < 10 for power in dimension.exponents) else ""
 
-    def _declare(self, wish: str, dimension: Dimension) -> str:
-        self.assigned.append(Declaration(self._fresh(wish), self._unit(dimension)))
+    def _declare(self, preferred: str, dimension: Dimension) -> str:
+        self.assigned.append(Declaration(self._fresh(preferred), self._unit(dimension)))
         return self.assigned[-1].name
 
     def _observable(self, path: str, value: Expr) -> str:
@@ -124,10 +127,10 @@ class ModFile:
             self.equations.append((self.name(own), self._coefficient(f"{own}_rate", rate, dimensions[own] / TIME)))
         self._schemes = [(scheme, self._reactions(scheme)) for scheme in plan.schemes]
 
-    def _coefficient(self, wish: str, value: Expr, dimension: Dimension) -> str:
+    def _coefficient(self, preferred: str, value: Expr, dimension: Dimension) -> str:
         if any(value == symbol(p.name) and p.dimension == dimension for p in self.plan.parameters):
             return self.name(value.name)
-        self._rates[name := self._declare(wish, dimension)] = value
+        self._rates[name := self._declare(preferred, dimension)] = value
         return name
 
     def _reactions(self, scheme: Scheme) -> tuple[str, str, dict[Expr, str]]:

@@ -14,6 +14,8 @@ from hcnml.symbolic.expression import EXP_LIMIT
 
 
 class NumpyBackend(Backend):
+    """The target that writes and runs a solver in NumPy and SciPy."""
+
     name = "numpy"
     summary = "the reference solver, in NumPy and SciPy"
 

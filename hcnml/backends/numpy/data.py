@@ -1,7 +1,7 @@
 """A Model as an entry of the NumPy solver's runs.json."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,60 +14,80 @@ from hcnml.model.mechanism import POOL_IONS, Mechanism
 Classes = Mapping[Mechanism, MechanismClass]
 
 
+class _Instance(NamedTuple):
+    """A point process in the solver: the name of its class, and its index among that class's instances."""
+
+    mechanism: str
+    instance: int
+
+
 def run_data(model: Model, classes: Classes) -> dict[str, Any]:
+    """Give a run's entry in runs.json."""
     layout = Layout(model)
-    resistance = layout.numbers(layout.resistance[0]) + layout.numbers(layout.resistance[1])
-    coupling = np.divide(1, resistance, out=np.zeros_like(resistance), where=np.array(layout.parent) >= 0)
-    targets = [
-        (classes[point.mechanism].name, layout.point_instance[index]) for index, point in enumerate(model.points)
-    ]
-    sources: list[dict[str, Any]] = [
-        {"node": layout.node[source.place], "threshold": model.number(source.threshold), "targets": []}
-        if source.point is None
-        else {"mechanism": targets[source.point][0], "instance": targets[source.point][1], "targets": []}
-        for source in model.sources
-    ]
-    for source, target, delay in model.connections:
-        sources[source]["targets"].append((delay, *targets[target]))
-    read = set().union(*(classes[mechanism].plan.reads() for mechanism in layout.groups))
+    instances = []
+    events = []
+    waveforms = []
+    for index, point in enumerate(model.points):
+        mechanism_class = classes[point.mechanism]
+        instance = _Instance(mechanism_class.name, layout.point_instance[index])
+        instances.append(instance)
+        events += [(time, *instance) for time in point.event_times]
+        for name, values in point.waveforms.items():
+            waveforms.append({**instance._asdict(), "parameter": mechanism_class.attribute(name), "values": values})
+    read: set[str] = set()
+    for mechanism in layout.groups:
+        read |= classes[mechanism].plan.reads()
     return common_run_data(model) | {
-        "nodes": {
-            "parent": layout.parent,
-            "area": layout.area,
-            "capacitance": layout.numbers(layout.capacitance).tolist(),
-            "coupling": coupling.tolist(),
-            "start_potential": layout.numbers(layout.start_potential).tolist(),
-        },
+        "nodes": _nodes(layout),
         "mechanisms": [_group(layout, group, classes[mechanism]) for mechanism, group in layout.groups.items()],
         "pooled_ions": [ion for ion in POOL_IONS if f"i{ion}" in read],
-        "sources": sources,
-        "events": [
-            (time, *target) for point, target in zip(model.points, targets, strict=True) for time in point.event_times
-        ],
-        "waveforms": [
-            {
-                "mechanism": name,
-                "instance": instance,
-                "parameter": classes[point.mechanism].attribute(key),
-                "values": values,
-            }
-            for point, (name, instance) in zip(model.points, targets, strict=True)
-            for key, values in point.waveforms.items()
-        ],
+        "sources": _sources(model, layout, instances),
+        "events": events,
+        "waveforms": waveforms,
         "probes": [_probe(layout, probe, classes) for probe in model.probes],
     }
 
 
-def _group(layout: Layout, group: Group, kind: MechanismClass) -> dict[str, Any]:
+def _nodes(layout: Layout) -> dict[str, Any]:
+    """Describe the cable: each node's parent, its membrane, and the conductance that joins the two."""
+    resistance = layout.numbers(layout.resistance[0]) + layout.numbers(layout.resistance[1])
+    has_parent = np.array(layout.parent) >= 0
+    coupling = np.divide(1, resistance, out=np.zeros_like(resistance), where=has_parent)
+    return {
+        "parent": layout.parent,
+        "area": layout.area,
+        "capacitance": layout.numbers(layout.capacitance).tolist(),
+        "coupling": coupling.tolist(),
+        "start_potential": layout.numbers(layout.start_potential).tolist(),
+    }
+
+
+def _sources(model: Model, layout: Layout, instances: list[_Instance]) -> list[dict[str, Any]]:
+    """Describe each spike source, with the delay and the target of each connection from it."""
+    sources: list[dict[str, Any]] = []
+    for source in model.sources:
+        if source.point is None:
+            threshold = model.number(source.threshold)
+            sources.append({"node": layout.node[source.place], "threshold": threshold, "targets": []})
+        else:
+            sources.append({**instances[source.point]._asdict(), "targets": []})
+    for connection in model.connections:
+        sources[connection.source]["targets"].append((connection.delay, *instances[connection.target]))
+    return sources
+
+
+def _group(layout: Layout, group: Group, mechanism_class: MechanismClass) -> dict[str, Any]:
+    """Describe a mechanism's instances. A parameter that is the same in all is written once."""
     parameters = {}
-    for parameter in kind.plan.parameters:
+    for parameter in mechanism_class.plan.parameters:
         values = layout.numbers(group.parameters[parameter.name]).tolist()
-        parameters[kind.attribute(parameter.name)] = values[0] if len(set(values)) == 1 else values
+        parameters[mechanism_class.attribute(parameter.name)] = values[0] if len(set(values)) == 1 else values
     peers = {"peers": group.peers} if group.peers != group.nodes else {}
-    return {"type": kind.name, "nodes": group.nodes, **peers, "parameters": parameters}
+    return {"type": mechanism_class.name, "nodes": group.nodes, **peers, "parameters": parameters}
 
 
 def _probe(layout: Layout, probe: Probe, classes: Classes) -> dict[str, Any]:
+    """Describe a probe, with the taps on one exposure gathered so that the solver reads them at once."""
     taps: dict[tuple[Mechanism | None, str], dict[str, Any]] = {}
     for mechanism, exposure, instance, weight in layout.taps(probe):
         name = classes[mechanism].name if mechanism else None
