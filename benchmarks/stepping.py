@@ -23,7 +23,7 @@ def _build(folder: Path, program: str, *arguments: str) -> None:
 
 
 def peers(model: Model) -> dict[str, float]:
-    """Seconds for the model's steps, in each export built as its user would build it."""
+    """Give the seconds for the model's steps, in each export built as its user would build it."""
     times = {}
     with TemporaryDirectory() as scratch:
         folders = {name: Path(scratch, name) for name in ("numpy", "neuron", "coreneuron", "arbor")}
@@ -40,24 +40,27 @@ def peers(model: Model) -> dict[str, float]:
 
 
 def native(model: Model) -> float:
+    """Give the seconds for one run on the C backend."""
     program = get_backend("c").build({"timed": model})
     return cpu_seconds(lambda: program.run("timed"), repeats=7)
 
 
 def native_batch(model: Model) -> float:
-    """Seconds a variant."""
+    """Give the seconds a variant when the C backend runs a batch of them."""
     variants = [{_SWEPT: model.values[_SWEPT] * (0.5 + index / VARIANTS)} for index in range(VARIANTS)]
     get_backend("c").run_variants(model, variants[:1])
     return cpu_seconds(lambda: get_backend("c").run_variants(model, variants)) / VARIANTS
 
 
 def row(work: str, model: Model, others: dict[str, float], ours: float) -> list[str]:
+    """Give a row of the table: µs a step on each simulator, and our two ratios."""
     steps = model.phases[-1].steps
     microseconds = [f"{seconds / steps * 1e6:.3g}" for seconds in (*others.values(), ours)]
     return [work, *microseconds, f"{others['NEURON'] / ours:.1f}×", f"{min(others.values()) / ours:.1f}×"]
 
 
 def main() -> None:
+    """Print the table of stepping times."""
     mossy = for_timing(control_cell("byczkowicz2019"), 10_000)
     others = peers(mossy)
     rows = [
@@ -68,7 +71,9 @@ def main() -> None:
     large = {"Kamiya's axon, one run": for_timing(control_cell("kamiya2019"), 5000)}
     if sys.argv[1:]:
         large["hay-l5pc, one run"] = for_timing(simulation(Path(sys.argv[1])), 5000)
-    print_table([*rows, *(row(work, model, peers(model), native(model)) for work, model in large.items())])
+    for work, model in large.items():
+        rows.append(row(work, model, peers(model), native(model)))
+    print_table(rows)
     print(f"On the mossy fibre, NumPy takes {others['NumPy'] / others['NEURON']:.1f} times as long as NEURON.")
 
 

@@ -7,14 +7,13 @@ but not loading and building. Memory is the peak of a whole `hcnml sweep` proces
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import hcnml
+from benchmarks.workloads import command_cost
 from hcnml.backends import get_backend
 from hcnml.report.terminal import aligned
 from hcnml.sweeps.design import Design
@@ -30,7 +29,7 @@ LONGER_STEP = "spike.step=0.01 ms"
 
 
 def rates(variants: int) -> dict[int, float]:
-    """Variants a second, by the number of threads."""
+    """Give the variants a second, by the number of threads."""
     design = Design(tuple(read_axis(*pair) for pair in VARY.items()), variants)
     job = Job(hcnml.load(STUDY).only([CELL]), design, get_backend("c"), MEASURES)
     job.manifest()
@@ -45,19 +44,16 @@ def rates(variants: int) -> dict[int, float]:
 
 
 def peak_megabytes(variants: int) -> float:
+    """Give the peak memory of a whole `hcnml sweep` process."""
     command = [sys.executable, "-m", "hcnml", "sweep", STUDY, "--backend=c", f"--cell={CELL}", f"--set={LONGER_STEP}"]
-    command += [f"--vary={name}={values}" for name, values in VARY.items()] + [f"--measure={m}" for m in MEASURES]
+    command += [f"--vary={name}={values}" for name, values in VARY.items()]
+    command += [f"--measure={measure}" for measure in MEASURES]
     with TemporaryDirectory() as folder:
-        command += [f"--samples={variants}", "-o", folder]
-        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise SystemExit(f"this failed: {subprocess.list2cmdline(command)}")
-    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        return command_cost([*command, f"--samples={variants}", "-o", folder]).megabytes
 
 
 def main() -> None:
+    """Print the tables of memory and of rates."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--quick", action="store_true", help="a twentieth of the variants")
     share = 20 if parser.parse_args().quick else 1

@@ -24,10 +24,12 @@ def _simulation(script: str) -> Any:
 
 
 def own_loop(script: str) -> float:
+    """Give the seconds that the script of one of our exports takes to step its run."""
     return min(_seconds(_simulation(script).run) for _ in range(REPEATS))
 
 
 def coreneuron_once() -> None:
+    """Step the NEURON export once on CoreNEURON, which prints its solver's time."""
     from neuron import coreneuron, h
 
     simulation = _simulation("run.py")
@@ -40,7 +42,7 @@ def coreneuron_once() -> None:
 
 
 def coreneuron_solver() -> float:
-    """CoreNEURON's own figure, which leaves out copying the model over."""
+    """Give CoreNEURON's own figure, which leaves out copying the model over."""
     times: list[float] = []
     for _ in range(REPEATS):
         output = subprocess.run(
@@ -51,6 +53,7 @@ def coreneuron_solver() -> float:
 
 
 def jneuroml_export(script: str) -> float:
+    """Give the seconds that jNeuroML's NEURON script takes, at the length and step on the command line."""
     from neuron import h
 
     length, step = map(float, sys.argv[3:5])
@@ -65,5 +68,7 @@ if __name__ == "__main__":
         coreneuron_once()
     elif sys.argv[1] == "coreneuron":
         print(coreneuron_solver())
+    elif sys.argv[1] == "jneuroml":
+        print(jneuroml_export(sys.argv[2]))
     else:
-        print((jneuroml_export if sys.argv[1] == "jneuroml" else own_loop)(sys.argv[2]))
+        print(own_loop(sys.argv[2]))

@@ -5,14 +5,12 @@ python -m benchmarks.whole_commands [LEMS file of hay-l5pc]
 
 import os
 import shutil
-import subprocess
 import sys
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.workloads import REPEATS, print_table, timed_in
+from benchmarks.workloads import REPEATS, Cost, command_cost, print_table, timed_in
 from hcnml.backends.processes import find_program, run_program
 from hcnml.read.core_types import jneuroml_jar
 from hcnml.resources import shipped
@@ -38,64 +36,63 @@ _MOSSY_FIBRE = """<Lems>
 </Lems>"""
 
 
-def measured(command: Sequence[str], folder: Path, repeats: int = REPEATS) -> tuple[float, float]:
-    """The least seconds on the clock, and the peak memory in MB."""
-    tries = []
-    for _ in range(repeats):
-        before = time.perf_counter()
-        child = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            raise SystemExit(f"{' '.join(command)} failed in {folder}")
-        tries.append((time.perf_counter() - before, usage.ru_maxrss / 1024))
-    return min(tries)
+def measured(command: Sequence[str], folder: Path) -> Cost:
+    """Give the cost of the fastest of several tries."""
+    return min(command_cost(command, folder) for _ in range(REPEATS))
 
 
 def compared(work: str, peer: str, theirs: float, ours: float, unit: str = "s") -> list[str]:
+    """Give a row of the table: our time, the peer's, and their ratio."""
     return [work, f"{ours:.3g} {unit}", f"{peer} {theirs:.3g} {unit}", f"{theirs / ours:.1f}×"]
 
 
 def export_row(work: str, lems: Path) -> list[str]:
-    theirs = measured([*JNEUROML, lems.name, "-neuron", "-nogui"], lems.parent)[0]
-    ours = measured([*HCNML, "export", lems.name, "--to", "neuron", "-o", "ours"], lems.parent)[0]
+    """Time both exports of a LEMS file to NEURON, and leave them beside it."""
+    theirs = measured([*JNEUROML, lems.name, "-neuron", "-nogui"], lems.parent).seconds
+    ours = measured([*HCNML, "export", lems.name, "--to", "neuron", "-o", "ours"], lems.parent).seconds
     return compared(f"Export {work} to NEURON", "jNeuroML", theirs, ours)
 
 
 def mossy_fibre_rows(scratch: Path) -> list[list[str]]:
+    """Time exporting, stepping, validating and running the mossy fibre."""
     shutil.copytree(shipped("specs"), scratch / "specs")
     folder = scratch / "specs/byczkowicz2019"
     for name, length in (("short", 10), ("long", 500)):
         (folder / f"LEMS_{name}.xml").write_text(_MOSSY_FIBRE.format(length=length))
     rows = [export_row("the mossy fibre", folder / "LEMS_short.xml")]
+
     for place, mods in ((folder, "."), (folder / "ours", "mod")):
         run_program([find_program("nrnivmodl") or "nrnivmodl", mods], place, "nrnivmodl")
-    theirs, ours = (
-        timed_in(folder, "jneuroml", "LEMS_short_nrn.py", "10", "0.001"),
-        timed_in(folder / "ours", "own", "run.py"),
-    )
-    rows.append(compared("A step of that export in NEURON", "jNeuroML's", theirs * 100, ours * 100, "µs"))
-    theirs, ours = (
-        measured([*tool, "control.cell.nml"], folder)[0] for tool in ((*JNEUROML, "-validate"), (*HCNML, "validate"))
-    )
+    steps = 10_000
+    theirs = timed_in(folder, "jneuroml", "LEMS_short_nrn.py", "10", "0.001") / steps * 1e6
+    ours = timed_in(folder / "ours", "own", "run.py") / steps * 1e6
+    rows.append(compared("A step of that export in NEURON", "jNeuroML's", theirs, ours, "µs"))
+
+    theirs = measured([*JNEUROML, "-validate", "control.cell.nml"], folder).seconds
+    ours = measured([*HCNML, "validate", "control.cell.nml"], folder).seconds
     rows.append(compared("Validate the mossy fibre", "jNeuroML", theirs, ours))
-    theirs, ours = (
-        measured([*HCNML, "run", "LEMS_long.xml", "--backend", name], folder)[0] for name in ("neuron", "c")
-    )
+
+    theirs = measured([*HCNML, "run", "LEMS_long.xml", "--backend", "neuron"], folder).seconds
+    ours = measured([*HCNML, "run", "LEMS_long.xml", "--backend", "c"], folder).seconds
     rows.append(compared("Run 500 ms of it at 1 µs on C, build cached", "on NEURON", theirs, ours))
+
     os.environ["HCNML_CACHE"] = str(scratch / "cold")
-    theirs, ours = (
-        measured([*HCNML, "run", "LEMS_short.xml", "--backend", name], folder, 1)[0] for name in ("neuron", "c")
-    )
-    return [*rows, compared("Build and run 10 ms of it on C, cache cold", "on NEURON", theirs, ours)]
+    theirs = command_cost([*HCNML, "run", "LEMS_short.xml", "--backend", "neuron"], folder).seconds
+    ours = command_cost([*HCNML, "run", "LEMS_short.xml", "--backend", "c"], folder).seconds
+    rows.append(compared("Build and run 10 ms of it on C, cache cold", "on NEURON", theirs, ours))
+    return rows
 
 
 def _comb(count: int) -> str:
-    """A passive trunk with a twig on every second segment, each a section of its own."""
+    """Give a passive trunk with a twig on every second segment, each a section of its own."""
     segments = [
         '<segment id="0"><proximal x="0" y="0" z="0" diameter="2"/><distal x="5" y="0" z="0" diameter="2"/></segment>'
     ]
     for number in range(1, count):
-        parent, x, y = number - 2 + number % 2, 5 * (number // 2 + 1), 5 * (number % 2)
+        is_twig = number % 2 == 1
+        parent = number - 1 if is_twig else number - 2
+        x = 5 * (number // 2 + 1)
+        y = 5 if is_twig else 0
         segments.append(
             f'<segment id="{number}"><parent segment="{parent}"/><distal x="{x}" y="{y}" z="0" diameter="2"/></segment>'
         )
@@ -110,24 +107,26 @@ def _comb(count: int) -> str:
 
 
 def growth_rows(scratch: Path) -> list[list[str]]:
+    """Measure how an export's time and memory grow with ten times the segments."""
     rows = [["Export to", "2,000 segments", "20,000 segments", "growth in time", "growth in memory"]]
     for count in (2000, 20_000):
         (scratch / f"comb{count}.nml").write_text(_comb(count))
     for target in ("neuron", "numpy", "c"):
-        small, large = (
-            measured([*HCNML, "export", f"comb{count}.nml", "--to", target, "-o", target], scratch)
-            for count in (2000, 20_000)
-        )
-        sizes = [f"{seconds:.2f} s, {memory:.0f} MB" for seconds, memory in (small, large)]
-        rows.append([target, *sizes, *(f"{after / before:.1f}×" for before, after in zip(small, large, strict=True))])
+        small = measured([*HCNML, "export", "comb2000.nml", "--to", target, "-o", target], scratch)
+        large = measured([*HCNML, "export", "comb20000.nml", "--to", target, "-o", target], scratch)
+        sizes = [f"{cost.seconds:.2f} s, {cost.megabytes:.0f} MB" for cost in (small, large)]
+        growth = [f"{large.seconds / small.seconds:.1f}×", f"{large.megabytes / small.megabytes:.1f}×"]
+        rows.append([target, *sizes, *growth])
     return rows
 
 
 def main() -> None:
+    """Print the tables of whole commands and of growth."""
     with TemporaryDirectory() as name:
         scratch = Path(name)
         rows = [["Work", "hcnml", "Peer", "Ratio"], *mossy_fibre_rows(scratch)]
-        for path in map(Path, sys.argv[1:2]):
+        if len(sys.argv) > 1:
+            path = Path(sys.argv[1])
             (scratch / "hay").mkdir()
             for file in filter(Path.is_file, path.parent.iterdir()):
                 shutil.copyfile(file, scratch / "hay" / file.name)

@@ -52,6 +52,7 @@ record = {record}
 
 
 def write_study(folder, record, settle_step="0.01 ms", more="", parts="", densities="", inside=""):
+    """Write the cell and a study that kicks it and records `record`, and give the folder."""
     write_neuroml(folder / "branched.cell.nml", SQUID_CHANNELS + parts + cell(DENSITIES + densities, SEGMENTS, inside))
     record = str(list(record)).replace("'", '"')
     (folder / "study.toml").write_text(STUDY.format(settle_step=settle_step, record=record, more=more))

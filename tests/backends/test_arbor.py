@@ -112,7 +112,9 @@ def test_what_arbor_cannot_run_is_refused_at_its_line(tmp_path, what):
     assert what in found.message
     assert tag in path.read_text().splitlines()[found.line - 1]
     result = invoke("export", path, "--to", "arbor", "-o", tmp_path / "out")
-    assert (result.exit_code, what in result.stderr, (tmp_path / "out").exists()) == (1, True, False)
+    assert result.exit_code == 1, result.stderr
+    assert what in result.stderr
+    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.ci

@@ -29,6 +29,7 @@ HOSTILE = {
 
 
 def model(folder, gates, variables, channels, segments, cell_name, notes):
+    """Write a simulation whose parts have these names, and give its path."""
     chain = "".join(
         f'<DerivedVariable name="{name}" dimension="none" value="{before} + 0.01 * sin({before})"/>'
         for before, name in zip(["(v / MV / 100)", *variables], variables, strict=False)
@@ -48,12 +49,13 @@ def model(folder, gates, variables, channels, segments, cell_name, notes):
         densities += (
             f'<channelDensity id="d{index}" ionChannel="{channel}" condDensity="1 S_per_m2" erev="-90mV" ion="k"/>'
         )
-    shape = "".join(
-        f'<segment id="{index}" name="{name}">{f"<parent segment={chr(34)}{index - 1}{chr(34)}/>" if index else ""}'
-        f'<proximal x="{index * 10}" y="0" z="0" diameter="2"/><distal x="{index * 10 + 10}" y="0" z="0" diameter="2"/>'
-        "</segment>"
-        for index, name in enumerate(segments)
-    )
+    shape = ""
+    for index, name in enumerate(segments):
+        parent = f'<parent segment="{index - 1}"/>' if index else ""
+        shape += (
+            f'<segment id="{index}" name="{name}">{parent}<proximal x="{index * 10}" y="0" z="0" diameter="2"/>'
+            f'<distal x="{index * 10 + 10}" y="0" z="0" diameter="2"/></segment>'
+        )
     record = ["pop[0]/7/v", *(f"pop[0]/biophysics/membraneProperties/d0/{channels[0]}/{gate}/q" for gate in gates)]
     population = f'<population id="pop" component="{cell_name}" size="1"/>'
     folder.mkdir()
@@ -67,7 +69,8 @@ def plain_columns(tmp_path_factory):
 
 
 def test_awkward_names_and_notes_change_nothing(tmp_path, backend, plain_columns):
-    columns = hcnml.simulate(model(tmp_path / '*/ it\'s "é"'.replace("/", ""), *HOSTILE.values()), backend).columns
+    path = model(tmp_path / '* it\'s "é"', *HOSTILE.values())
+    columns = hcnml.simulate(path, backend).columns
     assert np.ptp(plain_columns[0]) > 1e-3
     np.testing.assert_allclose(list(columns.values()), plain_columns, rtol=1e-10)
 

@@ -10,8 +10,10 @@ from tests.support import SPECS, require_backends, write_simulation
 def test_what_jneuroml_cannot_join_or_record_is_refused(tmp_path):
     (model,) = hcnml.load(write_study(tmp_path, ["near/gk_far/gDensity"])).models().values()
     joint, probe = get_backend("jneuroml").refusals(model)
-    assert ("part-way along" in joint.message, 'fractionAlong="0.6"' in joint.location.text) == (True, True)
-    assert ('cannot record "near/gk_far/gDensity"' in probe.message, probe.file.endswith("study.toml")) == (True, True)
+    assert "part-way along" in joint.message
+    assert 'fractionAlong="0.6"' in joint.location.text
+    assert 'cannot record "near/gk_far/gDensity"' in probe.message
+    assert probe.file.endswith("study.toml")
 
 
 def test_a_kinetic_scheme_in_a_point_cell_is_refused(tmp_path):

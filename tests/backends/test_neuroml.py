@@ -11,6 +11,7 @@ from lxml import etree
 import hcnml
 from hcnml.backends import get_backend
 from hcnml.backends.cache import write_files
+from hcnml.backends.neuroml.model_file import ModelFile
 from hcnml.read.core_types import CORE_FOLDER, jneuroml_jar
 from tests.backends.branched_cell import write_study
 from tests.support import LEAK, SPECS, SQUID, SQUID_CHANNELS, cell, invoke, write_neuroml, write_simulation
@@ -59,7 +60,10 @@ def test_libneuroml_reads_it_in_the_form_that_jneuroml_needs(exported):
 
     (neuron,) = read_neuroml2_file(str(exported / MODEL_FILE)).cells
     groups = neuron.morphology.segment_groups
-    in_cables = [member.segments for group in groups if group.neuro_lex_id for member in group.members]
+    in_cables = []
+    for group in groups:
+        if group.neuro_lex_id:
+            in_cables += [member.segments for member in group.members]
     assert sorted(in_cables) == list(range(8)), "the seven segments, and one for the step in diameter"
     assert not any(group.members for group in groups if not group.neuro_lex_id)
     densities = {density.id: density for density in neuron.biophysical_properties.membrane_properties.channel_densities}
@@ -108,9 +112,24 @@ def test_values_set_by_a_sweep_are_written(study):
 )
 def test_what_lems_cannot_say_is_named(tmp_path, record, more, message, has_simulation):
     result = invoke("export", write_study(tmp_path, record, more=more), "--to", "neuroml", "-o", tmp_path / "out")
-    assert (result.exit_code, message in result.stderr, "study.toml:" in result.stderr) == (0, True, True)
+    assert result.exit_code == 0, result.stderr
+    assert message in result.stderr
+    assert "study.toml:" in result.stderr
     assert (tmp_path / "out" / LEMS_FILE).exists() == has_simulation
     require_schema_valid(tmp_path / "out" / MODEL_FILE)
+
+
+def test_an_export_builds_each_model_file_once(tmp_path, monkeypatch):
+    built = []
+
+    def counted(model, name):
+        built.append(name)
+        return ModelFile(model, name)
+
+    monkeypatch.setattr("hcnml.backends.neuroml.ModelFile", counted)
+    result = invoke("export", write_study(tmp_path, ["soma", "near"]), "--to", "neuroml", "-o", tmp_path / "out")
+    assert 'the column "near/v" is left out' in result.stderr
+    assert built == ["branched_kick_model"]
 
 
 def test_loose_spellings_become_valid(tmp_path):
@@ -137,12 +156,14 @@ def test_prose_cannot_reach_jneuromls_code(tmp_path):
 def test_an_ion_that_would_be_code_is_refused(tmp_path, target):
     path = write_simulation(tmp_path, LEAK + cell().replace("non_specific", "k VERBATIM x(); "))
     result = invoke("export", path, "--to", target, "-o", tmp_path / "out")
-    assert (result.exit_code, "LEMS_test.xml:" in result.stderr) == (1, True)
+    assert result.exit_code == 1, result.stderr
+    assert "LEMS_test.xml:" in result.stderr
 
 
 def test_neuroml_is_no_simulator(tmp_path):
     result = invoke("run", write_simulation(tmp_path, LEAK + cell()), "--backend", "neuroml", "-o", tmp_path)
-    assert (result.exit_code, "jneuroml" in result.stderr) == (2, True)
+    assert result.exit_code == 2, result.stderr
+    assert "jneuroml" in result.stderr
 
 
 @pytest.mark.ci
@@ -164,5 +185,6 @@ def test_published_models_give_the_same_traces_again(shared, tmp_path, case):
     model = replace(model, phases=(model.phases[0]._replace(steps=min(model.phases[0].steps, 20000)),))
     write_files(get_backend("neuroml").render({"run": model}), tmp_path)
     (again,) = hcnml.load(tmp_path / "LEMS_run.xml").models().values()
-    first, second = (get_backend("c").build({"run": one}).run("run").columns.values() for one in (model, again))
+    first = get_backend("c").build({"run": model}).run("run").columns.values()
+    second = get_backend("c").build({"run": again}).run("run").columns.values()
     assert np.array(list(second)) == pytest.approx(np.array(list(first)), rel=1e-7, abs=1e-15)

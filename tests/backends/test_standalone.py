@@ -20,6 +20,7 @@ BLOCK_HCNML = "import runpy, sys; sys.modules['hcnml'] = None; runpy.run_path(sy
 
 
 def succeed(folder, *command, **options):
+    """Run a command in `folder`, assert that it succeeds, and give its output."""
     done = subprocess.run(list(map(str, command)), cwd=folder, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout

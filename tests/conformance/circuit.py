@@ -16,6 +16,8 @@ from tests.support import write_simulation
 
 @dataclass(eq=False)
 class Circuit:
+    """The XML of a simulation, in pieces: components, the network's wiring, and what is recorded."""
+
     length: str
     step: str
     components: list[str] = field(default_factory=list)
@@ -24,43 +26,48 @@ class Circuit:
     spiking: list[str] = field(default_factory=list)
 
     def populate(self, name, component=None, inputs=(), size=1):
+        """Add a population, with `inputs` on its first cell. Its component has its name unless one is given."""
         self.wiring.append(f'<population id="{name}" component="{component or name}" size="{size}"/>')
         self.wiring += [f'<explicitInput target="{name}[0]" input="{one}" destination="synapses"/>' for one in inputs]
 
     def record(self, path):
-        self.paths += [path] * (path not in self.paths)
+        """Record a path, once, and give it back."""
+        if path not in self.paths:
+            self.paths.append(path)
         return path
 
     def only(self, *populations):
-        """These populations, with the wiring and the recordings among them."""
+        """Give a circuit of these populations, with the wiring and the recordings among them."""
+
+        def within(paths):
+            return [path for path in paths if re.split(r"\W", path)[0] in populations]
+
         mentions = re.compile(r'(?:<population id|opulation|target|from|to)="(\w+)')
         wiring = [line for line in self.wiring if set(mentions.findall(line)) <= set(populations)]
-        paths, spiking = (
-            [p for p in listed if re.split(r"\W", p)[0] in populations] for listed in (self.paths, self.spiking)
-        )
-        return Circuit(self.length, self.step, self.components, wiring, paths, spiking)
+        return Circuit(self.length, self.step, self.components, wiring, within(self.paths), within(self.spiking))
 
     def write(self, folder, step=None):
+        """Write the LEMS file into `folder`, and give its path."""
         selections = "".join(
             f'<EventSelection id="{index}" select="{cell}" eventPort="spike"/>'
             for index, cell in enumerate(self.spiking)
         )
         events = f'<EventOutputFile id="events" fileName="events.dat" format="ID_TIME">{selections}</EventOutputFile>'
         body, wiring = "\n".join(['<Include file="PyNN.xml"/>', *self.components]), "\n".join(self.wiring)
-        return write_simulation(
-            folder, body, wiring, self.paths, self.length, step or self.step, events * bool(selections)
-        )
+        outputs = events if selections else ""
+        return write_simulation(folder, body, wiring, self.paths, self.length, step or self.step, outputs)
 
 
 @cache
 def simulate(circuit, backend="c", step=None):
+    """Give the circuit's traces on a backend. Tests share each run."""
     with TemporaryDirectory() as folder:
         return hcnml.simulate(circuit.write(Path(folder), step), backend)
 
 
 @cache
 def interpret(circuit, step):
-    """The run in jNeuroML's own interpreter, jLEMS, which takes forward Euler steps."""
+    """Run the circuit in jNeuroML's own interpreter, jLEMS, which takes forward Euler steps."""
     with TemporaryDirectory() as folder:
         file = circuit.write(Path(folder), step)
         command = ["java", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-jar", jneuroml_jar(), file.name, "-nogui"]
@@ -73,7 +80,7 @@ def interpret(circuit, step):
 
 
 def assert_same(traces, reference, tolerance=1e-7):
-    """Every column within `tolerance` of its own largest value, and every spike on the same step."""
+    """Assert that every column is within `tolerance` of its own largest value, and every spike on the same step."""
     assert traces.columns.keys() == reference.columns.keys()
     for path, column in reference.columns.items():
         np.testing.assert_allclose(traces[path], column, rtol=0, atol=tolerance * np.abs(column).max(), err_msg=path)
@@ -82,7 +89,7 @@ def assert_same(traces, reference, tolerance=1e-7):
 
 
 def segment(number, distal, proximal=None, parent=None, fraction=None):
-    """Points are (x, y, diameter)."""
+    """Give a segment's XML. Points are (x, y, diameter)."""
     along = "" if fraction is None else f' fractionAlong="{fraction}"'
     link = "" if parent is None else f'<parent segment="{parent}"{along}/>'
     points = "".join(
@@ -94,7 +101,7 @@ def segment(number, distal, proximal=None, parent=None, fraction=None):
 
 
 def group(name, *members, divisions=None, inside=""):
-    """With `divisions`, a cable."""
+    """Give a segment group's XML. With `divisions`, it is a cable."""
     cable = ' neuroLexId="sao864921383"' if divisions else ""
     count = f'<property tag="numberInternalDivisions" value="{divisions}"/>' if divisions else ""
     listed = "".join(f'<member segment="{number}"/>' for number in members)

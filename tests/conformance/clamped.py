@@ -22,6 +22,7 @@ MEMBRANE = "[0]/biophysics/membraneProperties"
 
 
 def expect(name, path, answer, tolerance=1e-5):
+    """Record a path, and enter its answer under `name`."""
     ANSWERS[name] = (CIRCUIT.record(path), answer, tolerance)
 
 
@@ -37,11 +38,13 @@ def density(name, channel, tag="channelDensity", more='erev="-80mV" ion="k"'):
 
 
 def clamped(name, text, clamp="clamp"):
+    """Add a cell, given as XML, under a voltage clamp."""
     CIRCUIT.components.append(text)
     CIRCUIT.populate(name, inputs=[clamp])
 
 
 def relaxing(steady, tau):
+    """Give the course of a gate from its steady state at START to that at HELD."""
     return lambda t: steady(HELD) + (steady(START) - steady(HELD)) * np.exp(-t / tau(HELD))
 
 
@@ -215,7 +218,7 @@ SCHEME = f"""<ionChannelKS id="scheme" conductance="10pS" species="k"><gateKS id
 
 
 def generator(v):
-    """Over the states c1, c2, o, half."""
+    """Give the scheme's rate matrix, over the states c1, c2, o, half."""
     x = 1.5 * (v + 30) / 25.3
     rates = np.zeros((4, 4))
     rates[0, 1], rates[1, 0], rates[3, 0] = alpha(v), beta(v), bound(v)
@@ -225,7 +228,7 @@ def generator(v):
 
 
 def occupancies(times):
-    """By backward Euler from the steady state, as the method is."""
+    """Step the scheme by backward Euler from its steady state, as the method does."""
     steady = null_space(generator(START))[:, 0]
     step = np.linalg.inv(np.eye(4) - times[0] * generator(HELD))
     return np.array([np.linalg.matrix_power(step, n + 1) @ steady / steady.sum() for n in range(len(times))]).T
@@ -290,15 +293,18 @@ NERNST = GAS * KELVIN / (2 * FARADAY) * np.log(OUTSIDE / INSIDE)
 
 
 def ghk(v):
+    """Give the Goldman-Hodgkin-Katz current density for a permeability of 1e-6 m/s."""
     x = 2 * FARADAY * v * 1e-3 / (GAS * KELVIN)
-    return 1e-6 * 2 * FARADAY * (x * (OUTSIDE * np.exp(-x) - INSIDE) / (1 - np.exp(-x)) if v else OUTSIDE - INSIDE)
+    drive = OUTSIDE - INSIDE if v == 0 else x * (OUTSIDE * np.exp(-x) - INSIDE) / (1 - np.exp(-x))
+    return 1e-6 * 2 * FARADAY * drive
 
 
 def ghk2(v):
+    """Give the current density of `channelDensityGHK2` for 10 S/m²."""
     scale = 25 * KELVIN / 293.15 / 2
-    return (
-        10 * scale * 1e-3 * (1 - INSIDE / OUTSIDE * np.exp(v / scale)) * (v / scale / np.expm1(v / scale) if v else 1)
-    )
+    x = v / scale
+    rectification = 1 if v == 0 else x / np.expm1(x)
+    return 10 * scale * 1e-3 * (1 - INSIDE / OUTSIDE * np.exp(x)) * rectification
 
 
 FORCES = (
@@ -357,7 +363,7 @@ SHELL = 4 / 3 * np.pi * (RADIUS**3 - (RADIUS - 0.5e-6) ** 3)
 
 
 def filling(rate, tau):
-    """`rate` in mM/s, `tau` in ms."""
+    """Give the course of a pool that fills at `rate` (mM/s) and decays with `tau` (ms)."""
     return lambda t: (1e-4 + rate * tau * 1e-3) * (1 - np.exp(-t / tau)) + INSIDE * np.exp(-t / tau)
 
 

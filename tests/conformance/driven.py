@@ -11,7 +11,14 @@ SMOOTH = {}
 
 
 def watch(name, *paths):
+    """Record paths, to be judged sample by sample under `name`."""
     SMOOTH[name] = [CIRCUIT.record(path) for path in paths]
+
+
+def watch_spikes(name, path):
+    """Record a cell's spikes, to be judged by their times under `name`."""
+    FIRING[name] = path
+    CIRCUIT.spiking.append(path)
 
 
 CIRCUIT.components += [
@@ -63,7 +70,7 @@ for name, (attributes, inputs) in POINT_CELLS.items():
     CIRCUIT.components.append(f'<{name} id="a_{name}" {attributes}>{inside}</{name}>')
     CIRCUIT.populate(name, f"a_{name}", inputs)
     CIRCUIT.record(f"{name}[0]/v")
-    CIRCUIT.spiking.append(FIRING.setdefault(name, f"{name}[0]"))
+    watch_spikes(name, f"{name}[0]")
 
 CIRCUIT.components += [
     f'<HH_cond_exp id="traub" {PYNN.replace("0.6", "0.15")} {REVERSALS} gbar_K="6" gbar_Na="20" g_leak="0.01" '
@@ -137,7 +144,8 @@ for name, (attributes, inside) in INPUTS.items():
         f'<inputList id="to_{name}" component="a_{name}" population="{name}">'
         f'<inputW id="0" target="../{name}[0]" destination="synapses" weight="1.5"/></inputList>'
     )
-    watch(name, *(f"{name}[0]/{path}" for path in (("V", f"a_{name}/I") if unitless else ("v", f"a_{name}/i", "iSyn"))))
+    paths = ("V", f"a_{name}/I") if unitless else ("v", f"a_{name}/i", "iSyn")
+    watch(name, *(f"{name}[0]/{path}" for path in paths))
 
 # Synapses
 
@@ -186,12 +194,12 @@ CIRCUIT.components += [
 ]
 CIRCUIT.populate("train")
 CIRCUIT.populate("clock")
-CIRCUIT.spiking += [
-    FIRING.setdefault(name, cell) for name, cell in (("spikeArray", "train[0]"), ("spikeGenerator", "clock[0]"))
-]
+watch_spikes("spikeArray", "train[0]")
+watch_spikes("spikeGenerator", "clock[0]")
 
 
 def project(name, source, synapse, connection):
+    """Add a projection from the population `source` to the population `name`."""
     CIRCUIT.wiring.append(
         f'<projection id="to_{name}" presynapticPopulation="{source}" postsynapticPopulation="{name}" '
         f'synapse="{synapse}">{connection}</projection>'
@@ -233,7 +241,7 @@ watch("synapticConnection", "explicit[0]/v", "explicit[1]/v")
 CIRCUIT.components.append("""<gapJunction id="gap" conductance="2nS"/><silentSynapse id="silent"/>
 <linearGradedSynapse id="linear" conductance="1nS"/>
 <gradedSynapse id="graded" conductance="2nS" delta="5mV" Vth="-50mV" k="0.2per_ms" erev="0mV"/>""")
-for name, kind, connection in (
+for name, coupling, connection in (
     ("gapJunction", "electrical", 'Connection preCell="0" postCell="1" synapse="gap"'),
     ("weightedGap", "electrical", 'ConnectionInstanceW ENDS synapse="gap" weight="2"'),
     (
@@ -248,10 +256,9 @@ for name, kind, connection in (
     ),
 ):
     CIRCUIT.populate(name, "passive", ["a_voltageClamp"], size=2)
+    ends = f'preCell="../{name}[0]" postCell="../{name}[1]"'
     CIRCUIT.wiring.append(
-        f'<{kind}Projection id="within_{name}" presynapticPopulation="{name}" postsynapticPopulation="{name}">'
-        f'<{kind}{connection} id="0"/></{kind}Projection>'.replace(
-            "ENDS", f'preCell="../{name}[0]" postCell="../{name}[1]"'
-        )
+        f'<{coupling}Projection id="within_{name}" presynapticPopulation="{name}" postsynapticPopulation="{name}">'
+        f'<{coupling}{connection.replace("ENDS", ends)} id="0"/></{coupling}Projection>'
     )
     watch(name, f"{name}[0]/v", f"{name}[1]/v")

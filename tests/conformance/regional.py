@@ -15,6 +15,7 @@ def leak(name, region, erev, density=10, tag="channelDensity"):
 
 
 def graded(tag, name, channel, parameter, value, more='ion="ca"'):
+    """Give a density whose `parameter` is `value`, an expression of the path length p, on the group "far"."""
     return (
         f'<{tag} id="{name}" ionChannel="{channel}" {more}><variableParameter parameter="{parameter}" '
         f'segmentGroup="far"><inhomogeneousValue inhomogeneousParameter="along" value="{value}"/>'
@@ -59,11 +60,13 @@ CIRCUIT.wiring.append(
     )
     + "</projection>"
 )
+for number in (1, 2):
+    for name in ("plain", "nernst", "ghk"):
+        CIRCUIT.record(f"profiles[0]/{number}/{PATH}/{name}/iDensity")
 for path in (
     *(f"regions/0/regions/{number}/v" for number in range(3)),
     *("regions[0]/v", "regions[0]/2/v", "regions/0/regions/v", f"regions[0]/{PATH}/first/gDensity"),
     *(f"regions/1/regions/{path}/g" for path in ("2/synapses:syn:0", "2/synapses:syn:1", "synapses:syn:0")),
-    *(f"profiles[0]/{number}/{PATH}/{name}/iDensity" for number in (1, 2) for name in ("plain", "nernst", "ghk")),
     *(f"squid[0]/{path}" for path in ("v", f"{PATH}/gk/kdr/n/q", f"{PATH}/gk/iDensity", f"{PATH}/gna/iDensity")),
 ):
     CIRCUIT.record(path)

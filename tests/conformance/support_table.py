@@ -21,7 +21,7 @@ _TABLE = re.compile(r"\| Elements \|.*?\n\n", re.DOTALL)
 
 
 def alone(module, component, text="", inputs=()):
-    """One cell, with the components of a conformance circuit at hand."""
+    """Give a circuit of one cell, with the components of a conformance circuit at hand."""
     circuit = Circuit("1ms", "0.025ms", [*module.CIRCUIT.components, text])
     circuit.populate("only", component, inputs)
     circuit.record("only[0]/v")
@@ -29,33 +29,38 @@ def alone(module, component, text="", inputs=()):
 
 
 def membrane(densities, text="", pool="steady"):
+    """Give a circuit of one cell with these densities and a pool."""
     return alone(clamped, "own", text + cell(densities, inside=clamped.species(pool), name="own"))
 
 
 def gates(*names, scaling=""):
+    """Give a circuit of one cell with a channel of these gates."""
     inside = scaling + "".join(clamped.GATES[name][0].replace("NAME", name) for name in names)
     channel = f'<ionChannelHH id="tested" conductance="10pS" species="k">{inside}</ionChannelHH>'
     return membrane(clamped.density("g", "tested"), channel)
 
 
 def inputs(module, *names):
+    """Give a circuit of one passive cell with these inputs."""
     return alone(module, "passive", inputs=names)
 
 
 def synapses(*names, source=driven):
-    """Between two cells with morphologies, so that the row is about the synapses alone."""
+    """Give a circuit with these synapses between cells with morphologies, so that the row is about them alone."""
     circuit = alone(source, "passive")
     circuit.wiring += [f'<synapticConnection from="only[0]" to="only[0]" synapse="{name}"/>' for name in names]
     return circuit
 
 
 def coupled(name):
+    """Give a pair of coupled cells, without their input."""
     circuit = driven.CIRCUIT.only(name)
     circuit.wiring = [line for line in circuit.wiring if "explicitInput" not in line]
     return circuit
 
 
 def sources(module, *names):
+    """Give a circuit in which these spike sources drive a passive cell."""
     circuit = alone(module, "passive", '<expOneSynapse id="plain" gbase="1nS" erev="0mV" tauDecay="3ms"/>')
     for name in names:
         circuit.populate(name)
@@ -64,6 +69,7 @@ def sources(module, *names):
 
 
 def recording(circuit, *paths, spiking=()):
+    """Add recordings to a circuit of one cell, and give it back."""
     circuit.paths += [f"only[0]/{path}" for path in paths]
     circuit.spiking += spiking
     return circuit
@@ -150,12 +156,14 @@ ROWS = {
 
 
 def model_of(circuit):
+    """Lower a circuit to a Model."""
     with TemporaryDirectory() as folder:
         document = read_document(circuit.write(Path(folder)))
     return lower(lems_experiment(document, simulation_of(document)))[0]
 
 
 def takes(backend, model):
+    """Say whether a backend renders the model without refusing it."""
     try:
         return not backend.refusals(model) and bool(backend.render({"row": model}))
     except ModelError:
@@ -163,6 +171,7 @@ def takes(backend, model):
 
 
 def table():
+    """Give the table as Markdown."""
     backends = [get_backend(name) for name in backend_names()]
     rows = [["Elements", *(f"`{backend.name}`" for backend in backends)], ["---"] * (len(backends) + 1)]
     for label, circuit in ROWS.items():
@@ -172,6 +181,7 @@ def table():
 
 
 def fresh_page():
+    """Give the page with its table made again."""
     page, count = _TABLE.subn(lambda match: table() + "\n", PAGE.read_text())
     assert count == 1
     return page

@@ -19,6 +19,7 @@ def _compiler():
 
 
 def spikes(name, step=None):
+    """Give a cell's spike times on C, in ms."""
     return simulate(CIRCUIT, "c", step).spikes[name] * 1e3
 
 
@@ -64,10 +65,9 @@ def test_transient_sources_keep_to_their_window():
 
 
 def test_each_use_of_a_poisson_input_has_its_own_train():
-    first, second = (
-        simulate(CIRCUIT)["target[0]/synapses:background:1/tally/count" if n else "target[0]/background/tally/count"]
-        for n in range(2)
-    )
+    traces = simulate(CIRCUIT)
+    first = traces["target[0]/background/tally/count"]
+    second = traces["target[0]/synapses:background:1/tally/count"]
     assert not np.array_equal(first, second)
     assert [first[-1], second[-1]] == pytest.approx([100, 100], abs=30)
 
@@ -93,13 +93,15 @@ def test_output_files_are_written_as_jneuroml_writes_them(tmp_path, order):
     traces = simulate(CIRCUIT)
     table = np.loadtxt(tmp_path / "to/results/out.dat", delimiter="\t")
     np.testing.assert_allclose(table.T, [np.arange(1001) * 5e-5, *(traces[path] for path in CIRCUIT.paths)], rtol=1e-8)
-    ids, times = np.loadtxt(tmp_path / "to/events.dat", delimiter="\t").T[:: 1 if order == "ID_TIME" else -1]
+    columns = np.loadtxt(tmp_path / "to/events.dat", delimiter="\t").T
+    ids, times = columns if order == "ID_TIME" else columns[::-1]
     assert (np.diff(times) >= 0).all()
     for index, name in enumerate(CIRCUIT.spiking):
         np.testing.assert_allclose(times[ids == index], traces.spikes[name], rtol=1e-8)
 
 
 def integrate(rates, start, span=(0, 50), **options):
+    """Solve the equations with SciPy, far more closely than the fixed step does."""
     return solve_ivp(lambda t, y: rates(*y), span, start, "LSODA", rtol=1e-9, atol=1e-11, **options)
 
 

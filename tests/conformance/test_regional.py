@@ -18,7 +18,7 @@ def traces(backend):
 
 
 def relaxed(erev, density):
-    """Backward Euler with 1 µF/cm², in V."""
+    """Give a leaky membrane's potential in V, by backward Euler with 1 µF/cm²."""
     return 1e-3 * (erev + (-65 - erev) / (1 + 0.0025 * density) ** np.arange(401))
 
 
@@ -40,7 +40,8 @@ def test_gates_act_in_the_step_after_they_move(traces):
     v, potassium, sodium = (traces[f"squid[0]/{path}"] for path in ("v", f"{PATH}/gk/iDensity", f"{PATH}/gna/iDensity"))
     gk, gna = potassium / (-0.077 - v), sodium / (0.05 - v)
     np.testing.assert_allclose(gk, 360 * traces[f"squid[0]/{PATH}/gk/kdr/n/q"] ** 4, rtol=1e-9)
-    new, injected = v[1:], 0.1 * (np.arange(400) >= 40)
+    new = v[1:]
+    injected = np.where(np.arange(400) >= 40, 0.1, 0)
     current = gk[:-1] * (-0.077 - new) + gna[:-1] * (0.05 - new) + 3 * (-0.0543 - new) + injected
     assert v.max() > 0
     np.testing.assert_allclose(0.01 * np.diff(v) / 25e-6, current, atol=1e-6)
@@ -67,7 +68,7 @@ def test_synapses_are_counted_on_their_segment_and_act_after_their_delay(traces)
     assert traces["squid[0]/v"][round(spike / 25e-6) - 1] < 0 < traces["squid[0]/v"][round(spike / 25e-6)]
     since = traces.time - spike - 1e-3
     for path, weight in (("2/synapses:syn:0", 1), ("synapses:syn:0", 2), ("2/synapses:syn:1", 3)):
-        expected = weight * 1e-9 * np.exp(-since / 3e-3) * (since > 1e-9)
+        expected = np.where(since > 1e-9, weight * 1e-9 * np.exp(-since / 3e-3), 0)
         np.testing.assert_allclose(traces[f"regions/1/regions/{path}/g"], expected, rtol=1e-9)
 
 
