@@ -86,6 +86,7 @@ class _Shape:
     sites: dict[Site, str] = field(default_factory=dict)
 
     def add(self, cell_type: CellType, model: Model) -> None:
+        """Note a cell type that has this shape, and where the model records its potential."""
         if cell_type.name not in self.cell_types:
             self.cell_types.append(cell_type.name)
         for probe in model.probes:

@@ -50,6 +50,7 @@ class _Term:
         return dim.CURRENT_DENSITY if self.is_capacitive else results.runs[self.run].dimension(self.signal)
 
     def values(self, results: Results) -> Samples:
+        """Give the trace in SI units, with its sign."""
         run = results.runs[self.run]
         return self.sign * (capacitive_current(run, self.signal) if self.is_capacitive else run[self.signal])
 
