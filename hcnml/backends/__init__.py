@@ -25,11 +25,13 @@ def _from_other_packages() -> dict[str, str]:
 
 
 def backend_names() -> list[str]:
+    """List the built-in backends, then those that other packages install."""
     return list(_BUILT_IN | _from_other_packages())
 
 
 @cache
 def get_backend(name: str) -> Backend:
+    """Load the backend of a name, once. Raise UsageError if there is none, and MissingToolError if it does not load."""
     reference = _BUILT_IN.get(name) or _from_other_packages().get(name)
     if reference is None:
         names = backend_names()

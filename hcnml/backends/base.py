@@ -24,10 +24,13 @@ class Program(ABC):
     """Built code for some named models. Its methods may be called from several threads at once."""
 
     @abstractmethod
-    def run(self, name: str) -> Traces: ...
+    def run(self, name: str) -> Traces:
+        """Run the model of that name. Raise DivergenceError if its potential runs away."""
 
 
 class Backend(ABC):
+    """A target that Models are exported to and, as a rule, run on."""
+
     name: str
     summary: str
     follows_neuron: bool = True
@@ -39,30 +42,34 @@ class Backend(ABC):
 
     @abstractmethod
     def version(self) -> str:
-        """The version of the tools it runs on. Raises MissingToolError, saying how to get them, if they are absent."""
+        """Give the version of its tools. Raise MissingToolError, saying how to get them, if they are absent."""
 
     @abstractmethod
     def render(self, models: Mapping[str, Model]) -> dict[str, str]:
-        """The text of each file of a standalone export, by relative path. What the models share is written once."""
+        """Give the text of each file of a standalone export, by relative path. What models share is written once."""
 
     @abstractmethod
     def build(self, models: Mapping[str, Model]) -> Program:
         """Make the files that `render` gives runnable."""
 
     def refusals(self, model: Model) -> list[Diagnostic]:
-        """What this backend cannot do for the model, with file and line. `render` and `build` raise the same."""
+        """List what this backend cannot do for the model, with file and line. `render` and `build` raise the same."""
         return []
 
     def omissions(self, model: Model) -> list[Diagnostic]:
-        """Warnings of what `render` leaves out for a model that it does not refuse."""
+        """List warnings of what `render` leaves out for a model that it does not refuse."""
         return []
 
     def require_support(self, models: Mapping[str, Model]) -> None:
         """Raise ModelError with the refusals of any of the models, each once."""
-        if found := [diagnostic for model in models.values() for diagnostic in self.refusals(model)]:
+        found = []
+        for model in models.values():
+            found += self.refusals(model)
+        if found:
             raise ModelError(dict.fromkeys(found))
 
     def is_usable(self) -> bool:
+        """Tell whether the tools that it needs are present."""
         try:
             self.version()
         except MissingToolError:

@@ -10,12 +10,14 @@ from hcnml.diagnostics import RunError
 
 
 def cache_folder() -> Path:
+    """Give the folder that `HCNML_CACHE` names, or else hcnml's in the user's cache."""
     if chosen := os.environ.get("HCNML_CACHE"):
         return Path(chosen).absolute()
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "hcnml"
 
 
 def write_files(files: Mapping[str, str], folder: Path) -> None:
+    """Write each text at its relative path under the folder, as UTF-8 with Unix line ends."""
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8", newline="\n")
@@ -28,11 +30,13 @@ def cached_build(
     build: Callable[[Path], object],
     essence: Mapping[str, str] | None = None,
 ) -> Path:
-    """The folder in which `build` ran on `files`. `tools` names all else that the result depends on.
+    """Run `build` in a folder that holds `files`, unless that has been done before, and give the folder.
 
-    `essence` is the files without what does not matter to the result, if there is any such.
+    `tools` names all else that the result depends on. If parts of the files do not matter to the result, `essence` is
+    the files without them.
     """
-    key = sha256(repr((tools, sorted((essence or files).items()))).encode()).hexdigest()[:32]
+    contents = sorted((essence or files).items())
+    key = sha256(repr((tools, contents)).encode()).hexdigest()[:32]
     entry = cache_folder() / f"{kind}-{key}"
     if entry.is_dir():
         return entry

@@ -13,7 +13,7 @@ from hcnml.model.circuit import CellType, Model, Place, Probe, Value
 from hcnml.model.mechanism import Mechanism
 from hcnml.model.traces import Samples
 
-_NOTHING = Value(0.0)
+_NO_RESISTANCE = Value(0.0)
 
 
 def _times(value: Value, factor: float) -> Value:
@@ -26,11 +26,11 @@ class Column:
 
     def __init__(self, values: Iterable[Value], addresses: Mapping[str | None, int]) -> None:
         rows = [(addresses[value.address], value.scale, value.offset) for value in values]
-        rows_by_part = np.array(rows, dtype=float).reshape(-1, 3).T
-        self._index, self._scale, self._offset = rows_by_part[0].astype(int), rows_by_part[1], rows_by_part[2]
+        index, self._scale, self._offset = np.array(rows, dtype=float).reshape(-1, 3).T
+        self._index = index.astype(int)
 
     def numbers(self, table: Samples) -> Samples:
-        """For a table of SI values, or a stack of tables with one row a variant."""
+        """Compute the numbers for one row of `Layout.table`, or for all of them, with one row a variant."""
         return table[..., self._index] * self._scale + self._offset
 
 
@@ -43,6 +43,7 @@ class Group:
     peers: list[int] = field(default_factory=list)
 
     def add(self, node: int, parameters: Mapping[str, Value], peer: int) -> int:
+        """Add an instance, and give its number."""
         self.nodes.append(node)
         self.peers.append(peer)
         for name, value in parameters.items():
@@ -50,8 +51,23 @@ class Group:
         return len(self.nodes) - 1
 
 
+def _used_places(model: Model) -> set[Place]:
+    """Find the places that a spike source, a probe or a point process refers to."""
+    used = {source.place for source in model.sources}
+    for probe in model.probes:
+        used.update(tap.place for tap in probe.taps)
+    for point in model.points:
+        used.add(point.place)
+        if point.peer:
+            used.add(point.peer)
+    return used
+
+
 class Layout:
-    """Parents come before children. A section's end is a node only where a branch, an input or a probe needs it."""
+    """The nodes of all a Model's cells, and the instances of its mechanisms, numbered.
+
+    Parents come before children. A section's end is a node only where a branch, an input or a probe needs it.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -64,54 +80,60 @@ class Layout:
         """MΩ to the parent, in the node's own section and in the parent's."""
         self.groups = {mechanism: Group() for mechanism in model.mechanisms}
         self.instance: dict[tuple[Mechanism, int], int] = {}
-        """Of a channel or pool, by node."""
+        """The number of a channel's or pool's instance, by node."""
         self._addresses: dict[str | None, int] = {address: row for row, address in enumerate([None, *model.values])}
-        used = {source.place for source in model.sources} | {tap.place for p in model.probes for tap in p.taps}
-        used |= {place for point in model.points for place in (point.place, point.peer) if place}
+        used = _used_places(model)
         for index, cell in enumerate(model.cells):
             self._add_tree(index, cell.type, used)
             self._add_membrane(index, cell.type)
-        self.point_instance = [
-            self.groups[point.mechanism].add(
-                self.node[point.place], point.parameters, self.node[point.peer or point.place]
-            )
-            for point in model.points
-        ]
+        self.point_instance: list[int] = []
+        """The number of each point process among the instances of its mechanism."""
+        for point in model.points:
+            node, peer = self.node[point.place], self.node[point.peer or point.place]
+            self.point_instance.append(self.groups[point.mechanism].add(node, point.parameters, peer))
 
-    def _add_tree(self, cell: int, kind: CellType, used: set[Place]) -> None:
-        morphology = kind.morphology
-        joints = Counter(morphology.node(section.parent) for section in morphology.sections if section.parent)
-        if joints[Site(0, 0)] or Place(cell, Site(0, 0)) in used:
-            self._add_node(Place(cell, Site(0, 0)), kind, -1, 0, _NOTHING, _NOTHING)
-        skipped: dict[Site, tuple[int, Value]] = {}
+    def _add_tree(self, cell: int, cell_type: CellType, used: set[Place]) -> None:
+        """Add a node for each compartment of a cell, and for each section's end that needs one."""
+        morphology = cell_type.morphology
+        root = Site(0, 0)
+        children_at = Counter(morphology.node(section.parent) for section in morphology.sections if section.parent)
+        if children_at[root] or Place(cell, root) in used:
+            self._add_node(Place(cell, root), cell_type, -1, 0, _NO_RESISTANCE, _NO_RESISTANCE)
+        # For an end without a node: the section's last node, and the resistance from there to the end.
+        skipped_ends: dict[Site, tuple[int, Value]] = {}
         for index, section in enumerate(morphology.sections):
-            joint = morphology.node(section.parent) if section.parent else Site(0, 0)
-            parent, beyond = skipped.get(joint) or (self.node.get(Place(cell, joint), -1), _NOTHING)
-            halves = [_times(kind.resistivity[index], half) for half in section.halves[1]]
+            joint = morphology.node(section.parent) if section.parent else root
+            if joint in skipped_ends:
+                parent, beyond = skipped_ends[joint]
+            else:
+                parent, beyond = self.node.get(Place(cell, joint), -1), _NO_RESISTANCE
+            halves = [_times(cell_type.resistivity[index], half) for half in section.halves[1]]
             for compartment, area in enumerate(section.areas):
                 place = Place(cell, Site(index, section.centre(compartment)))
-                parent = self._add_node(place, kind, parent, area, halves[2 * compartment], beyond)
+                parent = self._add_node(place, cell_type, parent, area, halves[2 * compartment], beyond)
                 beyond = halves[2 * compartment + 1]
             end = Site(index, 1)
-            if joints[end] > 1 or Place(cell, end) in used:
-                self._add_node(Place(cell, end), kind, parent, 0, _NOTHING, beyond)
+            if children_at[end] > 1 or Place(cell, end) in used:
+                self._add_node(Place(cell, end), cell_type, parent, 0, _NO_RESISTANCE, beyond)
             else:
-                skipped[end] = parent, beyond
+                skipped_ends[end] = parent, beyond
 
-    def _add_node(self, place: Place, kind: CellType, parent: int, area: float, own: Value, beyond: Value) -> int:
+    def _add_node(self, place: Place, cell_type: CellType, parent: int, area: float, own: Value, beyond: Value) -> int:
+        """Add a node, and give its number. The resistances `own` and `beyond` lie in series towards the parent."""
         self.node[place] = len(self.parent)
         self.parent.append(parent)
         self.area.append(area)
-        self.capacitance.append(_times(kind.capacitance[place.site.section], area * 1e-5))
-        self.start_potential.append(kind.start_potential[place.site.section])
+        self.capacitance.append(_times(cell_type.capacitance[place.site.section], area * 1e-5))
+        self.start_potential.append(cell_type.start_potential[place.site.section])
         self.resistance[0].append(own)
         self.resistance[1].append(beyond)
         return self.node[place]
 
-    def _add_membrane(self, cell: int, kind: CellType) -> None:
-        for placement in kind.placements:
+    def _add_membrane(self, cell: int, cell_type: CellType) -> None:
+        """Add an instance of each channel and pool to each compartment that it is placed on."""
+        for placement in cell_type.placements:
             group = self.groups[placement.mechanism]
-            for index, (site, _) in enumerate(kind.morphology.compartments(placement.sections)):
+            for index, (site, _) in enumerate(cell_type.morphology.compartments(placement.sections)):
                 node = self.node[Place(cell, site)]
                 parameters = {
                     name: Value(value.scale[index]) if isinstance(value.scale, tuple) else value
@@ -120,10 +142,11 @@ class Layout:
                 self.instance[placement.mechanism, node] = group.add(node, parameters, node)
 
     def column(self, values: Iterable[Value]) -> Column:
+        """Prepare Values for being computed from the rows of `table`."""
         return Column(values, self._addresses)
 
     def table(self, variants: Iterable[Mapping[str, float]]) -> Samples:
-        """The model's values, one row for each variant's changes to them."""
+        """Tabulate the model's values in SI, after a 1 for constants, with one row for each variant's changes."""
         variants = list(variants)
         table = np.tile([1.0, *self.model.values.values()], (len(variants), 1))
         for row, changes in zip(table, variants, strict=True):
@@ -132,14 +155,18 @@ class Layout:
         return table
 
     def numbers(self, values: Iterable[Value]) -> Samples:
+        """Compute Values for the model as it is."""
         return self.column(values).numbers(self.table([{}])[0])
 
     def taps(self, probe: Probe) -> list[tuple[Mechanism | None, str, int, float]]:
-        """(mechanism, exposure, instance, weight); for a potential, (None, "", node, weight)."""
+        """List a probe's terms as (mechanism, exposure, instance, weight), or (None, "", node, weight) for V."""
         found = []
         for tap in probe.taps:
-            index = self.node[tap.place]
-            if tap.mechanism is not None:
-                index = self.instance[tap.mechanism, index] if tap.point is None else self.point_instance[tap.point]
+            if tap.mechanism is None:
+                index = self.node[tap.place]
+            elif tap.point is None:
+                index = self.instance[tap.mechanism, self.node[tap.place]]
+            else:
+                index = self.point_instance[tap.point]
             found.append((tap.mechanism, tap.exposure, index, tap.weight))
         return found

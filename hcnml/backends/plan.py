@@ -30,7 +30,7 @@ class Relaxation(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """Only the parameters and states that something depends on are kept.
+    """The equations that step one mechanism, with only the parameters and states that something depends on.
 
     A step: `current` at mid-step; the solve for V; `relaxations` and `rates`, all from the old states; `schemes`;
     `after_step`; `concentrations`.
@@ -58,17 +58,20 @@ class Plan:
 
     @property
     def emits(self) -> bool:
+        """Whether the mechanism counts its spikes, for a connection or a recording."""
         return any(state.name == SPIKE_COUNT for state in self.states)
 
     def integration(self) -> dict[str, Expr]:
-        """The states outside kinetic schemes, one step later."""
-        dt, later = symbol("dt"), {}
+        """Give the value, one step later, of each state outside the kinetic schemes."""
+        dt = symbol("dt")
+        later = {}
         for name, (steady, tau) in self.relaxations.items():
             rate = tau.args[1] / tau.args[0] if tau.op == "/" else ONE / tau
             later[name] = symbol(name) + (ONE - build("exp", -dt * rate)) * (steady - symbol(name))
         return later | {name: symbol(name) + dt * rate for name, rate in self.rates.items()}
 
     def expressions(self) -> Iterator[Expr]:
+        """Yield every expression of the plan."""
         yield from (self.current, self.conductance)
         for table in (self.start, self.rates, self.after_step, self.on_event, self.concentrations, self.observed):
             yield from table.values()
@@ -79,9 +82,12 @@ class Plan:
             yield from (transition.rate for transition in scheme.transitions)
 
     def reads(self) -> set[str]:
+        """Name the symbols that any of its expressions reads."""
         return symbols(*self.expressions())
 
     def mapped(self, change: Callable[[Expr], Expr]) -> Plan:
+        """Apply a change to every expression but the `constants`."""
+
         def each(table: Table) -> Table:
             return {name: change(value) for name, value in table.items()}
 
@@ -100,23 +106,27 @@ class Plan:
         )
 
     def with_constants(self) -> Plan:
-        """The plan with values such as a Q10 factor moved to `constants`, to be computed once."""
-        fixed = {"celsius", "area", *(parameter.name for parameter in self.parameters)} - self.varying
+        """Move values such as a Q10 factor to `constants`, to be computed once."""
+        constants = {"celsius", "area", *(parameter.name for parameter in self.parameters)} - self.varying
         namer = Namer([*ENVIRONMENT, *(variable.name for variable in (*self.parameters, *self.states))])
-        names = {node: namer.fresh(node.label or "factor") for node in costly_constants(self.expressions(), fixed)}
+        names = {node: namer.fresh(node.label or "factor") for node in costly_constants(self.expressions(), constants)}
         plan = self.mapped(lambda expr: replace_nodes(expr, names))
         return replace(plan, constants={name: node for node, name in names.items()})
 
 
-def costly_constants(roots: Iterable[Expr], fixed: set[str], cheap: tuple[str, ...] = _CHEAP) -> list[Expr]:
-    """The largest named or costly parts that depend on the `fixed` symbols alone."""
+def costly_constants(roots: Iterable[Expr], constants: set[str], cheap: tuple[str, ...] = _CHEAP) -> list[Expr]:
+    """Find the largest parts that are worth computing once, because they depend on the symbols in `constants` alone.
+
+    Such a part is an operation that is not `cheap`, or one that the model named and that contains such an operation.
+    """
     roots = list(roots)
-    constant: set[Expr] = set()
+    constant_nodes: set[Expr] = set()
     costly: set[Expr] = set()
     for node in walk(roots):
-        if node.name in fixed if node.op == "symbol" else constant.issuperset(node.args):
-            constant.add(node)
-            if node.op not in cheap or not costly.isdisjoint(node.args):
+        is_constant = node.name in constants if node.op == "symbol" else constant_nodes.issuperset(node.args)
+        if is_constant:
+            constant_nodes.add(node)
+            if node.op not in cheap or any(arg in costly for arg in node.args):
                 costly.add(node)
 
     def wanted(node: Expr) -> bool:
@@ -131,13 +141,15 @@ def replace_nodes(root: Expr, names: Mapping[Expr, str]) -> Expr:
     for node in walk([root], stop=names.__contains__):
         if node in names:
             result[node] = symbol(names[node])
+        elif node.args:
+            result[node] = replace(node, args=tuple(result[arg] for arg in node.args))
         else:
-            result[node] = replace(node, args=tuple(result[arg] for arg in node.args)) if node.args else node
+            result[node] = node
     return result[root]
 
 
 def plan_models(models: Iterable[Model]) -> dict[Mechanism, Plan]:
-    """One plan for each mechanism of any of the models, in stepping order, with all that any of them records."""
+    """Plan each mechanism of any of the models, in stepping order, with all that any of them records."""
     observed: dict[Mechanism, dict[str, None]] = {}
     varying: dict[Mechanism, set[str]] = {}
     emitting = set()
@@ -146,12 +158,15 @@ def plan_models(models: Iterable[Model]) -> dict[Mechanism, Plan]:
             raise RunError(f"{model.name} plays a waveform from a run that has not been made yet")
         for mechanism in model.mechanisms:
             observed.setdefault(mechanism, {})
-        for tap in (tap for probe in model.probes for tap in probe.taps if tap.mechanism):
-            assert tap.mechanism is not None
-            observed[tap.mechanism][tap.exposure] = None
+        for probe in model.probes:
+            for tap in probe.taps:
+                if tap.mechanism is not None:
+                    observed[tap.mechanism][tap.exposure] = None
         for point in model.points:
             varying.setdefault(point.mechanism, set()).update(point.waveforms)
-        emitting |= {model.points[source.point].mechanism for source in model.sources if source.point is not None}
+        for source in model.sources:
+            if source.point is not None:
+                emitting.add(model.points[source.point].mechanism)
     return {
         mechanism: plan(mechanism, observed[mechanism], mechanism in emitting, varying.get(mechanism, ()))
         for mechanism in sorted(observed, key=stepping_order)
@@ -159,40 +174,39 @@ def plan_models(models: Iterable[Model]) -> dict[Mechanism, Plan]:
 
 
 def plan(mechanism: Mechanism, observed: Iterable[str] = (), emits: bool = False, varying: Iterable[str] = ()) -> Plan:
+    """Plan one mechanism.
+
+    `observed` names the exposures to record, `emits` says whether its spikes are wanted, and `varying` names the
+    parameters that a waveform drives.
+    """
     watched = {path: mechanism.exposures[path].value for path in observed}
-    concentrations = {}
-    if mechanism.role == "pool" and mechanism.ion in POOL_IONS:
-        for side, path in (("i", "concentration"), ("o", "extConcentration")):
-            concentrations[f"{mechanism.ion}{side}"] = mechanism.exposures[path].value
+    concentrations = _concentrations(mechanism)
     wanted = symbols(mechanism.current, *watched.values(), *concentrations.values()) | {"v", *varying}
-    needed = _closure(mechanism, wanted | {SPIKE_COUNT} if emits else wanted)
+    if emits:
+        wanted.add(SPIKE_COUNT)
+    needed = _with_dependencies(mechanism, wanted)
 
     def kept(table: Table) -> dict[str, Expr]:
         return {name: value for name, value in table.items() if name in needed}
 
     schemes = tuple(scheme for scheme in mechanism.schemes if scheme.states[0] in needed)
-    start = kept(mechanism.start)
-    for scheme in schemes:
-        occupancies = {name: substitute(value, start) for name, value in steady_state(scheme).items()}
-        start = {name: substitute(value, occupancies) for name, value in start.items()} | occupancies
-    relaxations = {
-        name: form for name, rate in kept(mechanism.derivatives).items() if (form := _relaxation(name, rate))
-    }
+    relaxations, rates = {}, {}
+    for name, rate in kept(mechanism.derivatives).items():
+        if relaxation := _relaxation(name, rate):
+            relaxations[name] = relaxation
+        else:
+            rates[name] = _mean_rate(name, rate)
     current = -mechanism.current
     return Plan(
         mechanism=mechanism,
         parameters=tuple(parameter for parameter in mechanism.parameters if parameter.name in needed),
         states=tuple(state for state in mechanism.states if state.name in needed),
         varying=frozenset(varying),
-        start=start,
+        start=_with_steady_schemes(kept(mechanism.start), schemes),
         current=current,
         conductance=_conductance(current, mechanism.is_point_cell),
         relaxations=relaxations,
-        rates={
-            name: _mean_rate(name, rate)
-            for name, rate in kept(mechanism.derivatives).items()
-            if name not in relaxations
-        },
+        rates=rates,
         schemes=schemes,
         after_step=kept(mechanism.after_step),
         on_event=kept(mechanism.on_event),
@@ -202,10 +216,30 @@ def plan(mechanism: Mechanism, observed: Iterable[str] = (), emits: bool = False
     )
 
 
-def _closure(mechanism: Mechanism, wanted: set[str]) -> set[str]:
+def _concentrations(mechanism: Mechanism) -> dict[str, Expr]:
+    """Give the concentrations inside and outside that a pool sets, such as `cai` and `cao`."""
+    if mechanism.role != "pool" or mechanism.ion not in POOL_IONS:
+        return {}
+    return {
+        f"{mechanism.ion}i": mechanism.exposures["concentration"].value,
+        f"{mechanism.ion}o": mechanism.exposures["extConcentration"].value,
+    }
+
+
+def _with_steady_schemes(start: Table, schemes: Iterable[Scheme]) -> Table:
+    """Add to the start values the steady state of each kinetic scheme."""
+    for scheme in schemes:
+        occupancies = {name: substitute(value, start) for name, value in steady_state(scheme).items()}
+        start = {name: substitute(value, occupancies) for name, value in start.items()} | occupancies
+    return start
+
+
+def _with_dependencies(mechanism: Mechanism, wanted: set[str]) -> set[str]:
+    """Name the wanted symbols, and all that their values depend on, however indirectly."""
     needed: set[str] = set()
     while wanted:
-        needed.add(name := wanted.pop())
+        name = wanted.pop()
+        needed.add(name)
         tables = (mechanism.start, mechanism.derivatives, mechanism.after_step, mechanism.on_event)
         sources = [table[name] for table in tables if name in table]
         for scheme in mechanism.schemes:
@@ -218,6 +252,7 @@ def _closure(mechanism: Mechanism, wanted: set[str]) -> set[str]:
 
 
 def _conductance(current: Expr, never_negative: bool) -> Expr:
+    """Give the slope of a current in V: exact if it is linear, and otherwise by NEURON's finite difference."""
     slope = linear_slope(current, "v")
     if slope is None:
         nudged = substitute(current, {"v": symbol("v") + _PROBE_STEP})
@@ -227,21 +262,26 @@ def _conductance(current: Expr, never_negative: bool) -> Expr:
 
 
 def _relaxation(name: str, rate: Expr) -> Relaxation | None:
+    """Write a state's rate as (steady − state)/tau, if it has that form."""
     state = symbol(name)
-    if rate.op == "/" and name not in symbols(tau := rate.args[1]):
-        gap = rate.args[0]
+    if rate.op == "/" and name not in symbols(rate.args[1]):
+        gap, tau = rate.args
         if gap == -state:
             return Relaxation(ZERO, tau)
         if gap.op == "-" and gap.args[1] == state and name not in symbols(gap.args[0]):
             return Relaxation(gap.args[0], tau)
     slope = linear_slope(rate, name)
+    if slope is None:
+        return None
     # Dividing by the slope is safe only where it cannot be 0.
-    if slope is not None and (-slope).op == "/" and (-slope).args[0] == ONE:
-        tau = (-slope).args[1]
+    decay_rate = -slope
+    if decay_rate.op == "/" and decay_rate.args[0] == ONE:
+        tau = decay_rate.args[1]
         return Relaxation(substitute(rate, {name: ZERO}) * tau, tau)
     return None
 
 
 def _mean_rate(name: str, rate: Expr) -> Expr:
+    """Give a state's mean rate over one step, with its equation linearised in that state."""
     slope = derivative(rate, name)
     return rate if slope == ZERO else rate / build("exprelr", slope * symbol("dt"))

@@ -11,15 +11,21 @@ from hcnml.symbolic.expression import COMPARISONS, LOGICAL, Expr, walk
 LOGIC, COMPARISON, SUM, PRODUCT, ATOM = range(5)
 _BINDING = {"+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT}
 _LONGEST_LINE = 70
+_LOCAL_NAMES = {"+": "total", "-": "difference", "*": "product", "/": "ratio", "exp": "exponential", "choice": "chosen"}
+"""Names for local variables that the model did not name, by their operation."""
 
 
 class Text(NamedTuple):
+    """Printed code, and how tightly its outermost operation binds."""
+
     code: str
     binding: int = ATOM
     is_number: bool = False
 
     def bracketed(self, below: int = ATOM) -> str:
-        return f"({self.code})" if self.binding < below or (below == ATOM and self.code[0] == "-") else self.code
+        """Give the code, in brackets if it binds less tightly than `below`. A leading minus makes no atom."""
+        is_negative_atom = below == ATOM and self.code.startswith("-")
+        return f"({self.code})" if self.binding < below or is_negative_atom else self.code
 
 
 class Statement(NamedTuple):
@@ -40,6 +46,7 @@ class Block:
 
     @property
     def statements(self) -> list[Statement]:
+        """All statements, in the order in which they are run."""
         return self.locals + self.results
 
     def __bool__(self) -> bool:
@@ -47,6 +54,8 @@ class Block:
 
 
 class Printer:
+    """Prints expressions, alone or as a block of assignments, with the brackets that keep their meaning."""
+
     spellings: ClassVar[Mapping[str, str]] = {}
     """Operators and functions that the target writes differently. `^` is a function if it is spelt as a word."""
     has_choice_expression = True
@@ -59,18 +68,20 @@ class Printer:
         """The operations printed so far, so that a template defines only the helpers in use."""
 
     def number(self, value: float) -> str:
-        # Fifteen digits drop the noise of unit conversion; all targets drop it alike.
+        """Print a number to fifteen digits, which drops the noise of unit conversion alike on all targets."""
         return repr(float(f"{value:.15g}"))
 
     def value(self, text: Text) -> str:
-        """A whole right-hand side or argument."""
+        """Print a whole right-hand side or argument."""
         return text.code
 
     def call(self, op: str, args: list[Text]) -> Text:
+        """Print an operation as a call, and note it in `functions`."""
         self.functions.add(op)
         return Text(f"{self.spellings.get(op, op)}({', '.join(map(self.value, args))})")
 
     def operation(self, op: str, args: list[Text]) -> Text:
+        """Print one operation on operands that are already printed."""
         spelt = self.spellings.get(op, op)
         if op == "neg":
             return Text(f"-{args[0].bracketed()}", PRODUCT)
@@ -86,14 +97,19 @@ class Printer:
             return Text(f"({args[0].bracketed()}{spelt}{args[1].bracketed()})")
         return self.call(op, args)
 
-    def _leaf(self, node: Expr) -> Text:
-        return Text(self.number(node.value), ATOM, True) if node.is_number else Text(self.spell(node.name))
+    def _text(self, node: Expr, texts: Mapping[Expr, Text]) -> Text:
+        """Print one node, given the texts of its operands."""
+        if node.args:
+            return self.operation(node.op, [texts[arg] for arg in node.args])
+        if node.is_number:
+            return Text(self.number(node.value), is_number=True)
+        return Text(self.spell(node.name))
 
     def expression(self, root: Expr) -> str:
-        """The expression on one line, with shared parts repeated."""
+        """Print an expression on one line, with shared parts repeated."""
         texts: dict[Expr, Text] = {}
         for node in walk([root]):
-            texts[node] = self.operation(node.op, [texts[arg] for arg in node.args]) if node.args else self._leaf(node)
+            texts[node] = self._text(node, texts)
         return self.value(texts[root])
 
     def block(self, assignments: Mapping[str, Expr]) -> Block:
@@ -101,41 +117,46 @@ class Printer:
         namer = self.new_namer()
         namer.reserve(*assignments)
         nodes = list(walk(assignments.values()))
-        uses = Counter([*(arg for node in nodes for arg in node.args), *assignments.values()])
         roots = set(assignments.values())
+        uses = Counter(assignments.values())
+        for node in nodes:
+            uses.update(node.args)
         block = Block()
         texts: dict[Expr, Text] = {}
-        inline: dict[Expr, set[str]] = {}
+        reads: dict[Expr, set[str]] = {}  # the leaves that stand in a node's text
 
         def make_local(node: Expr, statement: Statement) -> None:
-            block.locals.append(statement._replace(target=namer.fresh(node.label or _wish(node))))
-            texts[node], inline[node] = Text(block.locals[-1].target), set()
+            name = namer.fresh(node.label or _LOCAL_NAMES.get(node.op, "term"))
+            block.locals.append(statement._replace(target=name))
+            texts[node] = Text(name)
+            reads[node] = set()
 
-        # A lone result can be written straight into its target; with several, others may still need the old value.
-        alone = next(iter(assignments.items())) if len(assignments) == 1 else ("", None)
         for node in nodes:
-            args = [texts[arg] for arg in node.args]
             if node.op == "choice" and not self.has_choice_expression:
-                if node == alone[1]:
-                    block.results.append(Statement(alone[0], args[1].code, args[0].code, args[2].code))
+                test, value, otherwise = (texts[arg].code for arg in node.args)
+                # A lone result can go straight into its target; with several, others may still need the old value.
+                if len(assignments) == 1 and node in roots:
+                    (target,) = assignments
+                    block.results.append(Statement(target, value, test, otherwise))
                     return block
-                make_local(node, Statement("", args[1].code, args[0].code, args[2].code))
+                make_local(node, Statement("", value, test, otherwise))
                 continue
-            texts[node] = self.operation(node.op, args) if args else self._leaf(node)
-            inline[node] = set().union(*(inline[arg] for arg in node.args)) if args else {texts[node].code}
+            texts[node] = self._text(node, texts)
+            reads[node] = set().union(*(reads[arg] for arg in node.args)) if node.args else {texts[node].code}
             deserves_name = node not in roots and (node.label or len(texts[node].code) > _LONGEST_LINE)
-            is_slight = not args or (node.op == "neg" and not node.args[0].args and not node.label)
-            if not is_slight and node.op not in LOGICAL and (uses[node] > 1 or deserves_name):
+            if _can_be_local(node) and (uses[node] > 1 or deserves_name):
                 make_local(node, Statement("", self.value(texts[node])))
         assigned: set[str] = set()
         for target, node in assignments.items():
-            if inline[node] & assigned:
+            # A value that reads an earlier target must be computed before that is overwritten.
+            if reads[node] & assigned:
                 make_local(node, Statement("", self.value(texts[node])))
             block.results.append(Statement(target, self.value(texts[node])))
             assigned.add(target)
         return block
 
 
-def _wish(node: Expr) -> str:
-    words = {"+": "total", "-": "difference", "*": "product", "/": "ratio", "exp": "exponential", "choice": "chosen"}
-    return words.get(node.op, "term")
+def _can_be_local(node: Expr) -> bool:
+    """Tell whether a node may get a variable: a leaf, its unnamed negative and a condition are always written out."""
+    is_negated_leaf = node.op == "neg" and not node.args[0].args and not node.label
+    return bool(node.args) and not is_negated_leaf and node.op not in LOGICAL

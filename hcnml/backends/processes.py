@@ -20,17 +20,20 @@ _running: set[Callable[[], object]] = set()
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Count the cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def find_program(name: str) -> str | None:
-    """Beside this Python first, since a virtual environment need not be activated."""
+    """Find a program: beside this Python first, since a virtual environment need not be activated, then on PATH."""
     return shutil.which(name, path=os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]))
 
 
 @contextmanager
 def interruptible(stop: Callable[[], object]) -> Iterator[None]:
-    """Work in any thread that `stop` ends when the main thread is interrupted."""
+    """Mark work, in any thread, that `stop` must end when the main thread is interrupted."""
     _running.add(stop)
     try:
         yield
@@ -42,6 +45,7 @@ def interruptible(stop: Callable[[], object]) -> Iterator[None]:
 
 
 def in_parallel(work: Callable[[Item], Outcome], items: Iterable[Item], threads: int | None = None) -> list[Outcome]:
+    """Do the work on each item in threads, and give the outcomes in order. A failure cancels what has not begun."""
     with ThreadPoolExecutor(threads or core_count()) as pool:
         futures = [pool.submit(work, item) for item in items]
         try:
@@ -63,7 +67,7 @@ def stop_running(futures: Sequence[Future[Outcome]]) -> None:
 
 
 def run_program(command: Sequence[str], folder: Path, what: str, environment: Mapping[str, str] | None = None) -> str:
-    """Run to the end and give the output. A failure is a RunError saying that `what` failed."""
+    """Run a program to its end and give the output. A failure is a RunError saying that `what` failed."""
     try:
         child = subprocess.Popen(
             command,

@@ -22,18 +22,19 @@ _SHORT_ENOUGH_TO_REPEAT = 100
 
 
 def comment(text: str) -> str:
-    """One line that cannot end a comment or a string, or start a directive, in any target."""
+    """Reduce text to one line that cannot end a comment or a string, or start a directive, in any target."""
     plain = unicodedata.normalize("NFKD", text.replace("µ", "u").replace("−", "-")).encode("ascii", "ignore").decode()
     plain = " ".join(re.sub(r"[^A-Za-z0-9.,;:()\[\]+=%/_<>-]", " ", plain).split())
     return re.sub(r"(END)?(COMMENT|VERBATIM)|coding(?=[:=])", lambda match: match[0].capitalize(), plain)
 
 
 def comment_lines(text: str) -> list[str]:
+    """Reduce text as `comment` does, and wrap it."""
     return textwrap.wrap(comment(text), 100)
 
 
 class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
-    """It only saves time, so a cache that cannot be written is no error."""
+    """A cache of compiled templates. It only saves time, so one that cannot be read or written is no error."""
 
     def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
         with suppress(OSError):
@@ -61,15 +62,17 @@ def _environment() -> jinja2.Environment:
 
 
 def render(template: str, **context: object) -> str:
+    """Fill a template, named by its path under templates/."""
     return _environment().get_template(template).render(context)
 
 
 def sources(models: Mapping[str, Model]) -> str:
+    """Name the files that the models come from, each once."""
     return ", ".join(dict.fromkeys(model.source for model in models.values()))
 
 
 def common_run_data(model: Model) -> dict[str, Any]:
-    """The part of an entry in runs.json that every Python export reads alike."""
+    """Give the part of an entry in runs.json that every Python export reads alike."""
     return {
         "phases": [phase._asdict() for phase in model.phases],
         "celsius": round(model.number(model.celsius), 10),
@@ -83,7 +86,10 @@ def common_run_data(model: Model) -> dict[str, Any]:
 
 
 def runs_json(runs: Mapping[str, Mapping[str, Any]]) -> str:
-    """runs.json. A long value stands once under "parts", and each run that has it says {"part": name}."""
+    """Write the text of runs.json.
+
+    A long value stands once under "parts", and each run that has it says {"part": name}.
+    """
     parts: dict[str, str] = {}
 
     def encode(value: Any, hint: str) -> str:
@@ -97,14 +103,14 @@ def runs_json(runs: Mapping[str, Mapping[str, Any]]) -> str:
             return json.dumps(value)
         if len(text) <= _SHORT_ENOUGH_TO_REPEAT or len(runs) == 1:
             return text
-        return f'{{"part": {parts.setdefault(text, json.dumps(f"{hint} {len(parts) + 1}"))}}}'
+        if text not in parts:
+            parts[text] = json.dumps(f"{hint} {len(parts) + 1}")
+        return f'{{"part": {parts[text]}}}'
 
-    entries = [
-        f"  {json.dumps(name)}: {{\n"
-        + ",\n".join(f"   {json.dumps(key)}: {encode(value, key)}" for key, value in run.items())
-        + "\n  }"
-        for name, run in runs.items()
-    ]
+    entries = []
+    for name, run in runs.items():
+        members = ",\n".join(f"   {json.dumps(key)}: {encode(value, key)}" for key, value in run.items())
+        entries.append(f"  {json.dumps(name)}: {{\n{members}\n  }}")
     listed = ",\n".join(f"  {name}: {text}" for text, name in parts.items())
     joined = ",\n".join(entries)
     return f'{{\n "format": {RUNS_FORMAT},\n "runs": {{\n{joined}\n }},\n "parts": {{\n{listed}\n }}\n}}\n'

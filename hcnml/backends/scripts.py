@@ -15,24 +15,28 @@ from hcnml.model.traces import Samples, Traces
 
 
 def sample_times(model: Model) -> Samples:
+    """Give the time of each recorded sample, in seconds."""
     start, step, count = model.phases[-1]
     return (start + np.arange(count + 1) * step) * 1e-3
 
 
 def traces_from(model: Model, columns: Samples, spikes: Samples) -> Traces:
-    """`spikes` has one row (source, time in ms) an event."""
+    """Name a solver's results. `columns` has one row a probe, and `spikes` one row (source, time in ms) an event."""
     step = model.phases[-1].step
-    trains = {
-        name: np.round(spikes[spikes[:, 0] == source, 1] / step) * step * 1e-3
-        for name, source in model.recorded_spikes.items()
-    }
-    return Traces(
-        sample_times(model), {probe.name: row for probe, row in zip(model.probes, columns, strict=True)}, trains
-    )
+    trains = {}
+    for name, source in model.recorded_spikes.items():
+        times = spikes[spikes[:, 0] == source, 1]
+        trains[name] = np.round(times / step) * step * 1e-3
+    named_columns = {probe.name: row for probe, row in zip(model.probes, columns, strict=True)}
+    return Traces(sample_times(model), named_columns, trains)
 
 
 class ScriptProgram(Program):
-    """`command` is a script among `files`, and its options. See templates/shared/command_line.py.j2."""
+    """A Python export, run in a child process.
+
+    `command` is a script among `files`, and its options: see templates/shared/command_line.py.j2. `what` names it in
+    errors.
+    """
 
     def __init__(
         self, models: Mapping[str, Model], files: Mapping[str, str], command: Sequence[str], what: str
@@ -43,6 +47,7 @@ class ScriptProgram(Program):
         self.what = what
 
     def run(self, name: str) -> Traces:
+        """Write the files to a temporary folder, run the script there on one model, and read its result."""
         with TemporaryDirectory(prefix="hcnml-") as scratch:
             folder = Path(scratch)
             write_files(self.files, folder)

@@ -55,7 +55,8 @@ def test_a_variant_in_a_batch_equals_the_same_variant_alone(chain):
 def test_other_values_build_nothing_again(chain, monkeypatch, tmp_path):
     monkeypatch.setenv("HCNML_CACHE", str(tmp_path / "cache"))
     first, second = (alone(chain.with_values({SODIUM: density}))["pop[10]/v"] for density in (1200.0, 0.0))
-    assert first.max() > 0 > second.max()
+    assert first.max() > 0
+    assert second.max() < 0
     assert len([entry for entry in cache_folder().iterdir() if entry.is_dir()]) == 1
 
 

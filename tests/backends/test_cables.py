@@ -16,7 +16,7 @@ def length_constant(diameter):
 
 
 def rall_tree(depth, divisions):
-    """Branches that obey the 3/2 rule, one length constant from root to tip; depth 1 is a plain cable."""
+    """Write branches that obey the 3/2 rule, one length constant from root to tip; depth 1 is a plain cable."""
     segments, groups, level = [], [], [(None, 0.0)]
     for generation in range(depth):
         diameter = 2 / 2 ** (2 * generation / 3)
@@ -39,7 +39,7 @@ def rall_tree(depth, divisions):
 
 
 def analytic(position, seconds):
-    """A sealed cable of electrotonic length 1 with a current step into one end (Rall 1969)."""
+    """Give V in a sealed cable of electrotonic length 1 with a current step into one end (Rall 1969)."""
     diameter = 2e-6
     scale = CURRENT * 4 * RA * length_constant(2) * 1e-6 / (np.pi * diameter**2)
     modes = np.arange(1, 200) * np.pi
@@ -50,7 +50,7 @@ def analytic(position, seconds):
 
 
 def relative_error(folder, backend, depth, divisions, length_ms, step_ms):
-    """At the middle of the last branch, at the end of the run."""
+    """Measure the error at the middle of the last branch, at the end of the run."""
     shape, tip = rall_tree(depth, divisions)
     wiring = """<inputList id="in" component="pulse" population="pop">
     <input id="0" target="../pop[0]" segmentId="0" fractionAlong="0" destination="synapses"/></inputList>"""

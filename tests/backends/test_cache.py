@@ -21,7 +21,8 @@ def test_a_failed_build_leaves_no_entry_and_a_good_one_is_reused(tmp_path, monke
     requests = [({"a": "1"}, "tool"), ({"a": "1"}, "tool"), ({"a": "2"}, "tool"), ({"a": "1"}, "newer tool")]
     folders = [cached_build("test", files, tools, builds.append) for files, tools in requests]
     assert folders[0] == folders[1]
-    assert len(set(folders)) == len(builds) == 3
+    assert len(set(folders)) == 3
+    assert len(builds) == 3
 
 
 def test_two_processes_share_a_cold_cache(tmp_path):
@@ -30,20 +31,22 @@ def test_two_processes_share_a_cold_cache(tmp_path):
     cache = tmp_path / "a cache"
 
     def run(name):
-        return run_process("run", path, "-o", tmp_path / name, environment={"HCNML_CACHE": str(cache)}).returncode
+        return run_process("run", path, "-o", tmp_path / name, environment={"HCNML_CACHE": str(cache)})
 
     with ThreadPoolExecutor() as pool:
-        assert list(pool.map(run, "ab")) == [0, 0]
+        for done in pool.map(run, "ab"):
+            assert done.returncode == 0, done.stderr
     assert (tmp_path / "a/out.dat").read_bytes() == (tmp_path / "b/out.dat").read_bytes()
     assert len([entry for entry in cache.iterdir() if entry.is_dir()]) == 1
 
 
 def processes_with(marker):
-    """Those whose environment holds the marker, which children inherit."""
+    """List the processes whose environment holds the marker, which children inherit."""
     found = []
     for environment in Path("/proc").glob("[0-9]*/environ"):
         try:
-            found += [environment.parent] if marker.encode() in environment.read_bytes() else []
+            if marker.encode() in environment.read_bytes():
+                found.append(environment.parent)
         except OSError:
             continue
     return found
@@ -80,7 +83,7 @@ def test_an_interrupt_leaves_no_child_and_no_broken_entry(tmp_path, backend):
             wait_until(lambda: len(processes_with(str(cache))) > (3 if backend == "neuron" else 1))
         run.send_signal(signal.SIGINT)
         errors = run.communicate(timeout=120)[1]
-    assert run.returncode == 130
+    assert run.returncode == 130, errors
     assert "Traceback" not in errors
     wait_until(lambda: not processes_with(str(cache)))
     assert [entry.name[:2] for entry in cache.glob("*") if entry.is_dir()] == (["c-"] if backend == "c" else [])

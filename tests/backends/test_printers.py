@@ -52,7 +52,12 @@ LEAVES = st.one_of(
 
 def _combine(table, *operands):
     def combined(form, *parts):
-        return form.format(*(text for text, _ in parts)), lambda x: table[form](*(part(x) for _, part in parts))
+        texts, functions = zip(*parts, strict=True)
+
+        def value(x):
+            return table[form](*(function(x) for function in functions))
+
+        return form.format(*texts), value
 
     return st.builds(combined, st.sampled_from(sorted(table)), *operands)
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from hcnml.backends.nmodl import NmodlPrinter
+from hcnml.backends.powers import whole_power
 from hcnml.backends.printer import Text
-from hcnml.symbolic.expression import ONE, Expr, build, rewrite, symbol
+from hcnml.symbolic.expression import Expr, build, rewrite, symbol
 
 RESERVED = """
     bounded_exp bounded_exprelr argument relu signum step_left step_right stochastic v_peer add sub mul div neg fma
@@ -41,13 +42,6 @@ def _cosh(x: Expr) -> Expr:
     return (build("exp", x) + build("exp", -x)) / 2
 
 
-def _whole_power(base: Expr, exponent: int) -> Expr:
-    result, square = ONE, base
-    for digit in reversed(f"{abs(exponent):b}"):
-        result, square = result * square if digit == "1" else result, square * square
-    return ONE / result if exponent < 0 else result
-
-
 def _replacement(node: Expr) -> Expr | None:
     match node.op, node.args:
         case "symbol", _ if node.name == "dt":
@@ -60,5 +54,5 @@ def _replacement(node: Expr) -> Expr | None:
             return build("tanh", x) * _cosh(x)
         # modcc takes a power through the logarithm, which a negative base does not have.
         case "^", (base, exponent) if exponent.is_number and exponent.value.is_integer():
-            return _whole_power(base, int(exponent.value))
+            return whole_power(base, int(exponent.value))
     return None
