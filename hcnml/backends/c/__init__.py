@@ -1,20 +1,22 @@
 """Native code: fused, vectorised kernels and a solver around them."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from weakref import WeakKeyDictionary
 
 from hcnml.backends.base import LARGEST_POTENTIAL, Backend, DivergenceError, Program
 from hcnml.backends.c.compiler import FLAGS, build_library, compiler, compiler_version
 from hcnml.backends.c.kernels import Kernel
 from hcnml.backends.c.library import Library
-from hcnml.backends.c.problem import Problem, Signature, regions
+from hcnml.backends.c.problem import Problem, Signature, group_nodes
+from hcnml.backends.c.sections import FORMAT, Section, split_sections
 from hcnml.backends.layout import Layout
-from hcnml.backends.plan import plan_models
+from hcnml.backends.plan import Plan, plan_models
 from hcnml.backends.rendering import render, sources
 from hcnml.model.circuit import Model
-from hcnml.model.mechanism import RESTING_CONCENTRATIONS
+from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
 from hcnml.model.traces import Traces
 from hcnml.names import Namer, identifier
 from hcnml.symbolic.expression import EXP_LIMIT
@@ -22,29 +24,48 @@ from hcnml.symbolic.expression import EXP_LIMIT
 _SOURCES = ("solver.c", "solver.h", "vector.h", "kernels.h")
 
 
+def _make_kernels(signatures: Iterable[Signature], plans: Mapping[Mechanism, Plan]) -> dict[Signature, Kernel]:
+    """Make one kernel for each different signature."""
+    read_by_points: set[str] = set()
+    for mechanism, plan in plans.items():
+        if mechanism.role == "point":
+            read_by_points |= plan.reads() & set(RESTING_CONCENTRATIONS)
+    namer = Namer()
+    kernels = {}
+    for signature in dict.fromkeys(signatures):
+        is_point = any(mechanism.role == "point" for mechanism in signature)
+        name = namer.fresh(f"point_{signature[0].name}" if is_point else "region")
+        kernels[signature] = Kernel(name, [plans[mechanism] for mechanism in signature], read_by_points)
+    return kernels
+
+
+def _run_file(problem: Problem) -> str:
+    """Write a problem, with the model's own values, as the text that main.c reads."""
+    lists = {"structure": problem.structure.tolist(), "values": problem.values([{}])[0].tolist()}
+    return render("c/run.txt.j2", format=FORMAT, model=problem.model, lists=lists, split_sections=split_sections)
+
+
 class CProgram(Program):
-    """The code holds equations only. Values reach it as data, so changing them builds nothing again."""
+    """The C solver for some models.
+
+    The code holds equations only. Values reach it as data, so changing them builds nothing again.
+    """
 
     def __init__(self, models: Mapping[str, Model]) -> None:
         self.models = models
         plans = plan_models(models.values())
         layouts = {name: Layout(model) for name, model in models.items()}
-        groups = {name: regions(layout, list(plans)) for name, layout in layouts.items()}
-        namer = Namer()
-        self.kernels: dict[Signature, Kernel] = {}
-        by_points = {name for plan in plans.values() if plan.mechanism.role == "point" for name in plan.reads()}
-        for signature in dict.fromkeys(signature for found in groups.values() for signature in found):
-            is_point = any(mechanism.role == "point" for mechanism in signature)
-            name = namer.fresh(f"point_{signature[0].name}" if is_point else "region")
-            self.kernels[signature] = Kernel(
-                name, [plans[mechanism] for mechanism in signature], by_points & set(RESTING_CONCENTRATIONS)
-            )
+        groups = {name: group_nodes(layout, list(plans)) for name, layout in layouts.items()}
+        self.kernels = _make_kernels(chain.from_iterable(groups.values()), plans)
         self.problems = {name: Problem(layouts[name], groups[name], self.kernels) for name in models}
 
     @cached_property
     def code(self) -> dict[str, str]:
+        """The text of the solver's source files, by name."""
         context = {
             "kernels": list(self.kernels.values()),
+            "sections": list(Section),
+            "format": FORMAT,
             "exp_limit": EXP_LIMIT,
             "sixteenths": [(2 ** (index / 16)).hex() for index in range(16)],
             "largest_potential": LARGEST_POTENTIAL,
@@ -53,13 +74,16 @@ class CProgram(Program):
 
     @cached_property
     def single(self) -> Library:
+        """The build in which a vector holds neighbouring compartments of one run."""
         return Library(build_library(self.code, batch=False))
 
     @cached_property
     def batch(self) -> Library:
+        """The build in which a vector holds one compartment of several variants."""
         return Library(build_library(self.code, batch=True))
 
     def run(self, name: str) -> Traces:
+        """Run one model in this process."""
         (result,) = self.single.run(self.problems[name], [{}])
         if isinstance(result, DivergenceError):
             raise result
@@ -67,6 +91,8 @@ class CProgram(Program):
 
 
 class CBackend(Backend):
+    """The backend that compiles a model to native code and calls it through ctypes."""
+
     name = "c"
     summary = "vectorised C, built with the system compiler"
     batch_width = 8  # the doubles in the widest vector
@@ -76,29 +102,29 @@ class CBackend(Backend):
         self._lock = threading.Lock()
 
     def version(self) -> str:
+        """Give the version of the C compiler."""
         return compiler_version(compiler())
 
     def render(self, models: Mapping[str, Model]) -> dict[str, str]:
+        """Write the solver, a program around it, and one run file a model."""
         program = CProgram(models)
         namer = Namer()
-        runs = {
-            f"runs/{namer.fresh(identifier(name).lower())}.txt": render(
-                "c/run.txt.j2",
-                model=models[name],
-                structure=problem.structure.tolist(),
-                values=problem.values([{}])[0].tolist(),
-            )
-            for name, problem in program.problems.items()
-        }
+        runs = {}
+        for name, problem in program.problems.items():
+            stem = namer.fresh(identifier(name).lower())
+            runs[f"runs/{stem}.txt"] = _run_file(problem)
         context = {"source": sources(models), "flags": " ".join(FLAGS), "example": next(iter(runs))}
-        return program.code | {name: render(f"c/{name}.j2", **context) for name in ("main.c", "Makefile")} | runs
+        standalone = {name: render(f"c/{name}.j2", **context) for name in ("main.c", "Makefile")}
+        return program.code | standalone | runs
 
     def build(self, models: Mapping[str, Model]) -> Program:
+        """Compile the solver now, so that a compiler's failure shows before any run."""
         program = CProgram(models)
         _ = program.single
         return program
 
     def run_variants(self, model: Model, variants: Sequence[Mapping[str, float]]) -> list[Traces | DivergenceError]:
+        """Run the variants side by side, one in each lane of a vector."""
         with self._lock:
             if model not in self._programs:
                 # The program gets a copy, or it would keep its own key alive.

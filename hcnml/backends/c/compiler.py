@@ -17,18 +17,21 @@ FLAGS = ("-std=gnu11", "-O2", "-fno-math-errno", "-fno-trapping-math", "-ffp-con
 
 
 def compiler() -> tuple[str, ...]:
+    """Find the compiler's command: that in `CC`, or else the first of cc, gcc and clang."""
     chosen = shlex.split(os.environ.get("CC", ""))
-    for name in chosen[:1] or ("cc", "gcc", "clang"):
+    candidates = [chosen[0]] if chosen else ["cc", "gcc", "clang"]
+    for name in candidates:
         if path := find_program(name):
             return (path, *chosen[1:])
+    where = f" at CC={chosen[0]}" if chosen else ""
     raise MissingToolError(
-        f"no C compiler was found{f' at CC={chosen[0]}' if chosen else ''}: "
-        "apt install gcc, or xcode-select --install. The numpy backend needs none"
+        f"no C compiler was found{where}: apt install gcc, or xcode-select --install. The numpy backend needs none"
     )
 
 
 @cache
 def compiler_version(command: tuple[str, ...]) -> str:
+    """Ask the compiler for its version. Raise MissingToolError if it does not run."""
     try:
         return run_program([*command, "--version"], Path(), "the C compiler").partition("\n")[0]
     except RunError as problem:
@@ -36,19 +39,23 @@ def compiler_version(command: tuple[str, ...]) -> str:
 
 
 def target_flags() -> list[str]:
+    """Give the flags that choose the processor: those in `HCNML_CFLAGS`, or else those for the present one."""
     native = "-march=native" if platform.machine().lower() in ("x86_64", "amd64") else "-mcpu=native"
     return shlex.split(os.environ.get("HCNML_CFLAGS", native))
 
 
 @cache
 def _processor() -> str:
+    """Describe the processor, so that machines that share a cache do not share native builds."""
     with suppress(OSError), open("/proc/cpuinfo") as info:
         wanted = ("model name", "flags", "Features", "CPU part")
-        return "".join(line for line in iter(info.readline, "\n") if line.startswith(wanted))
+        first_core = iter(info.readline, "\n")
+        return "".join(line for line in first_core if line.startswith(wanted))
     return f"{platform.machine()} {platform.processor()} {platform.node()}"
 
 
 def build_library(files: Mapping[str, str], batch: bool) -> Path:
+    """Build the solver as a shared library, or find it in the cache. With `batch`, a vector holds several variants."""
     command = [*compiler(), *FLAGS, *target_flags(), f"-DBATCH={int(batch)}", "-fPIC", "-shared"]
     command += ["solver.c", "-o", "solver.so", "-lm"]
     tools = f"{command} {compiler_version(compiler())} {_processor()}"

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 
 def elimination_order(parent: Sequence[int]) -> tuple[list[tuple[int, int]], list[int]]:
-    """Each leaf with its one remaining neighbour, and the node of each tree that is left at the end."""
+    """List each leaf with its one remaining neighbour, and the node of each tree that is left at the end."""
     neighbours: list[set[int]] = [set() for _ in parent]
     for node, above in enumerate(parent):
         if above >= 0:

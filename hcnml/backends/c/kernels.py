@@ -1,195 +1,223 @@
 """Plans fused into kernels: all mechanisms of a compartment become one struct and one loop for each part of a step."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import ClassVar
+from collections.abc import Collection, Iterable, Sequence
 
-from hcnml.backends.c.optimise import optimised, summed_currents, twins
-from hcnml.backends.nmodl import C_KEYWORDS
+from hcnml.backends.c.dialect import VectorPrinter, c_namer
+from hcnml.backends.c.optimise import Current, duplicate_states, multiply_by_inverses, optimised, summed_currents
 from hcnml.backends.plan import Plan, Table, costly_constants, replace_nodes
-from hcnml.backends.printer import Block, Printer, Statement, Text
+from hcnml.backends.printer import Block, Statement
 from hcnml.model.markov import implicit_step
-from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, RESTING_CONCENTRATIONS, SPIKE_COUNT, Mechanism
-from hcnml.names import Namer
-from hcnml.symbolic.expression import ZERO, Expr, number, rewrite, substitute, symbol, symbols
+from hcnml.model.mechanism import POOL_IONS, RESTING_CONCENTRATIONS, SPIKE_COUNT, Mechanism, Variable
+from hcnml.symbolic.expression import ZERO, Expr, number, substitute, symbol, symbols
 
-_FUNCTIONS = ("exp", "exprelr", "log", "sqrt", "abs", "floor", "ceil", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-_OWN_NAMES: tuple[str, ...] = (
-    "self",
-    "group",
-    "world",
-    "block",
-    "hit",
-    "vec",
-    "mask",
-    "splat",
-    "choose",
-    "gather",
-    "scatter",
-)
-_OWN_NAMES += ("set_membrane_current", "add_point_current")
-_RESERVED = (*C_KEYWORDS, *ENVIRONMENT, *_OWN_NAMES, "current", "conductance", "itself")
+_PARTS = ("start", "currents", "advance", "receive", "observe")
+_PARTS_OF_EVERY_STEP = ("currents", "advance")
 _ARGUMENTS = ("v", "vpeer", "t", "dt", "celsius")
-
-
-def c_namer() -> Namer:
-    # Headers define macros in capitals and types that end in _t; the helpers start with vec_.
-    return Namer(
-        _RESERVED, lambda name: (name.isupper() and len(name) > 1) or name.endswith("_t") or name[:4] == "vec_"
-    )
-
-
-class VectorPrinter(Printer):
-    spellings: ClassVar[Mapping[str, str]] = {
-        **{name: f"vec_{name}" for name in _FUNCTIONS},
-        **{"^": "vec_pow", "approach": "vec_approach", "H": "vec_heaviside", "and": "&", "or": "|", "choice": "choose"},
-    }
-
-    def value(self, text: Text) -> str:
-        return f"splat({text.code})" if text.is_number else text.code
+_CHEAPER_THAN_A_FIELD = ("number", "symbol", "+", "-", "*", "neg")
 
 
 class Kernel:
-    """The code for a set of compartments with the same mechanisms, or for the instances of one point mechanism."""
+    """The code for a set of compartments with the same mechanisms, or for the instances of one point mechanism.
+
+    It is a struct of `fields`, and a function for each part of a run: start, currents, advance, receive (an event) and
+    observe. Run files name fields by number, so their order is part of that stored format.
+    """
 
     def __init__(self, name: str, plans: Sequence[Plan], read_by_points: Collection[str] = ()) -> None:
+        """`read_by_points` names the concentrations that a region must keep for point processes to copy."""
         self.name = name
         self.mechanisms = [plan.mechanism for plan in plans]
         self.is_point = any(mechanism.role == "point" for mechanism in self.mechanisms)
+        self.fields: dict[str, str] = {}
+        """The unit of every field of the struct, in order. The first `input_count` are set from a run's values."""
+        self.copied_concentrations: list[str] = []
+        """Those that a point process gets as copies of its compartment's."""
+        self.parameters: list[tuple[Mechanism, str]] = []
+        self.blocks: dict[str, Block] = {}
+        """The statements of each part."""
+        self.arguments: dict[str, list[str]] = {}
+        """What each part takes from the solver, such as `v` and `dt`."""
+        self._plans = plans
         self._namer = c_namer()
-        self._field: dict[tuple[Mechanism, str], str] = {}
+        self._field_of: dict[tuple[Mechanism, str], str] = {}
+        self._assignments: dict[str, dict[str, Expr]] = {part: {} for part in _PARTS}
         self._read = set().union(*(plan.reads() for plan in plans))
-        self._read |= set() if self.is_point else set(read_by_points)
-        self.borrowed = [name for name in RESTING_CONCENTRATIONS if self.is_point and name in self._read]
-        """Concentrations that a point process gets as copies of its compartment's."""
-        self.units: dict[str, str] = {} if self.is_point and "area" not in self._read else {"area": "um2"}
-        """Every field of the struct, in order. The inputs come first: the area, `borrowed`, then the parameters."""
-        self.units |= dict.fromkeys(self.borrowed, "mM")
-        self.parameters = [(plan.mechanism, parameter.name) for plan in plans for parameter in plan.parameters]
-        for plan in plans:
-            for parameter in plan.parameters:
-                self._add(plan.mechanism, parameter.name, plan.mechanism.units.unit(parameter.dimension))
-        self.input_count = len(self.units)
-        fixed = {"celsius", *self.units} - {
-            self._field[plan.mechanism, name] for plan in plans for name in plan.varying
-        }
-        fixed -= set(self.borrowed)
-        states = [
-            self._add(plan.mechanism, s.name, plan.mechanism.units.unit(s.dimension))
-            for plan in plans
-            for s in plan.states
-        ]
-        tables, currents = self._fuse(plans)
-        merged = {} if self.is_point else twins(tables["start"], tables["advance"], states)
-        for twin in merged:
-            del self.units[twin]
+        if not self.is_point:
+            self._read.update(read_by_points)
 
-        def constant(wish: str, value: Expr) -> Expr:
-            name = self._namer.fresh(wish)
-            self.units[name], tables["start"][name] = "", value
-            return symbol(name)
+        self._declare_inputs()
+        self.input_count = len(self.fields)
+        constants = self._constant_inputs()
+        states = self._declare_states()
+        currents = self._fuse_plans()
+        if not self.is_point:
+            currents = self._merge_duplicate_states(states, currents)
+        self._sum_currents(currents, constants)
+        self._assignments = {part: optimised(table) for part, table in self._assignments.items()}
+        self._hoist_constants(constants)
+        self._print_parts()
 
-        currents = [(substitute(current, merged), substitute(slope, merged)) for current, slope in currents]
-        tables["currents"] |= zip(("current", "conductance"), summed_currents(currents, fixed, constant), strict=True)
-        tables = {
-            part: optimised({key: substitute(value, merged) for key, value in table.items() if key not in merged})
-            for part, table in tables.items()
-        }
-        self._print(self._hoist(tables, fixed))
+    @property
+    def sets_potential(self) -> bool:
+        """Whether `advance` assigns to V, as the reset of a point cell does."""
+        return "v" in self._assignments["advance"]
 
-    def _add(self, mechanism: Mechanism, name: str, unit: str = "") -> str:
-        field = self._field[mechanism, name] = self._namer.fresh(name if self.is_point else f"{mechanism.name}_{name}")
-        self.units[field] = unit
-        return field
+    def has(self, part: str) -> bool:
+        """Tell whether a part needs a function. A region always needs `currents`, which sets its rows of the matrix."""
+        if part == "currents":
+            return not self.is_point or self._assignments["currents"]["current"] != ZERO
+        return bool(self.blocks[part])
 
     def field_number(self, mechanism: Mechanism, name: str) -> int:
-        return list(self.units).index(self._field[mechanism, name])
+        """Find the field that holds a mechanism's parameter or state."""
+        return list(self.fields).index(self._field_of[mechanism, name])
 
     def observed_field(self, mechanism: Mechanism, exposure: str) -> int:
+        """Find the field in which `observe` leaves a mechanism's exposure."""
         return self.field_number(mechanism, f"recorded/{exposure}")
 
     def spike_field(self) -> int:
-        key = (self.mechanisms[0], SPIKE_COUNT) if self.is_point else None
-        return self.field_number(*key) if key and key in self._field else -1
+        """Find the field in which a point process counts its spikes, or give −1 if there is none."""
+        if self.is_point and (self.mechanisms[0], SPIKE_COUNT) in self._field_of:
+            return self.field_number(self.mechanisms[0], SPIKE_COUNT)
+        return -1
 
-    def _fuse(self, plans: Sequence[Plan]) -> tuple[dict[str, dict[str, Expr]], list[tuple[Expr, Expr]]]:
-        """What each part of a step assigns, and each mechanism's current and conductance."""
-        tables: dict[str, dict[str, Expr]] = {
-            part: {} for part in ("start", "currents", "advance", "receive", "observe")
-        }
-        pooled = {name for plan in plans for name in plan.concentrations} | set(self.borrowed)
-        resting = {name: number(value) for name, value in RESTING_CONCENTRATIONS.items() if name not in pooled}
-        read = self._read
-        self.units |= {name: "mM" for name in RESTING_CONCENTRATIONS if name in pooled & read}
-        totals = {f"i{ion}": ZERO for ion in POOL_IONS if f"i{ion}" in read}
-        self.units |= dict.fromkeys(totals, "mA/cm2")
-        tables["currents"] = totals
-        currents = []
-        for plan in plans:
-            mechanism = plan.mechanism
-            names = {name: symbol(field) for (owner, name), field in self._field.items() if owner is mechanism}
+    def _declare_inputs(self) -> None:
+        """Add the fields that a run's values fill: the area, the copied concentrations, then the parameters."""
+        if not self.is_point or "area" in self._read:
+            self.fields["area"] = "um2"
+        if self.is_point:
+            self.copied_concentrations = [name for name in RESTING_CONCENTRATIONS if name in self._read]
+            self.fields |= dict.fromkeys(self.copied_concentrations, "mM")
+        for plan in self._plans:
+            for parameter in plan.parameters:
+                self._declare_variable(plan.mechanism, parameter)
+                self.parameters.append((plan.mechanism, parameter.name))
 
-            def renamed(table: Table, names: Table = names) -> dict[str, Expr]:
-                return {
-                    names.get(key, symbol(key)).name: substitute(e, {**resting, **names}) for key, e in table.items()
-                }
+    def _constant_inputs(self) -> set[str]:
+        """Name the inputs that stay the same through a run: all but copies and those that a waveform drives."""
+        constants = {"celsius", *self.fields} - set(self.copied_concentrations)
+        for plan in self._plans:
+            constants -= {self._field_of[plan.mechanism, name] for name in plan.varying}
+        return constants
 
-            concentrations = {name: value for name, value in renamed(plan.concentrations).items() if name in read}
-            _in_sequence(tables["start"], [renamed(plan.start), concentrations])
-            stages = [plan.integration(), *map(implicit_step, plan.schemes), plan.after_step]
-            _in_sequence(tables["advance"], [*map(renamed, stages), concentrations])
-            current = substitute(plan.current, {**resting, **names})
-            currents.append((current, substitute(plan.conductance, {**resting, **names})))
-            if f"i{mechanism.ion}" in totals:
-                totals[f"i{mechanism.ion}"] += current
-            tables["receive"] |= renamed(plan.on_event)
-            for path, value in plan.observed.items():
-                tables["observe"][self._add(mechanism, f"recorded/{path}")] = substitute(value, {**resting, **names})
-        return tables, currents
+    def _declare_states(self) -> list[str]:
+        """Add a field for each state, and give their names."""
+        states = []
+        for plan in self._plans:
+            states += [self._declare_variable(plan.mechanism, state) for state in plan.states]
+        return states
 
-    def _hoist(self, tables: dict[str, dict[str, Expr]], fixed: set[str]) -> dict[str, dict[str, Expr]]:
+    def _fuse_plans(self) -> list[Current]:
+        """Add the ions' fields, and each plan's equations in turn. Give each mechanism's current."""
+        changing = set(self.copied_concentrations)
+        for plan in self._plans:
+            changing.update(plan.concentrations)
+        resting = {}
+        for name, value in RESTING_CONCENTRATIONS.items():
+            if name not in changing:
+                resting[name] = number(value)
+            elif name in self._read:
+                self.fields[name] = "mM"
+        for ion in POOL_IONS:
+            if f"i{ion}" in self._read:
+                self.fields[f"i{ion}"] = "mA/cm2"
+                self._assignments["currents"][f"i{ion}"] = ZERO
+        return [self._fuse_plan(plan, resting) for plan in self._plans]
+
+    def _fuse_plan(self, plan: Plan, resting: Table) -> Current:
+        """Add one plan's equations, in terms of fields and of the `resting` concentrations. Give its current."""
+        mechanism = plan.mechanism
+        own_fields = {name: field for (owner, name), field in self._field_of.items() if owner is mechanism}
+        replacements = {**resting, **{name: symbol(field) for name, field in own_fields.items()}}
+
+        def in_fields(table: Table) -> dict[str, Expr]:
+            return {own_fields.get(name, name): substitute(value, replacements) for name, value in table.items()}
+
+        concentrations = {name: value for name, value in in_fields(plan.concentrations).items() if name in self._read}
+        _assign_in_sequence(self._assignments["start"], [in_fields(plan.start), concentrations])
+        stages = [plan.integration(), *map(implicit_step, plan.schemes), plan.after_step]
+        _assign_in_sequence(self._assignments["advance"], [*map(in_fields, stages), concentrations])
+        self._assignments["receive"] |= in_fields(plan.on_event)
+        for path, value in plan.observed.items():
+            field = self._declare(mechanism, f"recorded/{path}")
+            self._assignments["observe"][field] = substitute(value, replacements)
+
+        current = Current(plan.current, plan.conductance).substituted(replacements)
+        ion_currents = self._assignments["currents"]
+        if f"i{mechanism.ion}" in ion_currents:
+            ion_currents[f"i{mechanism.ion}"] += current.value
+        return current
+
+    def _merge_duplicate_states(self, states: list[str], currents: list[Current]) -> list[Current]:
+        """Drop each state that always equals an earlier one, and use that one in its place, in the currents too."""
+        originals = duplicate_states(self._assignments["start"], self._assignments["advance"], states)
+        for duplicate in originals:
+            del self.fields[duplicate]
+        for part, table in self._assignments.items():
+            self._assignments[part] = {
+                name: substitute(value, originals) for name, value in table.items() if name not in originals
+            }
+        return [current.substituted(originals) for current in currents]
+
+    def _sum_currents(self, currents: list[Current], constants: set[str]) -> None:
+        """Assign the total current and conductance, which the solver takes."""
+
+        def keep(name: str, value: Expr) -> Expr:
+            return symbol(self._declare_constant(name, value))
+
+        total = summed_currents(currents, constants, keep)
+        self._assignments["currents"] |= {"current": total.value, "conductance": total.conductance}
+
+    def _hoist_constants(self, constants: set[str]) -> None:
         """Move what stays the same through a run into fields, among it the inverse of each such divisor."""
+        stepped: list[Expr] = []
+        for part in _PARTS_OF_EVERY_STEP:
+            self._assignments[part] = multiply_by_inverses(self._assignments[part], constants)
+            stepped += self._assignments[part].values()
+        hoisted = {}
+        for node in costly_constants(stepped, constants, _CHEAPER_THAN_A_FIELD):
+            hoisted[node] = self._declare_constant(node.label or "constant", node)
+        for part in _PARTS_OF_EVERY_STEP:
+            table = self._assignments[part]
+            self._assignments[part] = {name: replace_nodes(value, hoisted) for name, value in table.items()}
 
-        def by_inverse(node: Expr) -> Expr | None:
-            if node.op == "/" and not node.args[0].is_number and symbols(node.args[1]) <= fixed:
-                return node.args[0] * (number(1) / node.args[1])
-            return None
+    def _print_parts(self) -> None:
+        """Fill `blocks` and `arguments`."""
 
-        stepping = {
-            part: {key: rewrite(value, by_inverse) for key, value in tables[part].items()}
-            for part in ("currents", "advance")
-        }
-        values = [value for table in stepping.values() for value in table.values()]
-        cheap = ("number", "symbol", "+", "-", "*", "neg")
-        names = {node: self._namer.fresh(node.label or "constant") for node in costly_constants(values, fixed, cheap)}
-        self.units |= dict.fromkeys(names.values(), "")
-        tables["start"] |= {name: node for node, name in names.items()}
-        return tables | {
-            part: {key: replace_nodes(e, names) for key, e in table.items()} for part, table in stepping.items()
-        }
-
-    def _print(self, tables: dict[str, dict[str, Expr]]) -> None:
         def spell(name: str) -> str:
-            return f"self->{name}" if name in self.units else name
+            return f"self->{name}" if name in self.fields else name
 
         printer = VectorPrinter(spell, c_namer)
-        self.blocks: dict[str, Block] = {}
-        self.arguments: dict[str, list[str]] = {}
-        for part, table in tables.items():
-            block = printer.block({spell(name): value for name, value in table.items()})
-            if part == "receive":
-                block.results = [
-                    Statement(line.target, f"choose(hit, {line.value}, {line.target})") for line in block.results
-                ]
-            self.blocks[part] = block
+        for part, table in self._assignments.items():
+            self.blocks[part] = printer.block({spell(name): value for name, value in table.items()})
             used = symbols(*table.values()) | set(table)
             self.arguments[part] = [name for name in _ARGUMENTS if name in used]
-        self.sets_potential = "v" in tables["advance"]
-        self._has_current = not self.is_point or tables["currents"]["current"] != ZERO
+        # An event reaches one lane of a vector; the others keep their values.
+        receive = self.blocks["receive"]
+        receive.results = [
+            Statement(line.target, f"choose(hit, {line.value}, {line.target})") for line in receive.results
+        ]
 
-    def has(self, part: str) -> bool:
-        return self._has_current if part == "currents" else bool(self.blocks[part])
+    def _declare(self, mechanism: Mechanism, name: str, unit: str = "") -> str:
+        """Add a field for something of a mechanism's, and give the field's name."""
+        field = self._namer.fresh(name if self.is_point else f"{mechanism.name}_{name}")
+        self._field_of[mechanism, name] = field
+        self.fields[field] = unit
+        return field
+
+    def _declare_variable(self, mechanism: Mechanism, variable: Variable) -> str:
+        return self._declare(mechanism, variable.name, mechanism.units.unit(variable.dimension))
+
+    def _declare_constant(self, preferred_name: str, value: Expr) -> str:
+        """Add a field that `start` computes once, and give the field's name."""
+        field = self._namer.fresh(preferred_name)
+        self.fields[field] = ""
+        self._assignments["start"][field] = value
+        return field
 
 
-def _in_sequence(update: dict[str, Expr], stages: Iterable[Table]) -> None:
+def _assign_in_sequence(assignments: dict[str, Expr], stages: Iterable[Table]) -> None:
+    """Add stages to assignments that are made all at once, so that each stage sees the results of those before."""
     for stage in stages:
-        update |= {name: substitute(value, update) for name, value in stage.items()}
+        assignments |= {name: substitute(value, assignments) for name, value in stage.items()}

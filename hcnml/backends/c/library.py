@@ -9,51 +9,85 @@ import numpy as np
 
 from hcnml.backends.base import DivergenceError
 from hcnml.backends.c.problem import Problem
+from hcnml.backends.c.sections import FORMAT
 from hcnml.backends.processes import in_parallel, interruptible
 from hcnml.backends.scripts import traces_from
 from hcnml.diagnostics import RunError
-from hcnml.model.traces import Traces
+from hcnml.model.traces import Samples, Traces
 
 
 class _Job(ctypes.Structure):
     """`struct job` in templates/c/solver.h.j2."""
 
     _fields_ = (
+        ("format", ctypes.c_long),
         ("structure", ctypes.c_void_p),
+        ("structure_count", ctypes.c_long),
         ("values", ctypes.c_void_p),
         ("value_count", ctypes.c_long),
         ("variant_count", ctypes.c_long),
+        ("probe_count", ctypes.c_long),
+        ("sample_count", ctypes.c_long),
         ("samples", ctypes.c_void_p),
         ("diverged", ctypes.c_void_p),
         ("spikes", ctypes.POINTER(ctypes.c_double)),
         ("spike_count", ctypes.c_long),
+        ("damaged_section", ctypes.c_char_p),
+        ("damage", ctypes.c_char_p),
         ("stop", ctypes.c_long),
     )
 
+    def failure(self) -> str:
+        """Say why `simulate` failed."""
+        if self.damaged_section:
+            section, damage = self.damaged_section.decode(), self.damage.decode()
+            return f'the C solver refused its input: section "{section}" {damage}'
+        return "the run was interrupted" if self.stop else "the C solver ran out of memory"
+
 
 class Library:
+    """A built solver, loaded into this process."""
+
     def __init__(self, path: Path) -> None:
         self._library = ctypes.CDLL(str(path))
 
     def run(self, problem: Problem, variants: Sequence[Mapping[str, float]]) -> list[Traces | DivergenceError]:
+        """Run each variant of a problem, and give its traces or its divergence."""
         if threading.current_thread() is threading.main_thread():
             # Python handles Ctrl-C only between calls, so the main thread must not be the one inside C.
             return in_parallel(lambda _: self.run(problem, variants), [None])[0]
-        values = problem.values(variants)
         model = problem.model
+        values = problem.values(variants)
         samples = np.empty((len(variants), len(model.probes), model.phases[-1].steps + 1))
         diverged = np.full((len(variants), 2), -1, dtype=ctypes.c_long)
-        arrays = (problem.structure.ctypes.data, values.ctypes.data)
-        job = _Job(*arrays, values.shape[1], len(variants), samples.ctypes.data, diverged.ctypes.data)
+        job = _Job(
+            format=FORMAT,
+            structure=problem.structure.ctypes.data,
+            structure_count=len(problem.structure),
+            values=values.ctypes.data,
+            value_count=values.shape[1],
+            variant_count=len(variants),
+            probe_count=samples.shape[1],
+            sample_count=samples.shape[2],
+            samples=samples.ctypes.data,
+            diverged=diverged.ctypes.data,
+        )
+        spikes = self._simulate(job)
+        results: list[Traces | DivergenceError] = []
+        for variant, (phase, step) in enumerate(diverged):
+            if phase >= 0:
+                results.append(DivergenceError(int(phase), int(step)))
+            else:
+                own_spikes = spikes[spikes[:, 0] == variant, 1:]
+                results.append(traces_from(model, samples[variant], own_spikes))
+        return results
+
+    def _simulate(self, job: _Job) -> Samples:
+        """Fill the job's arrays, and give one row (variant, source, time in ms) a spike."""
         with interruptible(lambda: setattr(job, "stop", 1)):
             failed = self._library.simulate(ctypes.byref(job))
-        spikes = np.array(job.spikes[: 3 * job.spike_count] if job.spike_count else []).reshape(-1, 3)
+        spikes = job.spikes[: 3 * job.spike_count] if job.spike_count else []
         self._library.release(ctypes.byref(job))
         if failed:
-            raise RunError("the run was interrupted" if job.stop else "the C solver ran out of memory")
-        return [
-            DivergenceError(int(phase), int(step))
-            if phase >= 0
-            else traces_from(model, samples[index], spikes[spikes[:, 0] == index, 1:])
-            for index, (phase, step) in enumerate(diverged)
-        ]
+            raise RunError(job.failure())
+        return np.array(spikes).reshape(-1, 3)

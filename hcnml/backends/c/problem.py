@@ -1,33 +1,52 @@
-"""A Model as the two lists of numbers that templates/c/solver.c.j2 reads: its structure, and one variant's values."""
+"""A Model as the two lists of numbers that the C solver reads. sections.py describes their layout."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
 from hcnml.backends.c.elimination import elimination_order
 from hcnml.backends.c.kernels import Kernel
+from hcnml.backends.c.sections import Section
 from hcnml.backends.layout import Layout
-from hcnml.model.circuit import Model, Value
+from hcnml.model.circuit import Value
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
 from hcnml.model.traces import Samples
 
 Signature = tuple[Mechanism, ...]
+"""The mechanisms of a group: the channels and pools of a region, or one point mechanism."""
+
+_POTENTIAL = -1
+"""In place of a group's number, where the potential of a node is meant."""
 
 
-def regions(layout: Layout, order: Sequence[Mechanism]) -> dict[Signature, list[int]]:
-    """Nodes by the channels and pools on them, then instances by point mechanism."""
-    present = [mechanism for mechanism in order if mechanism in layout.groups]
+def group_nodes(layout: Layout, order: Sequence[Mechanism]) -> dict[Signature, list[int]]:
+    """Group the nodes by the channels and pools on them, then the point processes by their mechanism."""
     on_node: list[list[Mechanism]] = [[] for _ in layout.parent]
-    for mechanism in present:
-        for node in layout.groups[mechanism].nodes if mechanism.role != "point" else ():
-            on_node[node].append(mechanism)
-    found: dict[Signature, list[int]] = {}
+    points: dict[Signature, list[int]] = {}
+    for mechanism in order:
+        if mechanism not in layout.groups:
+            continue
+        nodes = layout.groups[mechanism].nodes
+        if mechanism.role == "point":
+            points[(mechanism,)] = nodes
+        else:
+            for node in nodes:
+                on_node[node].append(mechanism)
+    regions: dict[Signature, list[int]] = {}
     for node, mechanisms in enumerate(on_node):
-        found.setdefault(tuple(mechanisms), []).append(node)
-    return found | {(mechanism,): layout.groups[mechanism].nodes for mechanism in present if mechanism.role == "point"}
+        regions.setdefault(tuple(mechanisms), []).append(node)
+    return regions | points
+
+
+def _counted(entries: Sequence[Iterable[float]]) -> list[float]:
+    """Give the number of entries, then the numbers of each."""
+    return [len(entries), *chain.from_iterable(entries)]
 
 
 class Problem:
+    """One Model as the solver's input: `structure`, which all its variants share, and the `values` of each."""
+
     def __init__(
         self, layout: Layout, groups: Mapping[Signature, list[int]], kernels: Mapping[Signature, Kernel]
     ) -> None:
@@ -35,89 +54,149 @@ class Problem:
         self._groups = groups
         self._kernels = kernels
         self._group_number = {signature: number for number, signature in enumerate(groups)}
-        self._home = {
-            node: (signature, index)
-            for signature, nodes in groups.items()
-            if not kernels[signature].is_point
-            for index, node in enumerate(nodes)
-        }
+        self._region_of: dict[int, tuple[Signature, int]] = {}
+        """The region of each node, and its instance there."""
+        for signature, nodes in groups.items():
+            if not kernels[signature].is_point:
+                self._region_of |= {node: (signature, instance) for instance, node in enumerate(nodes)}
         self._edges, self._middles = elimination_order(layout.parent)
+        self.structure = np.array(self._structure(), dtype=float)
+
+        # Parents come before children, and a child holds the resistance to its parent.
         children = [max(edge) for edge in self._edges]
-        self.structure = np.fromiter(self._structure(), dtype=float)
-        self._resistance = [layout.column(part[node] for node in children) for part in layout.resistance]
-        self._rest = layout.column(self._values())
+        own, in_parent = layout.resistance
+        self._own_resistance = layout.column(own[node] for node in children)
+        self._resistance_in_parent = layout.column(in_parent[node] for node in children)
+        self._columns = {section: layout.column(values) for section, values in self._linear_values().items()}
 
     def values(self, variants: Sequence[Mapping[str, float]]) -> Samples:
-        """One row a variant: the coupling of each edge, then what `_values` lists."""
+        """Compute the list of values of each variant, one row a variant."""
         table = self.layout.table(variants)
+        resistance = self._own_resistance.numbers(table) + self._resistance_in_parent.numbers(table)
         with np.errstate(divide="ignore"):
-            coupling = 1 / (self._resistance[0].numbers(table) + self._resistance[1].numbers(table))
-        return np.ascontiguousarray(np.hstack([coupling, self._rest.numbers(table)]))
+            sections = {Section.COUPLING: 1 / resistance}
+        sections |= {section: column.numbers(table) for section, column in self._columns.items()}
+        blocks = []
+        for section, numbers in sections.items():
+            header = np.tile([float(section), numbers.shape[1]], (len(table), 1))
+            blocks += [header, numbers]
+        return np.ascontiguousarray(np.hstack(blocks))
 
-    def _values(self) -> Iterator[Value]:
-        layout, model = self.layout, self.model
-        yield from (model.celsius, model.gate_potential or Value(0.0), *layout.capacitance, *layout.start_potential)
+    def _linear_values(self) -> dict[Section, Iterable[Value]]:
+        """List the sections after the coupling, in which each number is linear in one value of the model."""
+        return {
+            Section.CONDITIONS: [self.model.celsius, self.model.gate_potential or Value(0.0)],
+            Section.CAPACITANCE: self.layout.capacitance,
+            Section.START_POTENTIAL: self.layout.start_potential,
+            Section.INPUTS: self._inputs(),
+            Section.THRESHOLDS: [source.threshold for source in self.model.sources],
+        }
+
+    def _inputs(self) -> Iterator[Value]:
+        layout = self.layout
         for signature, nodes in self._groups.items():
             kernel = self._kernels[signature]
-            if "area" in kernel.units:
+            if "area" in kernel.fields:
                 yield from (Value(layout.area[node]) for node in nodes)
-            yield from (Value(RESTING_CONCENTRATIONS[name]) for name in kernel.borrowed for _ in nodes)
+            for name in kernel.copied_concentrations:
+                yield from [Value(RESTING_CONCENTRATIONS[name])] * len(nodes)
             for mechanism, name in kernel.parameters:
                 values = layout.groups[mechanism].parameters[name]
-                yield from values if kernel.is_point else (values[layout.instance[mechanism, node]] for node in nodes)
-        yield from (source.threshold for source in model.sources)
+                if kernel.is_point:
+                    yield from values
+                else:
+                    yield from (values[layout.instance[mechanism, node]] for node in nodes)
 
-    def _point(self, index: int) -> tuple[int, int]:
-        return self._group_number[(self.model.points[index].mechanism,)], self.layout.point_instance[index]
+    def _structure(self) -> list[float]:
+        has_gate_potential = self.model.gate_potential is not None
+        sections = {
+            Section.PHASES: [*_counted(self.model.phases), int(has_gate_potential)],
+            Section.GROUPS: [len(self.layout.parent), *_counted(self._group_entries())],
+            Section.TREE: [*_counted(self._edges), *self._middles],
+            Section.SOURCES: _counted(self._source_entries()),
+            Section.EVENTS: _counted(self._event_entries()),
+            Section.WAVEFORMS: _counted(self._waveform_entries()),
+            Section.PROBES: _counted(self._probe_entries()),
+        }
+        structure: list[float] = []
+        for section, numbers in sections.items():
+            structure += [section, len(numbers), *numbers]
+        return structure
 
-    def _structure(self) -> Iterator[float]:
-        layout, model = self.layout, self.model
-        yield from (len(model.phases), *(number for phase in model.phases for number in phase))
-        yield from (model.gate_potential is not None, len(layout.parent), len(self._groups))
+    def _group_entries(self) -> list[list[float]]:
         kernel_number = {signature: number for number, signature in enumerate(self._kernels)}
+        entries = []
         for signature, nodes in self._groups.items():
-            yield from (kernel_number[signature], len(nodes), *nodes)
-            if self._kernels[signature].is_point:
-                yield from layout.groups[signature[0]].peers
-                copies = list(self._copies(self._kernels[signature], nodes))
-                yield from (len(copies), *(number for copy in copies for number in copy))
-        yield from (len(self._edges), *(node for edge in self._edges for node in edge), *self._middles)
-        yield from self._events(model)
-        yield len(model.probes)
-        for probe in model.probes:
-            yield from (probe.offset, len(probe.taps))
-            for mechanism, exposure, instance, weight in layout.taps(probe):
-                yield from (*self._tap(mechanism, exposure, instance), weight)
+            kernel = self._kernels[signature]
+            entry: list[float] = [kernel_number[signature], len(nodes), *nodes]
+            if kernel.is_point:
+                entry += self.layout.groups[signature[0]].peers
+                entry += _counted(self._copy_entries(kernel, nodes))
+            entries.append(entry)
+        return entries
 
-    def _copies(self, kernel: Kernel, nodes: list[int]) -> Iterator[tuple[int, ...]]:
-        """(instance, field), then the (group, instance, field) of the pool that it reads."""
-        for name in kernel.borrowed:
+    def _copy_entries(self, kernel: Kernel, nodes: list[int]) -> list[list[float]]:
+        """List where each instance of a point process keeps a concentration, and the pool that it comes from."""
+        entries: list[list[float]] = []
+        for name in kernel.copied_concentrations:
+            field = list(kernel.fields).index(name)
             for instance, node in enumerate(nodes):
-                home, index = self._home[node]
-                if name in (fields := list(self._kernels[home].units)):
-                    yield instance, list(kernel.units).index(name), self._group_number[home], index, fields.index(name)
+                region, in_region = self._region_of[node]
+                region_fields = list(self._kernels[region].fields)
+                if name in region_fields:
+                    entries.append([instance, field, self._group_number[region], in_region, region_fields.index(name)])
+        return entries
 
-    def _events(self, model: Model) -> Iterator[float]:
-        targets: list[list[float]] = [[] for _ in model.sources]
-        for source, target, delay in model.connections:
-            targets[source] += [delay, *self._point(target)]
-        yield len(model.sources)
-        for index, (spiker, own) in enumerate(zip(model.sources, targets, strict=True)):
-            where = (-1, self.layout.node[spiker.place]) if spiker.point is None else self._point(spiker.point)
-            yield from (*where, index in model.recorded_spikes.values(), len(own) // 3, *own)
-        events = [(time, *self._point(index)) for index, point in enumerate(model.points) for time in point.event_times]
-        yield from (len(events), *(number for event in events for number in event))
-        yield sum(len(point.waveforms) for point in model.points)
-        for index, point in enumerate(model.points):
+    def _source_entries(self) -> list[list[float]]:
+        model = self.model
+        targets: list[list[list[float]]] = [[] for _ in model.sources]
+        for connection in model.connections:
+            targets[connection.source].append([connection.delay, *self._locate_point(connection.target)])
+        recorded = set(model.recorded_spikes.values())
+        entries = []
+        for index, source in enumerate(model.sources):
+            if source.point is None:
+                group, instance = _POTENTIAL, self.layout.node[source.place]
+            else:
+                group, instance = self._locate_point(source.point)
+            entries.append([group, instance, int(index in recorded), *_counted(targets[index])])
+        return entries
+
+    def _event_entries(self) -> list[list[float]]:
+        entries = []
+        for index, point in enumerate(self.model.points):
+            entries += [[time, *self._locate_point(index)] for time in point.event_times]
+        return entries
+
+    def _waveform_entries(self) -> list[list[float]]:
+        entries = []
+        for index, point in enumerate(self.model.points):
             for name, samples in point.waveforms.items():
                 field = self._kernels[(point.mechanism,)].field_number(point.mechanism, name)
-                yield from (*self._point(index), field, len(samples), *samples)
+                entries.append([*self._locate_point(index), field, len(samples), *samples])
+        return entries
 
-    def _tap(self, mechanism: Mechanism | None, exposure: str, instance: int) -> tuple[int, int, int]:
-        """(group, instance, field), or (−1, node, 0) for a potential."""
+    def _probe_entries(self) -> list[list[float]]:
+        entries = []
+        for probe in self.model.probes:
+            taps = [
+                [*self._locate_tap(mechanism, exposure, instance), weight]
+                for mechanism, exposure, instance, weight in self.layout.taps(probe)
+            ]
+            entries.append([probe.offset, *_counted(taps)])
+        return entries
+
+    def _locate_point(self, index: int) -> tuple[int, int]:
+        """Find the group and the instance of one of `Model.points`."""
+        mechanism = self.model.points[index].mechanism
+        return self._group_number[(mechanism,)], self.layout.point_instance[index]
+
+    def _locate_tap(self, mechanism: Mechanism | None, exposure: str, instance: int) -> tuple[int, int, int]:
+        """Find the group, the instance and the field that a tap reads."""
         if mechanism is None:
-            return -1, instance, 0
+            return _POTENTIAL, instance, 0
         signature: Signature = (mechanism,)
         if mechanism.role != "point":
-            signature, instance = self._home[self.layout.groups[mechanism].nodes[instance]]
+            node = self.layout.groups[mechanism].nodes[instance]
+            signature, instance = self._region_of[node]
         return self._group_number[signature], instance, self._kernels[signature].observed_field(mechanism, exposure)
