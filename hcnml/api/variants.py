@@ -78,12 +78,12 @@ def fit(
 
     What is not given comes from the study's [fit]. `traces` is a file, or files by run. `output` gets the model.
     """
-    from hcnml.fitting.running import requested, run_fit
+    from hcnml.fitting.running import fit_request, run_fit
 
     _require_threads(threads)
     study = load_runs(source, set, cell, protocol)
     files = {"": traces} if isinstance(traces, str | os.PathLike) else traces or {}
-    request = requested(
+    request = fit_request(
         study,
         free or {},
         {name: str(value) for name, value in (targets or {}).items()},

@@ -28,14 +28,14 @@ def cached_build(
     files: Mapping[str, str],
     tools: str,
     build: Callable[[Path], object],
-    essence: Mapping[str, str] | None = None,
+    key_files: Mapping[str, str] | None = None,
 ) -> Path:
     """Run `build` in a folder that holds `files`, unless that has been done before, and give the folder.
 
-    `tools` names all else that the result depends on. If parts of the files do not matter to the result, `essence` is
+    `tools` names all else that the result depends on. If parts of the files do not matter to the result, `key_files` is
     the files without them.
     """
-    contents = sorted((essence or files).items())
+    contents = sorted((key_files or files).items())
     key = sha256(repr((tools, contents)).encode()).hexdigest()[:32]
     entry = cache_folder() / f"{kind}-{key}"
     if entry.is_dir():

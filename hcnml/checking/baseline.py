@@ -96,7 +96,7 @@ class Baseline:
             entries.pop(key, None)
         return Baseline(entries)
 
-    def holding(self, report: CheckReport, backends: Sequence[Backend]) -> CheckReport:
+    def check_against(self, report: CheckReport, backends: Sequence[Backend]) -> CheckReport:
         """Give the report with its values held to the baseline, and a failure for each that has come or gone."""
         same_scheme = _of_neurons_scheme(backends)
         results = [self._held(result, same_scheme) if result.kind == "measure" else result for result in report.results]

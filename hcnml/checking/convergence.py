@@ -49,7 +49,7 @@ def extrapolate(values: Sequence[float], ratio: float, formal_order: float) -> R
 
 def _with_shorter_step(run: Run, level: int) -> Run:
     factor = f"x{_STEP.ratio**-level}"
-    return run.changed([Change(f"{run.scopes[1]}.{setting}", factor) for setting in ("step", "settleStep")])[0]
+    return run.changed([Change(f"{run.series}.{setting}", factor) for setting in ("step", "settleStep")])[0]
 
 
 def _with_more_compartments(run: Run, level: int) -> Run:

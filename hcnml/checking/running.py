@@ -51,7 +51,7 @@ def check_studies(
     report = replace(report, disagreements=tuple(disagreements), convergence=tuple(estimates))
 
     if baseline:
-        report = baseline.holding(report, backends)
+        report = baseline.check_against(report, backends)
     return replace(report, results=(*report.results, *_idle_backends(report, must_compare)))
 
 

@@ -48,11 +48,11 @@ def command(
     **numbers: int | None,
 ) -> None:
     """Fit parameters to target measures or recorded traces. Flags replace what a study's [fit] says."""
-    from hcnml.fitting.running import requested, run_fit
+    from hcnml.fitting.running import fit_request, run_fit
 
     recorded = [_run_and_file(text) for text in traces]
     study = loader.one(path)
-    request = requested(study, _once(assignments(free)), _once(assignments(targets)), _once(recorded), **numbers)
+    request = fit_request(study, _once(assignments(free)), _once(assignments(targets)), _once(recorded), **numbers)
     with shown_progress() as progress:
         result = run_fit(study, request, chosen_backend(backend), output, threads, progress)
     click.echo(json.dumps(result.as_json(), indent=1) if as_json else _text(result, output))

@@ -18,7 +18,8 @@ from hcnml.lower.model import DEFAULT_CELSIUS
 from hcnml.model.circuit import Model
 from hcnml.names import identifier
 from hcnml.rules import validate_document
-from hcnml.study.changes import Change, matches
+from hcnml.study.changes import Change
+from hcnml.study.parameter_names import matches
 from hcnml.symbolic.dimensions import TEMPERATURE
 from hcnml.symbolic.expression import symbols
 

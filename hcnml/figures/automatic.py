@@ -28,7 +28,7 @@ def recording_figures(study: Study) -> dict[str, Figure]:
     study.require_runs()
     groups: dict[str, list[Run]] = {}
     for run in study.runs.values():
-        groups.setdefault(identifier(run.scopes[1] or run.cell), []).append(run)
+        groups.setdefault(identifier(run.series or run.cell), []).append(run)
     figures = {}
     for name, runs in groups.items():
         probes: dict[str, Probe] = {}

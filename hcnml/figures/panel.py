@@ -41,13 +41,13 @@ class Request:
         """Give the runs of `protocol` and `cell`; by default, of the only protocol and every cell that it runs on."""
         table = table or self.table
         every = list(self.known_runs.values())
-        series = list(dict.fromkeys(run.scopes[1] for run in every))
+        series = list(dict.fromkeys(run.series for run in every))
         options = dict.fromkeys([*series, *(run.protocol for run in every)])
         only_protocol = series[0] if len(series) == 1 else None
         found = []
         for name in table.texts("protocol") or [table.get("protocol", str, only_protocol)]:
             table.known("protocol", name, options, "protocol")
-            of_protocol = [run for run in every if name in (run.protocol, run.scopes[1])]
+            of_protocol = [run for run in every if name in (run.protocol, run.series)]
             possible = [run.cell for run in of_protocol]
             for cell in self.cells(possible, f'the protocol "{name}" does not run on', table):
                 found += [run for run in of_protocol if run.cell == cell]

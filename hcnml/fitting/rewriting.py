@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hcnml.lems.document import Document
 from hcnml.lems.units import QUANTITY, Quantity
 from hcnml.read.element import Element
-from hcnml.study.changes import matches
+from hcnml.study.parameter_names import matches
 from hcnml.study.sources import Sources
 from hcnml.study.study import Study
 from hcnml.variants.parameters import Parameter, Variant

@@ -33,7 +33,7 @@ REPORT = "fit.json"
 _POPULATION_PER_PARAMETER = 8
 
 
-def requested(
+def fit_request(
     study: Study, free: Mapping[str, str], targets: Mapping[str, str], traces: Mapping[str, Path], **numbers: int | None
 ) -> FitRequest:
     """Give the study's [fit], with each part that is given in its place. Targets or traces replace both."""

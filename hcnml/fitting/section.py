@@ -8,8 +8,9 @@ from hcnml.diagnostics import UsageError
 from hcnml.fitting.targets import read_targets
 from hcnml.fitting.trace_targets import TraceRequest
 from hcnml.lems.units import Unit
-from hcnml.study.changes import Change, matches, unknown_parameter
+from hcnml.study.changes import Change, unknown_parameter
 from hcnml.study.file.table import Table
+from hcnml.study.parameter_names import matches
 from hcnml.study.protocol import dotted_keys
 from hcnml.study.study import Study
 from hcnml.symbolic.dimensions import TIME

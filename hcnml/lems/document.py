@@ -70,26 +70,26 @@ class Document:
         """Give the top-level components whose type is, or extends, one of `bases`."""
         return [element for element in self.components if self.types.is_a(element, *bases)]
 
-    def referenced(self, holder: Element, attribute: str, *bases: str, kind: str = "component") -> Element:
+    def referenced(self, holder: Element, attribute: str, *bases: str, noun: str = "component") -> Element:
         """Find the top-level component that an attribute names.
 
-        Where ids are shared, one of `bases` is preferred. `kind` is what a refusal calls it, such as "ion channel".
+        Where ids are shared, one of `bases` is preferred. `noun` is what a refusal calls it, such as "ion channel".
         """
         wanted = holder.require(attribute)
         named = self._by_id.get(wanted, [])
         for element in named:
             if not bases or self.types.is_a(element, *bases):
                 return element
-        code = f"unknown-{kind.split()[-1]}"
+        code = f"unknown-{noun.split()[-1]}"
         if named:
             self.types.of(named[0])  # An unknown type is the likelier mistake, and is refused first.
-            message = f'"{wanted}" is a {self.types.name_of(named[0])}, which is no {kind}'
+            message = f'"{wanted}" is a {self.types.name_of(named[0])}, which is no {noun}'
             raise refusal(code, message, holder.at(attribute), f"it is defined at {named[0].at()}")
         fitting = self.of_type(*bases) if bases else self.components
         candidates = {element.id: element for element in fitting}
         match = nearest(wanted, candidates)
         hint = f'did you mean "{match}" ({candidates[match].at()})?' if match else ""
-        raise refusal(code, f'no {kind} is named "{wanted}"', holder.at(attribute), hint)
+        raise refusal(code, f'no {noun} is named "{wanted}"', holder.at(attribute), hint)
 
     def extended(self, elements: Iterable[Element]) -> Document:
         """Give a copy that has further top-level elements."""

@@ -13,7 +13,7 @@ from hcnml.lems.types import METADATA, VARIABLE_TAGS, ComponentType
 from hcnml.read.element import Element
 
 _STEP = re.compile(r"""(\w+)(?:\[\s*(?:\*|(\w+)\s*=\s*['"]([^'"]*)['"])\s*\])?""")
-REFERENCE_KINDS = {"baseIonChannel": "ion channel", "baseSynapse": "synapse", "concentrationModel": "pool"}
+REFERENCE_NOUNS = {"baseIonChannel": "ion channel", "baseSynapse": "synapse", "concentrationModel": "pool"}
 _UNDERSTOOD = {
     "Dynamics": {*VARIABLE_TAGS, "TimeDerivative", "OnStart", "OnCondition", "OnEvent", "Regime", "KineticScheme"},
     "Regime": {"TimeDerivative", "OnEntry", "OnCondition", "OnEvent"},
@@ -139,5 +139,5 @@ def _referenced(document: Document, owner: Instance) -> Iterator[Instance]:
             raise refusal("unsupported", f'"{slot}" is no ComponentReference of {owner.type.name}', request.at())
         base = reference.get("type")
         bases = [base] if base in document.types.definitions else []
-        element = document.referenced(owner.element, slot, *bases, kind=REFERENCE_KINDS.get(base, "component"))
+        element = document.referenced(owner.element, slot, *bases, noun=REFERENCE_NOUNS.get(base, "component"))
         yield Instance(element, document.types.of(element), owner, slot, is_reference=True)

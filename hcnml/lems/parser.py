@@ -70,7 +70,7 @@ def parse_attribute(element: Element, attribute: str, condition: bool = False) -
     return expr
 
 
-def surprises(element: Element, attribute: str) -> list[Diagnostic]:
+def ambiguity_warnings(element: Element, attribute: str) -> list[Diagnostic]:
     """Give warnings for what jLEMS groups one way, and NEURON's and most other languages another."""
     message = "{}, as in jLEMS; jNeuroML's NEURON export reads it otherwise"
     return [

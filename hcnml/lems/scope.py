@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hcnml.diagnostics import Diagnostic, Location, did_you_mean, refusal, warning
 from hcnml.lems.document import Document
 from hcnml.lems.instances import Instance
-from hcnml.lems.parser import parse_attribute, surprises
+from hcnml.lems.parser import ambiguity_warnings, parse_attribute
 from hcnml.model import mechanism as flat
 from hcnml.names import Namer
 from hcnml.read.element import Element
@@ -287,7 +287,7 @@ class Scope:
         `next_random` supplies a uniform random number for each call of random(). Without it, random() is refused.
         """
         root = parse_attribute(element, attribute, condition)
-        self.warnings |= dict.fromkeys(surprises(element, attribute))
+        self.warnings |= dict.fromkeys(ambiguity_warnings(element, attribute))
         if next_random and any(node.op == "random" for node in walk([root])):
             root = _with_distinct_random_calls(root)
         terms: dict[Expr, Term] = {}

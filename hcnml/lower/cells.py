@@ -73,7 +73,7 @@ def cell_part(context: Context, cell: Element, *type_names: str) -> Element:
     noun = "biophysics" if type_names[0] == "biophysicalProperties" else type_names[0]
     for attribute in type_names:
         if attribute in cell.attributes:
-            return context.document.referenced(cell, attribute, *type_names, kind=noun)
+            return context.document.referenced(cell, attribute, *type_names, noun=noun)
     raise refusal("missing-element", f"{cell.title} needs a <{type_names[0]}>", cell.at())
 
 

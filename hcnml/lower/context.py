@@ -78,12 +78,14 @@ class Context:
                 raise refusal("unsupported", f"<{name}> in {parent.title} is not supported", child.at())
 
 
-def preferring(document: Document, holder: Element, attribute: str, *bases: str, kind: str = "component") -> Element:
+def referenced_preferring(
+    document: Document, holder: Element, attribute: str, *bases: str, noun: str = "component"
+) -> Element:
     """Find the component that the attribute names, preferring one of `bases` where several share the id.
 
-    A cell may share its id with a network, say. `kind` is what the error calls the component if there is none.
+    A cell may share its id with a network, say. `noun` is what the error calls the component if there is none.
     """
     try:
         return document.referenced(holder, attribute, *bases)
     except ModelError:
-        return document.referenced(holder, attribute, kind=kind)
+        return document.referenced(holder, attribute, noun=noun)

@@ -75,7 +75,7 @@ class Membrane:
 
     def _ion(self, density: Element, type_name: str) -> str | None:
         """Decide which ion a density's current counts as; None if it is non-specific."""
-        channel = self.context.document.referenced(density, "ionChannel", "baseIonChannel", kind="ion channel")
+        channel = self.context.document.referenced(density, "ionChannel", "baseIonChannel", noun="ion channel")
         ion, species = density.get("ion") or channel.get("species"), channel.get("species")
         if type_name == "channelDensityNernstCa2":
             # Published cells write ion="ca" here, and mean the second pool, as the type's name says.

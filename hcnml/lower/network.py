@@ -3,7 +3,7 @@
 from hcnml.diagnostics import Location, refusal
 from hcnml.lems.units import whole_number
 from hcnml.lower.cells import LoweredCell, lower_cell
-from hcnml.lower.context import Context, preferring
+from hcnml.lower.context import Context, referenced_preferring
 from hcnml.lower.experiment import Experiment
 from hcnml.lower.point_processes import PointProcessBuilder, on_nearest_step
 from hcnml.lower.populations import End, Member, Populations
@@ -76,7 +76,7 @@ class Network:
 
     def _add_population(self, population: Element) -> None:
         self.context.only(population, "instance", "layout")
-        component = preferring(self.context.document, population, "component", "baseCell", "baseSpikeSource")
+        component = referenced_preferring(self.context.document, population, "component", "baseCell", "baseSpikeSource")
         if self.context.types.is_a(component, "network", "baseIonChannel", "morphology", "baseSynapse"):
             raise refusal("unsupported", f"{component.title} cannot be a population's cell", population.at("component"))
         instances = population.tagged("instance")

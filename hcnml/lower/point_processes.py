@@ -92,7 +92,7 @@ class PointProcessBuilder:
         context, member = self.context, end.member
         cell = member.lowered.element
         noun = "input" if attribute in ("input", "component") else "synapse"
-        component = context.document.referenced(holder, attribute, *POINT_CURRENTS, kind=noun)
+        component = context.document.referenced(holder, attribute, *POINT_CURRENTS, noun=noun)
         flat = self._flatten(component)
         if not member.lowered.takes_input and flat.mechanism.current != ZERO:
             raise refusal("unsupported", f"{cell.title} takes no synapses or inputs", item.at())

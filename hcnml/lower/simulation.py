@@ -5,7 +5,7 @@ from pathlib import PurePosixPath, PureWindowsPath
 from hcnml.diagnostics import Diagnostic, Location, refusal, warning
 from hcnml.lems.document import Document
 from hcnml.lems.units import whole_number
-from hcnml.lower.context import preferring
+from hcnml.lower.context import referenced_preferring
 from hcnml.lower.experiment import Experiment, Recording
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.read.element import Element
@@ -19,7 +19,7 @@ def simulation_of(document: Document) -> Element | None:
     targets = [element for element in document.top_level if element.tag == "Target"]
     if targets:
         own = [target for target in targets if target.source is document.roots[0].source]
-        return document.referenced((own or targets)[-1], "component", "Simulation", kind="simulation")
+        return document.referenced((own or targets)[-1], "component", "Simulation", noun="simulation")
     simulations = document.of_type("Simulation")
     if len(simulations) > 1:
         raise refusal("missing-element", "there are several simulations and no <Target>", simulations[1].at())
@@ -58,7 +58,7 @@ def lems_experiment(document: Document, simulation: Element) -> Experiment:
     return Experiment(
         name=simulation.id or "simulation",
         document=document,
-        network=preferring(document, simulation, "target", "network", kind="network"),
+        network=referenced_preferring(document, simulation, "target", "network", noun="network"),
         phases=(phase(length, step, simulation.at("step")),),
         where=simulation.at(),
         recordings=tuple(recordings.values()),

@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from hcnml.diagnostics import ModelError, did_you_mean
 from hcnml.lems.document import Document
-from hcnml.lems.parser import parse_attribute, surprises
+from hcnml.lems.parser import ambiguity_warnings, parse_attribute
 from hcnml.lems.types import VARIABLE_TAGS, ComponentType
 from hcnml.read.element import Element
 from hcnml.rules.cases import leaves_gap
@@ -41,7 +41,7 @@ def declared_dimension(document: Document, declaration: Element) -> Dimension | 
 
 def check_grouping(findings: Findings, root: Expr, element: Element, attribute: str) -> None:
     """Warn where jLEMS groups an expression otherwise than its author may expect."""
-    for surprise in surprises(element, attribute):
+    for surprise in ambiguity_warnings(element, attribute):
         findings.add(surprise)
     for node in walk([root]):
         if node.op != "^" or node.args[0].op != "^":

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hcnml.diagnostics import ModelError, did_you_mean, nearest
 from hcnml.lems.document import Document
 from hcnml.lems.units import whole_number
-from hcnml.lower.context import preferring
+from hcnml.lower.context import referenced_preferring
 from hcnml.lower.populations import CELL_PATH
 from hcnml.lower.segments import fraction_of
 from hcnml.read.element import Element
@@ -60,7 +60,7 @@ class NetworkCheck:
             with findings.collecting(part.element):
                 numbers = self._numbers(part)
             with suppress(ModelError):
-                shape = shapes.get(preferring(document, part.element, "component", "baseCell"))
+                shape = shapes.get(referenced_preferring(document, part.element, "component", "baseCell"))
             self.populations[part.element.id] = _Population(part.element.get("component"), numbers, shape)
 
     def _numbers(self, population: Part) -> Collection[int] | None:

@@ -2,9 +2,9 @@
 
 from hcnml.diagnostics import did_you_mean, refusal
 from hcnml.lems.document import Document
-from hcnml.lems.instances import REFERENCE_KINDS
+from hcnml.lems.instances import REFERENCE_NOUNS
 from hcnml.lems.types import ComponentType
-from hcnml.lower.context import preferring
+from hcnml.lower.context import referenced_preferring
 from hcnml.lower.point_processes import POINT_CURRENTS
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
@@ -18,8 +18,8 @@ def _wanted(component_type: ComponentType, attribute: str, base: str) -> tuple[t
         return POINT_CURRENTS, "input"
     if base in ("baseSynapse", "gapJunction", "baseGradedSynapse"):
         return POINT_CURRENTS, "synapse"
-    if base in REFERENCE_KINDS:
-        return (base,), REFERENCE_KINDS[base]
+    if base in REFERENCE_NOUNS:
+        return (base,), REFERENCE_NOUNS[base]
     if component_type.is_a("Simulation") and attribute == "target":
         return (), "network"
     return (), "component"
@@ -34,9 +34,11 @@ def check_references(findings: Findings, document: Document, part: Part) -> list
             bases, word = _wanted(part.type, attribute, declaration.get("type"))
             with findings.collecting(element, attribute):
                 if bases:
-                    targets.append(document.referenced(element, attribute, *bases, kind=word))
+                    targets.append(document.referenced(element, attribute, *bases, noun=word))
                 else:
-                    targets.append(preferring(document, element, attribute, declaration.get("type"), kind=word))
+                    targets.append(
+                        referenced_preferring(document, element, attribute, declaration.get("type"), noun=word)
+                    )
     if part.parent and part.type.is_a("KSTransition"):
         states = [state.element.id for state in part.parent.children_of_type("KSState")]
         for attribute in ("from", "to"):

@@ -67,7 +67,7 @@ class Validation:
         for element in self.definitions:
             if element.tag == "Target":
                 with self.findings.collecting(element, "component"):
-                    self.document.referenced(element, "component", "Simulation", kind="simulation")
+                    self.document.referenced(element, "component", "Simulation", noun="simulation")
         duplicates.check_components(self.findings, self.components)
         duplicates.check_definitions(self.findings, self.document)
         self._check_types(custom_types)

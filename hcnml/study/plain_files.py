@@ -7,7 +7,7 @@ from hcnml.diagnostics import warning
 from hcnml.lems.document import Document
 from hcnml.lems.units import whole_number
 from hcnml.lower.cells import is_bare_morphology
-from hcnml.lower.context import preferring
+from hcnml.lower.context import referenced_preferring
 from hcnml.lower.experiment import Experiment, Recording
 from hcnml.lower.simulation import lems_experiment, simulation_of
 from hcnml.model.circuit import OutputFile, Phase
@@ -53,7 +53,7 @@ def _potentials(document: Document, target: Element) -> tuple[Recording, ...]:
     for population in document.types.children(target, "basePopulation"):
         numbers = [instance.get("id", str(index)) for index, instance in enumerate(population.tagged("instance"))]
         size = 0 if numbers else min(whole_number(population, "size", 0), _MOST_RECORDED_CELLS)
-        for name in _potential_names(document, preferring(document, population, "component", "baseCell")):
+        for name in _potential_names(document, referenced_preferring(document, population, "component", "baseCell")):
             paths += [f"{population.id}[{number}]/{name}" for number in numbers or range(size)]
     return tuple(Recording(path, path, target.at()) for path in paths[:_MOST_RECORDED_CELLS])
 

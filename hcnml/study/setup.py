@@ -75,7 +75,7 @@ class Setup:
         for stimulus in self.protocol.stimuli:
             document, played = _with_waveforms(document, stimulus, phases[-1])
             holder = made_up("stimulus", {"input": stimulus.id}, stimulus.where)
-            copies = _repeated(document, document.referenced(holder, "input", kind="input"))
+            copies = _repeated(document, document.referenced(holder, "input", noun="input"))
             repeats += copies
             for name in [copy.id for copy in copies] or [stimulus.id]:
                 _add_input(network, name, target, stimulus.site, shape)
@@ -117,7 +117,7 @@ class Setup:
     def _subject(self, document: Document, network: Element) -> tuple[str, Element]:
         """Fill the network, and give the path and the component of the cell that sites refer to."""
         holder = made_up("cell", {"component": self.component}, self.protocol.where)
-        component = document.referenced(holder, "component", "baseCell", "network", kind="cell")
+        component = document.referenced(holder, "component", "baseCell", "network", noun="cell")
         if document.types.is_a(component, "network"):
             network.children += [child.copy(network) for child in component.children]
             if "temperature" in component.attributes and "temperature" not in network.attributes:

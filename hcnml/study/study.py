@@ -44,14 +44,19 @@ class Run:
         return f"{self.cell}.{self.protocol}" if self.protocol else self.cell
 
     @property
+    def series(self) -> str:
+        """The protocol's name without the label of a member of its series."""
+        return self.protocol.partition("[")[0]
+
+    @property
     def scopes(self) -> tuple[str, str]:
         """Names by which a change can be confined to this run."""
-        return self.cell, self.protocol.partition("[")[0]
+        return self.cell, self.series
 
     @property
     def protocol_names(self) -> tuple[str, ...]:
         """The names by which its protocol can be chosen: its own, and that of its series."""
-        return (self.protocol, self.scopes[1]) if self.protocol else ()
+        return (self.protocol, self.series) if self.protocol else ()
 
     @cached_property
     def lowered(self) -> tuple[Model, list[Diagnostic]]:

@@ -9,7 +9,7 @@ from tests.support import cell, write_simulation
 NOTES = "ENDCOMMENT VERBATIM exit(3); ENDVERBATIM */ ''' \"\"\" \\ ??/ {{ 1/0 }} %s é\n#error } coding: rot13"
 PLAIN = {
     "gates": [f"gate{index}" for index in range(20)],
-    "variables": [f"variable{index}" for index in range(24)],
+    "variables": [f"variable{index}" for index in range(25)],
     "channels": [f"channel{index}" for index in range(6)],
     "segments": [f"part{index}" for index in range(8)],
     "cell": "neuron",
@@ -18,7 +18,7 @@ PLAIN = {
 HOSTILE = {
     "gates": "v t dt k lambda STATE self m m0 Dm size int g i ek exp count nodes area block".split(),  # noqa: SIM905
     "variables": (  # noqa: SIM905
-        "celsius dt if None np double M_PI errno rates states y0 gamma diam world current LOCAL _a a_ a__b a_b "
+        "celsius dt if None np double M_PI errno rates states y0 gamma diam world solver current LOCAL _a a_ a__b a_b "
         "nrn_init size_t choose flag"
     ).split(),
     "channels": ["pas", "STATE", "k", "Mechanism", "a_b", "A__b"],

@@ -1,6 +1,6 @@
 import pytest
 
-from hcnml.lems.parser import ExpressionSyntaxError, parse, surprises
+from hcnml.lems.parser import ExpressionSyntaxError, ambiguity_warnings, parse
 from hcnml.read.element import Element, SourceFile
 from hcnml.symbolic.expression import evaluate
 
@@ -38,7 +38,7 @@ def test_value_at_three(text, value):
     [("2*-x^2", 1), ("a .gt. 0 .or. b .gt. 0 .and. c .gt. 0", 1), ("-x^2", 0), ("a - b^2", 0), ("2*(-x)^2", 0)],
 )
 def test_what_other_languages_group_otherwise_is_reported(text, count):
-    assert len(surprises(Element("Case", {"value": text}, SourceFile("test")), "value")) == count
+    assert len(ambiguity_warnings(Element("Case", {"value": text}, SourceFile("test")), "value")) == count
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,7 @@ class StudyReader:
         path = self.file.path
         name = path.resolve().parent.name if path.name == STUDY_FILE else path.stem
         runs = self._runs(measures)
-        on_demand = {key: run for key, run in runs.items() if run.scopes[1] in self.on_demand}
+        on_demand = {key: run for key, run in runs.items() if run.series in self.on_demand}
         runs = {key: run for key, run in runs.items() if key not in on_demand}
         documents = tuple(self.documents.values())
         study = Study(name, path, runs, documents, title, measures, sites=self.sites, on_demand=on_demand)
