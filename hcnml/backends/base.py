@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from hcnml.diagnostics import Diagnostic, MissingToolError, ModelError, RunError
-from hcnml.model.circuit import Model
+from hcnml.model.circuit import InitialState, Model
 from hcnml.model.traces import Traces
 
 LARGEST_POTENTIAL = 1e6
@@ -76,9 +77,17 @@ class Backend(ABC):
             return False
         return True
 
-    def run_variants(self, model: Model, variants: Sequence[Mapping[str, float]]) -> list[Traces | DivergenceError]:
-        """Run the model once for each set of SI values for addresses in `model.tunable`."""
-        program = self.build({str(index): model.with_values(values) for index, values in enumerate(variants)})
+    def run_variants(
+        self, model: Model, variants: Sequence[Mapping[str, float]], initial_states: Sequence[InitialState] = ()
+    ) -> list[Traces | DivergenceError]:
+        """Run the model once for each set of SI values for addresses in `model.tunable`.
+
+        `initial_states` has one for each variant if the model starts from its steady state, and is empty otherwise.
+        """
+        models = [model.with_values(values) for values in variants]
+        for index, state in enumerate(initial_states):
+            models[index] = replace(models[index], initial_state=state)
+        program = self.build({str(index): variant for index, variant in enumerate(models)})
         results: list[Traces | DivergenceError] = []
         for index in range(len(variants)):
             try:

@@ -156,6 +156,8 @@ def plan_models(models: Iterable[Model]) -> dict[Mechanism, Plan]:
     for model in models:
         if model.pending_waveforms:
             raise RunError(f"{model.name} plays a waveform from a run that has not been made yet")
+        if model.starts_steady and model.initial_state is None:
+            raise RunError(f"{model.name} starts from a steady state that has not been found yet")
         for mechanism in model.mechanisms:
             observed.setdefault(mechanism, {})
         for probe in model.probes:

@@ -75,6 +75,7 @@ def common_run_data(model: Model) -> dict[str, Any]:
     """Give the part of an entry in runs.json that every Python export reads alike."""
     return {
         "phases": [phase._asdict() for phase in model.phases],
+        "settling_steps": model.sampled_settling_steps(),
         "celsius": round(model.number(model.celsius), 10),
         "gate_potential": model.number(model.gate_potential) if model.gate_potential else None,
         "spikes": dict(model.recorded_spikes),

@@ -20,15 +20,19 @@ def sample_times(model: Model) -> Samples:
     return (start + np.arange(count + 1) * step) * 1e-3
 
 
-def traces_from(model: Model, columns: Samples, spikes: Samples) -> Traces:
-    """Name a solver's results. `columns` has one row a probe, and `spikes` one row (source, time in ms) an event."""
+def traces_from(model: Model, columns: Samples, spikes: Samples, settling: Samples) -> Traces:
+    """Name a solver's results.
+
+    `columns` has one row a probe, as has `settling` unless it is empty. `spikes` has rows (source, time in ms).
+    """
     step = model.phases[-1].step
     trains = {}
     for name, source in model.recorded_spikes.items():
         times = spikes[spikes[:, 0] == source, 1]
         trains[name] = np.round(times / step) * step * 1e-3
     named_columns = {probe.name: row for probe, row in zip(model.probes, columns, strict=True)}
-    return Traces(sample_times(model), named_columns, trains)
+    named_settling = dict(zip(named_columns, settling, strict=True)) if settling.size else {}
+    return Traces(sample_times(model), named_columns, trains, named_settling)
 
 
 class ScriptProgram(Program):
@@ -56,4 +60,4 @@ class ScriptProgram(Program):
             with np.load(folder / "result.npz") as result:
                 if "diverged" in result:
                     raise DivergenceError(*result["diverged"].tolist())
-                return traces_from(self.models[name], result["columns"], result["spikes"])
+                return traces_from(self.models[name], result["columns"], result["spikes"], result["settling"])

@@ -66,6 +66,8 @@ def clamp_each_mechanism(model: Model) -> ClampedMechanisms:
         sources=(),
         connections=(),
         phases=(phase,),
+        starts_steady=False,
+        initial_state=None,
         gate_potential=None,
     )
     return ClampedMechanisms(*with_probes(patches, probes), mechanism_names)

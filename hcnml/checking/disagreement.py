@@ -19,8 +19,8 @@ from hcnml.checking.trace_agreement import allowed_departure, allowed_difference
 from hcnml.diagnostics import HcnmlError, RunError
 from hcnml.model.circuit import Model, Probe
 from hcnml.model.traces import Samples, Traces
+from hcnml.study.preparation import prepare
 from hcnml.study.study import Run
-from hcnml.study.waveforms import record_waveforms
 from hcnml.symbolic import dimensions as dim
 
 _MOST_SAMPLES = 30_000_000
@@ -159,7 +159,7 @@ class _Diagnosis:
 
     @cached_property
     def _model(self) -> Model:
-        return record_waveforms(self.run.model, self.reference)
+        return prepare(self.run.model, self.reference)
 
     @cached_property
     def _replays(self) -> dict[str, LabelledModel]:

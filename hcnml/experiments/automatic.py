@@ -121,9 +121,8 @@ class _Search:
 
     def _add_holding_current(self, study: GeneratedStudy, capacitance: float) -> GeneratedStudy:
         model = self._model(replace(study, holding_current=0.0, sag_current=0.0), "sag")
-        inject = stimulus_search.current_injection(self.backend, model, "auto_hold")
         # The first guess would move the potential by 0.1 mV a millisecond.
-        holding = stimulus_search.holding_current(inject, -0.1 * capacitance)
+        holding = stimulus_search.holding_current(model, "auto_hold", -0.1 * capacitance)
         if holding is None:
             raise RunError(f"{study.component} does not come to rest, with or without a holding current")
         if holding == 0:

@@ -1,6 +1,7 @@
 """Searching for the currents that hold a cell at rest, show its sag and fire it. In SI units."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,10 +9,10 @@ from hcnml.backends.base import Backend, DivergenceError
 from hcnml.measures.spikes import THRESHOLD, peaks
 from hcnml.model.circuit import Model
 from hcnml.model.traces import Samples, Traces
+from hcnml.settling.errors import NoSteadyStateError
+from hcnml.study.preparation import with_steady_state
 
 SAG_DEFLECTION = 0.020
-_QUIET = 0.005
-"""V. A cell whose potential moves by more than this with no stimulus is not at rest."""
 _REGENERATION = 0.005
 """V. What the potential must still gain after the pulse, for the rise to be the cell's own."""
 _DOUBLINGS = 16
@@ -23,10 +24,11 @@ CurrentInjection = Callable[[float], Traces | None]
 
 
 def current_injection(backend: Backend, model: Model, stimulus: str) -> CurrentInjection:
-    """Give a function that runs the model with any amplitude of one stimulus."""
+    """Give a function that runs the model with any amplitude of a stimulus that begins at t = 0 or later."""
+    at_rest = with_steady_state(model)
 
     def inject(amplitude: float) -> Traces | None:
-        changed = model.with_values({f"{stimulus}.amplitude": amplitude})
+        changed = at_rest.with_values({f"{stimulus}.amplitude": amplitude})
         try:
             return backend.build({"trial": changed}).run("trial")
         except DivergenceError:
@@ -45,28 +47,37 @@ def at_electrode(traces: Traces) -> Samples:
     return next(iter(traces.columns.values()))
 
 
-def holding_current(inject: CurrentInjection, first_guess: float) -> float | None:
-    """Find a current that keeps the cell at rest: 0 if it rests by itself, None if no current quiets it."""
+def holding_current(model: Model, stimulus: str, first_guess: float) -> float | None:
+    """Find a current that gives the cell a rest below threshold: 0 if it has one by itself, None if none does."""
+    from hcnml.settling.steady_state import SteadyStates  # SciPy is slow to import.
+
+    steady_states, electrode = SteadyStates(model), model.probes[0].taps[0].place
     guesses = [rounded(first_guess * 2**doubling) for doubling in range(8)]
     for amplitude in (0.0, *guesses):
-        traces = inject(amplitude)
-        if traces is None:
-            continue
-        potential = at_electrode(traces)
-        if np.ptp(potential) < _QUIET and potential.max() < THRESHOLD:
-            return amplitude
+        with suppress(NoSteadyStateError):
+            state = steady_states.find({f"{stimulus}.amplitude": amplitude})
+            if state.potential_at(model, electrode) < THRESHOLD * 1e3:
+                return amplitude
     return None
 
 
 def sag_current(inject: CurrentInjection, first_guess: float) -> float | None:
     """Find the step that takes the potential down by SAG_DEFLECTION, within a tenth. None if there is none."""
     amplitude = rounded(first_guess)
-    for _ in range(8):
+    too_weak = too_strong = None
+    for _ in range(12):
         traces = inject(amplitude)
         reached = float(at_electrode(traces)[0] - at_electrode(traces).min()) if traces else np.inf
         if abs(reached - SAG_DEFLECTION) < SAG_DEFLECTION / 10:
             return amplitude
+        if reached < SAG_DEFLECTION:
+            too_weak = amplitude
+        else:
+            too_strong = amplitude
         amplitude = rounded(amplitude * np.clip(SAG_DEFLECTION / max(reached, 1e-9), 0.1, 30))
+        # Where channels close on the way down, scaling alone would overshoot back and forth.
+        if too_weak and too_strong and not abs(too_weak) < abs(amplitude) < abs(too_strong):
+            amplitude = rounded((too_weak + too_strong) / 2)
     return None
 
 

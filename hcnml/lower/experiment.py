@@ -55,6 +55,7 @@ class Experiment:
     files: tuple[OutputFile, ...] = ()
     waveforms: tuple[Waveform, ...] = ()
     seed: int = 0
+    starts_steady: bool = False
     warnings: tuple[Diagnostic, ...] = ()
     refinement: int = 1
     """Each compartment becomes this many, except in a cell that is only one. If odd, centres stay centres."""

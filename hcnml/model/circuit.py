@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 from hcnml.diagnostics import Location
 from hcnml.model.cable import Morphology, Site
 from hcnml.model.mechanism import Mechanism
+from hcnml.model.traces import Samples
 from hcnml.symbolic.dimensions import Dimension
 
 
@@ -147,6 +148,27 @@ class OutputFile:
     event_ids: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class InitialState:
+    """Values that replace the start values, once every mechanism has started as it says."""
+
+    potentials: Mapping[Place, float]
+    """mV, at every compartment and at each section's end that is a node."""
+    states: Mapping[Mechanism, Mapping[str, Samples]]
+    """Each state that has an equation and, for a pool, the concentrations that it sets, such as `cai`.
+
+    A channel or pool has a value for each compartment, in the order of `Model.places_of`.
+    A point mechanism has one for each of its point processes.
+    """
+
+    def potential_at(self, model: Model, place: Place) -> float:
+        """Give the potential at any node. An end that no current leaves has that of the compartment beside it."""
+        if place in self.potentials:
+            return self.potentials[place]
+        morphology = model.cells[place.cell].type.morphology
+        return self.potentials[Place(place.cell, morphology.centre(place.site))]
+
+
 class PendingWaveform(NamedTuple):
     """A waveform that another run has yet to record. Its entry in `PointProcess.waveforms` is empty until then."""
 
@@ -192,6 +214,9 @@ class Model:
     """The addresses that act through `values` alone, so that `with_values` is all it takes to change them."""
     gate_potential: Value | None = None
     """If given, states start as they would at this potential (mV) instead of the cell's own."""
+    starts_steady: bool = False
+    """If true, the model cannot run until `study.preparation.prepare` has found its `initial_state`."""
+    initial_state: InitialState | None = None
     origin: Origin | None = None
     pending_waveforms: tuple[PendingWaveform, ...] = ()
     """While there are any, the model cannot run; `study.waveforms.record_waveforms` supplies them."""
@@ -206,6 +231,24 @@ class Model:
         """Give a copy in which some addresses have new values, in SI units."""
         return replace(self, values={**self.values, **values})
 
+    def settling_steps(self) -> tuple[list[int], list[int]]:
+        """Give the numbers of steps into the last settling phase after which its progress is judged.
+
+        They are five that are evenly spaced over its last two fifths, and five in a row at its end.
+        """
+        steps = self.phases[-2].steps if len(self.phases) > 1 else 0
+        if steps == 0:
+            return [], []
+        # Where there are enough, they stop short of t = 0, at which stimuli may begin.
+        last = steps - 1 if steps > 5 else steps
+        spacing = max(steps // 10, 1)
+        return sorted(range(last, -1, -spacing)[:5]), sorted(range(last, -1, -1)[:5])
+
+    def sampled_settling_steps(self) -> list[int]:
+        """List the steps of the last settling phase before which a backend reads the probes for `Traces.settling`."""
+        spaced, in_a_row = self.settling_steps()
+        return sorted(step for step in {*spaced, *in_a_row} if step < self.phases[-2].steps)
+
     @property
     def cell_types(self) -> list[CellType]:
         """The distinct types of its cells, in order of first use."""
@@ -219,6 +262,15 @@ class Model:
             used += [placement.mechanism for placement in cell_type.placements]
         used += [point.mechanism for point in self.points]
         return sorted(dict.fromkeys(used), key=stepping_order)
+
+    def places_of(self, mechanism: Mechanism) -> list[Place]:
+        """List the compartments that have a channel or pool, in the order of its instances."""
+        places = []
+        for index, cell in enumerate(self.cells):
+            for placement in cell.type.placements:
+                if placement.mechanism == mechanism:
+                    places += [Place(index, site) for site, _ in cell.type.morphology.compartments(placement.sections)]
+        return places
 
     def describe(self, place: Place) -> str:
         """Name a place for a message, as "cell, section(x)"."""

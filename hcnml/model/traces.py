@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from hcnml.diagnostics import Diagnostic
+
 Samples = NDArray[np.float64]
 
 
@@ -16,6 +18,10 @@ class Traces:
     time: Samples
     columns: Mapping[str, Samples]
     spikes: Mapping[str, Samples] = field(default_factory=dict)
+    settling: Mapping[str, Samples] = field(default_factory=dict, repr=False)
+    """Each column at `Model.sampled_settling_steps`, if the backend reads it there."""
+    warnings: tuple[Diagnostic, ...] = ()
+    """What the run itself has shown to be in doubt."""
 
     def __getitem__(self, name: str) -> Samples:
         return self.columns[name]

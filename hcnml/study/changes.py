@@ -13,7 +13,7 @@ from hcnml.lems.units import Quantity
 from hcnml.read.element import Element
 from hcnml.study.arithmetic import changed_value, split_operator
 from hcnml.study.morphology import with_morphology
-from hcnml.study.parameter_names import Attribute, known_names, matches, short_name
+from hcnml.study.parameter_names import STEADY, Attribute, is_settling_time, known_names, matches, short_name
 from hcnml.symbolic.dimensions import NONE, TIME, VOLTAGE
 
 _NEVER_NEGATIVE_DIMENSIONS = {
@@ -106,12 +106,24 @@ def _new_texts(document: Document, change: Change, found: Sequence[Attribute]) -
     """Give each attribute's text after the change, by its address."""
     texts = {}
     for element, attribute in found:
-        old = document.units.read(element, attribute)
+        if is_settling_time(element, attribute) and change.value.strip() == STEADY:
+            texts[element.address(attribute)] = STEADY
+            continue
+        old = present_value(document, element, attribute, change)
         new = change.result(old, document)
         if reason := impossibility(attribute, old, new, document):
             raise change.mistake("impossible-value", f"{change.pattern} = {change.value}: {reason}")
         texts[element.address(attribute)] = document.units.si_text(new)
     return texts
+
+
+def present_value(document: Document, element: Element, attribute: str, change: Change) -> Quantity:
+    """Read the value that a change is about to act on."""
+    if is_settling_time(element, attribute) and element.get(attribute) == STEADY:
+        if not change.replaces:
+            raise change.mistake("wrong-unit", f'{change.pattern} is "{STEADY}", which cannot be scaled or shifted')
+        return Quantity(0, TIME)
+    return document.units.read(element, attribute)
 
 
 def _refuse_ambiguous_name(change: Change, found: Sequence[Attribute]) -> None:

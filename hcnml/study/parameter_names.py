@@ -10,6 +10,9 @@ from hcnml.read.element import Element
 Attribute = tuple[Element, str]
 """An element, and the name of one of its attributes."""
 
+STEADY = "steady"
+"""The one value of a parameter that is a word: that of a protocol's `settle`."""
+
 _NOT_PARAMETERS = ("id", "segment", "segmentId", "name")
 _VALUES_OF_A_TYPE = ("Constant", "Property", "Fixed")
 
@@ -54,7 +57,13 @@ def _with_wildcards(part: str) -> re.Pattern[str]:
     return re.compile(".*".join(map(re.escape, part.split("*"))))
 
 
+def is_settling_time(element: Element, attribute: str) -> bool:
+    return element.tag == "network" and attribute == "settle"
+
+
 def _is_parameter(element: Element, attribute: str) -> bool:
+    if is_settling_time(element, attribute):
+        return True
     return attribute not in _NOT_PARAMETERS and QUANTITY.fullmatch(element.get(attribute)) is not None
 
 

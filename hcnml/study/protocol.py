@@ -11,6 +11,7 @@ from hcnml.lems.units import Quantity
 from hcnml.read.element import Element, SourceFile
 from hcnml.study.changes import Change
 from hcnml.study.file.table import Table
+from hcnml.study.parameter_names import STEADY
 from hcnml.study.signals import Signal, SiteName, read_site, site_named
 from hcnml.study.waveforms import Played, read_played
 from hcnml.symbolic import dimensions as dim
@@ -72,11 +73,18 @@ def dotted_keys(table: Table, prefix: str = "") -> Iterator[tuple[str, Table, st
 
 
 def read_settings(table: Table) -> dict[str, str]:
-    return {
-        attribute: core_units().si_text(Quantity(table.quantity(key, dimension), dimension))
-        for key, (attribute, dimension) in _SETTINGS.items()
-        if key in table
-    }
+    """Read the settings that a table states, as attributes of the protocol's network element."""
+    attributes = {}
+    for key, (attribute, dimension) in _SETTINGS.items():
+        if key not in table:
+            continue
+        if key == "settle" and table.text(key).isalpha():
+            if table.text(key) != STEADY:
+                raise table.mistake(key, f'settle is a time, or "{STEADY}"')
+            attributes[attribute] = STEADY
+        else:
+            attributes[attribute] = core_units().si_text(Quantity(table.quantity(key, dimension), dimension))
+    return attributes
 
 
 def read_protocol(name: str, table: Table, base: Protocol, sites: Mapping[str, SiteName]) -> Protocol:

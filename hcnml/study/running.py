@@ -1,6 +1,7 @@
 """Running a study's runs on backends, and taking its measures from them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 
 from hcnml.backends.base import Backend, Program
 from hcnml.backends.divergence import run_checked
@@ -9,10 +10,12 @@ from hcnml.diagnostics import RunError
 from hcnml.measures import UndefinedMeasureError
 from hcnml.model.circuit import Model
 from hcnml.model.traces import Traces
+from hcnml.settling.errors import SettlingError
+from hcnml.settling.refinement import checked_for_settling, require_initial_state
 from hcnml.study.measures.definition import Measure
+from hcnml.study.preparation import prepare, with_steady_state
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run, Study
-from hcnml.study.waveforms import record_waveforms
 
 Progress = Callable[[int, int, str], None]
 """Told the jobs done, the jobs in all, and what has just been finished."""
@@ -39,22 +42,30 @@ def run_all(
     # The longest go first, so that the cores finish together.
     jobs.sort(key=lambda job: -_work(job[1]))
     finished: list[str] = []
-    models: dict[Backend, dict[str, Model]] = {}
+    models: dict[Backend, dict[str, Model]] = {backend: {} for backend in plan}
+    failures: dict[tuple[Backend, Run], RunError] = {}
 
     def note(what: str) -> None:
         finished.append(what)
         progress(len(finished), len(plan) + len(jobs), what)
 
-    def build(backend: Backend) -> Program:
-        models[backend] = {run.name: record_waveforms(run.model, backend) for run in plan[backend]}
-        program = backend.build(models[backend])
+    def build(backend: Backend) -> Program | None:
+        for run in plan[backend]:
+            try:
+                models[backend][run.name] = prepared.get(run) or prepare(run.model, backend)
+            except SettlingError as failure:
+                failures[backend, run] = failure
+        program = backend.build(models[backend]) if models[backend] else None
         note(f"built for {backend.name}")
         return program
 
     def simulate(job: tuple[Backend, Run]) -> Traces | RunError:
         backend, run = job
+        program = programs[backend]
         try:
-            return run_checked(backend, programs[backend], run.name, models[backend][run.name])
+            if program is None or job in failures:
+                return failures[job]
+            return _run_settled(backend, program, run.name, models[backend][run.name])
         except RunError as failure:
             return failure
         finally:
@@ -62,9 +73,31 @@ def run_all(
 
     for backend in plan:
         backend.version()
+    prepared = _prepared_for_all([run for _, run in jobs])
     programs = dict(zip(plan, in_parallel(build, plan), strict=True))
     outcomes = dict(zip(jobs, in_parallel(simulate, jobs), strict=True))
     return {backend.name: {run.name: outcomes[backend, run] for run in runs} for backend, runs in plan.items()}
+
+
+def _prepared_for_all(runs: Sequence[Run]) -> dict[Run, Model]:
+    """Prepare once each run that is the same for every backend. One that fails is left for each to report."""
+    prepared = {}
+    for run in dict.fromkeys(runs):
+        if not run.model.pending_waveforms:
+            with suppress(SettlingError):
+                prepared[run] = with_steady_state(run.model)
+    return prepared
+
+
+def _run_settled(backend: Backend, program: Program, name: str, model: Model) -> Traces:
+    """Make one run, and check that it began as its protocol means it to."""
+
+    def run_again(finer: Model) -> Traces:
+        return run_checked(backend, backend.build({name: finer}), name, finer)
+
+    traces = run_checked(backend, program, name, model)
+    require_initial_state(backend, model, traces)
+    return checked_for_settling(model, traces, run_again)
 
 
 def simulate_study(study: Study, backend: Backend, progress: Progress = no_progress) -> dict[str, Traces]:

@@ -14,6 +14,7 @@ from hcnml.model.circuit import OutputFile, Phase
 from hcnml.names import identifier
 from hcnml.read.element import Element
 from hcnml.study.morphology import SiteFinder
+from hcnml.study.parameter_names import STEADY
 from hcnml.study.protocol import Protocol, Stimulus, made_up
 from hcnml.study.signals import Signal, SiteName
 from hcnml.symbolic import dimensions as dim
@@ -92,6 +93,7 @@ class Setup:
             files=(OutputFile(f"{file_stem(self.name)}.dat", columns),),
             waveforms=tuple(waveforms),
             seed=self.protocol.seed,
+            starts_steady=settings.get("settle") == STEADY,
         )
 
     def _recordings(self, target: str, sites: SiteFinder) -> Iterator[Recording]:
@@ -156,7 +158,7 @@ def _phases(document: Document, settings: Element) -> tuple[Phase, ...]:
         return document.units.read(settings, attribute, dim.TIME).si
 
     recorded = phase(seconds("duration"), seconds("step"), settings.at())
-    if "settle" not in settings.attributes:
+    if settings.get("settle", STEADY) == STEADY:
         return (recorded,)
     settling = phase(
         seconds("settle"), seconds("settleStep" if "settleStep" in settings.attributes else "step"), settings.at()

@@ -168,13 +168,13 @@ class Study:
         """
         self.require_runs()
         models = {name: run.model for name, run in self.runs.items()}
-        if not any(model.pending_waveforms for model in models.values()):
+        if not any(model.pending_waveforms or model.starts_steady for model in models.values()):
             return models
         from hcnml.backends.choice import default_backend
-        from hcnml.study.waveforms import record_waveforms
+        from hcnml.study.preparation import prepare
 
         backend = default_backend()
-        return {name: record_waveforms(model, backend, for_export=True) for name, model in models.items()}
+        return {name: prepare(model, backend, for_export=True) for name, model in models.items()}
 
 
 def _applies_to_any(change: Change, runs: Iterable[Run]) -> bool:

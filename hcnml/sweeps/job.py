@@ -3,11 +3,14 @@
 import csv
 import io
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from hcnml.backends.base import Backend
 from hcnml.diagnostics import RunError
+from hcnml.settling.errors import SettlingError
+from hcnml.study.signals import Recorded
 from hcnml.study.sources import Sources, digest
 from hcnml.study.study import Study
 from hcnml.study.waveforms import record_waveforms
@@ -63,6 +66,8 @@ class Job:
         models = {
             key: record_waveforms(run.model, self.backend, for_export=True) for key, run in self.evaluator.runs.items()
         }
+        # The steady state follows from the rest, and the model as it is stated need not have one.
+        models = {key: replace(model, starts_steady=False) for key, model in models.items()}
         return digest(repr(sorted(self.backend.render(models).items())))
 
     def manifest(self) -> dict[str, Any]:
@@ -88,7 +93,7 @@ class Job:
         return csv_lines(rows)
 
     def _results(self, cell: str, evaluation: Evaluation) -> Iterator[str]:
-        """Give the end of a row: each measure, the status, and a note on why any measure is undefined."""
+        """Give the end of a row: each measure, the status, and a note on what is undefined or in doubt."""
         undefined_by_reason: dict[str, list[str]] = {}
         for name, _ in self.measures:
             outcome = evaluation.outcomes[cell, name] if (cell, name) in self.keys else None
@@ -96,14 +101,19 @@ class Job:
                 reason = " ".join(outcome.split())
                 undefined_by_reason.setdefault(reason, []).append(name)
             yield repr(outcome) if isinstance(outcome, float) else ""
-        yield _status(cell, evaluation, has_undefined=bool(undefined_by_reason))
-        yield "; ".join(f"{', '.join(names)}: {reason}" for reason, names in undefined_by_reason.items())
+        runs = [run for key, run in evaluation.runs.items() if key.startswith(f"{cell}.")]
+        yield _status(runs, has_undefined=bool(undefined_by_reason))
+        notes = [f"{', '.join(names)}: {reason}" for reason, names in undefined_by_reason.items()]
+        for run in runs:
+            if isinstance(run, Recorded):
+                notes += [found.message for found in run.traces.warnings]
+        yield "; ".join(notes)
 
 
-def _status(cell: str, evaluation: Evaluation, has_undefined: bool) -> str:
-    errors = [run for key, run in evaluation.runs.items() if isinstance(run, RunError) and key.startswith(f"{cell}.")]
+def _status(runs: Sequence[Recorded | RunError], has_undefined: bool) -> str:
+    errors = [run for run in runs if isinstance(run, RunError)]
     if any(isinstance(error, ImpossibleVariantError) for error in errors):
         return "invalid"
-    if errors:
+    if any(not isinstance(error, SettlingError) for error in errors):
         return "diverged"
     return "undefined" if has_undefined else "ok"

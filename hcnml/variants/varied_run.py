@@ -5,21 +5,19 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import PurePath
 
-import numpy as np
-
-from hcnml.backends.base import Backend, DivergenceError
+from hcnml.backends.base import Backend
 from hcnml.diagnostics import ModelError, RunError, refusal
 from hcnml.lems.document import Document
 from hcnml.lems.units import Quantity
 from hcnml.model.circuit import Model
-from hcnml.model.traces import Traces
 from hcnml.read.element import Element
 from hcnml.rules import validate_changes
-from hcnml.study.changes import Change, impossibility
+from hcnml.study.changes import Change, impossibility, present_value
 from hcnml.study.parameter_names import matches
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run
 from hcnml.study.waveforms import record_waveforms
+from hcnml.variants.batches import run_batch
 from hcnml.variants.parameters import Axis, Parameter, Variant
 from hcnml.variants.validity import ImpossibleVariantError, ValidityCache, Values
 
@@ -68,16 +66,19 @@ class VariedRun:
     ) -> None:
         """Note that the parameter at `position` acts on an attribute."""
         address = element.address(attribute)
-        varied = self.varied.get(address) or self._not_yet_varied(element, attribute, in_file.get(address))
-        dimension = axis.parameter.change(axis.ends[1]).result(varied.start, self.run.document).dimension
+        change = axis.parameter.change(axis.ends[1])
+        varied = self.varied.get(address) or self._not_yet_varied(element, attribute, in_file.get(address), change)
+        dimension = change.result(varied.start, self.run.document).dimension
         # A value replaces what earlier parameters did; a factor or a shift adds to it.
         positions = (*varied.positions, position) if axis.parameter.operator else (position,)
         self.varied[address] = replace(varied, start=Quantity(varied.start.si, dimension), positions=positions)
 
-    def _not_yet_varied(self, element: Element, attribute: str, in_file: Quantity | None) -> VariedAttribute:
+    def _not_yet_varied(
+        self, element: Element, attribute: str, in_file: Quantity | None, first_change: Change
+    ) -> VariedAttribute:
         document = self.run.document
         if in_file is None:
-            return VariedAttribute(element, attribute, document.units.read(element, attribute), ())
+            return VariedAttribute(element, attribute, present_value(document, element, attribute, first_change), ())
         later_changes = []
         for change in self.run.changes:
             if (element, attribute) in matches(document, change.pattern, self.run.scopes):
@@ -158,12 +159,11 @@ class VariedRun:
         if isinstance(model, ImpossibleVariantError):
             return [model] * len(batch)
         model = self._playable(model, backend)
-        if not batch[0]:
-            return [_checked(model, _run_alone(backend, model))] * len(batch)
         if not batch[0].keys() <= model.tunable:
             raise RunError(f"{self.run.name}: some of these variants lack a parameter that the others vary")
-        outcomes = backend.run_variants(model, batch)
-        return [_checked(model.with_values(values), traces) for values, traces in zip(batch, outcomes, strict=True)]
+        if not batch[0]:
+            return run_batch(backend, model, batch[:1]) * len(batch)
+        return run_batch(backend, model, batch)
 
 
 def _numbers_of(model: Model) -> object:
@@ -174,20 +174,3 @@ def _numbers_of(model: Model) -> object:
 
 def played_samples(model: Model) -> list[list[float]]:
     return [list(samples) for point in model.points for samples in point.waveforms.values()]
-
-
-def _run_alone(backend: Backend, model: Model) -> Traces | DivergenceError:
-    try:
-        return backend.build({"variant": model}).run("variant")
-    except DivergenceError as divergence:
-        return divergence
-
-
-def _checked(model: Model, traces: Traces | DivergenceError) -> Recorded | RunError:
-    if isinstance(traces, DivergenceError):
-        start, step, _ = model.phases[traces.phase]
-        return RunError(f"diverged at t = {start + (traces.step + 1) * step:.6g} ms")
-    for name, samples in traces.columns.items():
-        if not np.isfinite(samples).all():
-            return RunError(f'diverged: "{name}" is not finite')
-    return Recorded(model, traces)

@@ -125,8 +125,15 @@ def test_a_wrong_count_or_index_is_refused_by_its_section(simulate, run_file, se
     assert_refused(done, f'section "{section.name.lower()}" {damage}')
 
 
-@pytest.mark.parametrize("file_format", [1, 2])
-@pytest.mark.parametrize(("name", "last_section"), [("structure", "probes"), ("values", "thresholds")])
+@pytest.mark.parametrize(
+    ("file_format", "name", "last_section"),
+    [
+        (1, "structure", "probes"),
+        (1, "values", "thresholds"),
+        (2, "structure", "initial_fields"),
+        (2, "values", "initial_state"),
+    ],
+)
 def test_a_list_must_end_with_its_last_section(simulate, run_file, file_format, name, last_section):
     text = FORMAT_1.read_text() if file_format == 1 else run_file
     shorter = with_list_changed(text, name, list.pop)

@@ -45,6 +45,7 @@ class Simulation:
         for source, detector in self.detectors.items():
             detector.record(self.spike_times, self.spike_sources, source)
         self.vectors = {}
+        self.times = h.Vector().record(h._ref_t, sec=next(iter(self.cells[0].all)))
         self.probes = [[(tap["weight"], self.vector(tap)) for tap in probe["taps"]] for probe in run["probes"]]
         self.roots = h.PtrVector(len(self.cells))
         for index, cell in enumerate(self.cells):
@@ -53,6 +54,10 @@ class Simulation:
     def segment(self, place):
         cell, section, x = place
         return getattr(self.cells[cell], section)(x)
+
+    def owner(self, place):
+        """A point process by its number, or a segment."""
+        return self.points[place] if isinstance(place, int) else self.segment(place)
 
     def point_process(self, data):
         point = getattr(h, data["mechanism"])(self.segment(data["place"]))
@@ -78,8 +83,7 @@ class Simulation:
     def vector(self, tap):
         key = (tap["variable"], str(tap["of"]))
         if key not in self.vectors:
-            owner = self.points[tap["of"]] if isinstance(tap["of"], int) else self.segment(tap["of"])
-            self.vectors[key] = h.Vector().record(getattr(owner, f"_ref_{tap['variable']}"))
+            self.vectors[key] = h.Vector().record(getattr(self.owner(tap["of"]), f"_ref_{tap['variable']}"))
         return self.vectors[key]
 
     def play(self, sample):
@@ -100,6 +104,9 @@ class Simulation:
         self.set_potential(run["gate_potential"])
         h.finitialize()
         self.set_potential(None)
+        for entry in run["initial_state"]:
+            for place, value in zip(entry["of"], entry["values"]):
+                setattr(self.owner(place), entry["variable"], value)
         for connection, times in self.schedules:
             for time in times:
                 connection.event(time)
@@ -114,7 +121,10 @@ class Simulation:
             h.t, h.dt = phase["start"], phase["step"]
             stride = max(phase["steps"], 1)
             if number == len(phases) - 1:
+                self.settling = self.columns()[:, self.description["settling_steps"]]
+            if number >= len(phases) - 2:
                 h.frecord_init()
+            if number == len(phases) - 1:
                 stride = 1 if any(data["waveforms"] for data in self.description["points"]) else stride
             for first in range(0, phase["steps"], stride):
                 if number == len(phases) - 1:
@@ -122,16 +132,21 @@ class Simulation:
                 failed = h.take_steps(phase["start"], first, first + stride, self.roots)
                 if failed >= 0:
                     raise Diverged(number, int(failed))
-        columns = np.empty((len(self.probes), phases[-1]["steps"] + 1))
+        return self.columns(), list(zip(self.spike_sources, self.spike_times))
+
+    def columns(self):
+        """What has been recorded since frecord_init(), one row a probe."""
+        columns = np.empty((len(self.probes), len(self.times)))
         for column, taps, probe in zip(columns, self.probes, self.description["probes"]):
             column[:] = probe["offset"] + sum(weight * vector.as_numpy() for weight, vector in taps)
-        return columns, list(zip(self.spike_sources, self.spike_times))
+        return columns
 
 
 def simulate(run, options):
     if not h.name_declared("nml_nav8") and not load_mechanisms(str(options.mechanisms)):
         raise SystemExit(f"the mechanisms are not built: run `nrnivmodl mod` in {options.mechanisms}")
-    return Simulation(run).run()
+    simulation = Simulation(run)
+    return *simulation.run(), simulation.settling
 
 
 class Diverged(Exception):
@@ -170,6 +185,14 @@ def write_files(run, columns, spikes, folder):
         print(path)
 
 
+def flips(samples):
+    """Whether a column goes up and down in turn over the last three steps of settling."""
+    if len(samples) < 4:
+        return False
+    first, second, third = np.diff(samples[-4:])
+    return first * second < 0 and second * third < 0 and abs(third) > 1e-4 * abs(samples[-1])
+
+
 def main(parser, simulate_with):
     runs = load_runs()
     parser.add_argument("names", nargs="*", metavar="RUN", help=f"default: all, which are {', '.join(runs)}".replace("%", "%%"))
@@ -180,7 +203,7 @@ def main(parser, simulate_with):
         if name not in runs:
             parser.error(f"no run is named {name}")
         try:
-            columns, spikes = simulate_with(runs[name], options)
+            columns, spikes, settling = simulate_with(runs[name], options)
         except Diverged as failure:
             if not options.npz:
                 phase = runs[name]["phases"][failure.args[0]]
@@ -188,7 +211,9 @@ def main(parser, simulate_with):
             np.savez(options.npz, diverged=failure.args)
             return
         if options.npz:
-            np.savez(options.npz, columns=columns, spikes=np.reshape(spikes, (-1, 2)))
+            np.savez(options.npz, columns=columns, spikes=np.reshape(spikes, (-1, 2)), settling=settling)
+        elif any(flips(samples) for samples in settling):
+            parser.exit(1, f"{name} flips from step to step while it settles: export it with a shorter settle_step\n")
         else:
             write_files(runs[name], columns, spikes, options.output)
 

@@ -342,6 +342,20 @@ class Simulation:
                     mechanism.start(self)
                 mechanism.spread_states()
         self.v = potential
+        if self.description["initial_state"]:
+            self.start_from(**self.description["initial_state"])
+
+    def start_from(self, potentials, states):
+        """Replace the start values, with a steady state that was found beforehand."""
+        self.v = np.array(potentials, dtype=float)
+        for kind, variables in states.items():
+            mechanism = self.mechanisms[kind]
+            for name, values in variables.items():
+                values = np.array(values, dtype=float).reshape(np.shape(mechanism.nodes))[()]
+                if name in self.concentrations:
+                    self.concentrations[name][mechanism.nodes] = values
+                else:
+                    setattr(mechanism, name, values)
 
     def play(self, sample):
         for waveform in self.description["waveforms"]:
@@ -403,6 +417,8 @@ class Simulation:
         """The recorded columns in SI units, and the spikes as (source, time in ms)."""
         phases = self.description["phases"]
         rows = np.empty((phases[-1]["steps"] + 1, len(self.probes)))
+        offsets = np.array([probe["offset"] for probe in self.description["probes"]])
+        settling = []
         with np.errstate(all="ignore"):
             for number, phase in enumerate(phases):
                 recorded = number == len(phases) - 1
@@ -411,6 +427,8 @@ class Simulation:
                     rows[0] = self.sample()
                 for step in range(phase["steps"]):
                     now = phase["start"] + step * self.dt
+                    if number == len(phases) - 2 and step in self.description["settling_steps"]:
+                        settling.append(self.sample() + offsets)
                     self.detect(now)
                     self.deliver(now + self.dt / 2)
                     if recorded:
@@ -424,7 +442,8 @@ class Simulation:
                         mechanism.advance(self)
                     if recorded:
                         rows[step + 1] = self.sample()
-        return (rows + [probe["offset"] for probe in self.description["probes"]]).T, self.spikes
+        self.settling = np.array(settling).T
+        return (rows + offsets).T, self.spikes
 
 
 class Diverged(Exception):
@@ -463,6 +482,14 @@ def write_files(run, columns, spikes, folder):
         print(path)
 
 
+def flips(samples):
+    """Whether a column goes up and down in turn over the last three steps of settling."""
+    if len(samples) < 4:
+        return False
+    first, second, third = np.diff(samples[-4:])
+    return first * second < 0 and second * third < 0 and abs(third) > 1e-4 * abs(samples[-1])
+
+
 def main(parser, simulate_with):
     runs = load_runs()
     parser.add_argument("names", nargs="*", metavar="RUN", help=f"default: all, which are {', '.join(runs)}".replace("%", "%%"))
@@ -473,7 +500,7 @@ def main(parser, simulate_with):
         if name not in runs:
             parser.error(f"no run is named {name}")
         try:
-            columns, spikes = simulate_with(runs[name], options)
+            columns, spikes, settling = simulate_with(runs[name], options)
         except Diverged as failure:
             if not options.npz:
                 phase = runs[name]["phases"][failure.args[0]]
@@ -481,10 +508,17 @@ def main(parser, simulate_with):
             np.savez(options.npz, diverged=failure.args)
             return
         if options.npz:
-            np.savez(options.npz, columns=columns, spikes=np.reshape(spikes, (-1, 2)))
+            np.savez(options.npz, columns=columns, spikes=np.reshape(spikes, (-1, 2)), settling=settling)
+        elif any(flips(samples) for samples in settling):
+            parser.exit(1, f"{name} flips from step to step while it settles: export it with a shorter settle_step\n")
         else:
             write_files(runs[name], columns, spikes, options.output)
 
 
+def simulate(run, options):
+    simulation = Simulation(run)
+    return *simulation.run(), simulation.settling
+
+
 if __name__ == "__main__":
-    main(argparse.ArgumentParser(description=__doc__.splitlines()[0]), lambda run, options: Simulation(run).run())
+    main(argparse.ArgumentParser(description=__doc__.splitlines()[0]), simulate)

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from weakref import WeakKeyDictionary
@@ -11,11 +12,11 @@ from hcnml.backends.c.compiler import FLAGS, build_library, compiler, compiler_v
 from hcnml.backends.c.kernels import Kernel
 from hcnml.backends.c.library import Library
 from hcnml.backends.c.problem import Problem, Signature, group_nodes
-from hcnml.backends.c.sections import FORMAT, Section, split_sections
+from hcnml.backends.c.sections import FORMAT, MOST_SETTLING_SAMPLES, Section, split_sections
 from hcnml.backends.layout import Layout
 from hcnml.backends.plan import Plan, plan_models
 from hcnml.backends.rendering import render, sources
-from hcnml.model.circuit import Model
+from hcnml.model.circuit import InitialState, Model
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
 from hcnml.model.traces import Traces
 from hcnml.names import Namer, identifier
@@ -66,6 +67,7 @@ class CProgram(Program):
             "kernels": list(self.kernels.values()),
             "sections": list(Section),
             "format": FORMAT,
+            "most_settling_samples": MOST_SETTLING_SAMPLES,
             "exp_limit": EXP_LIMIT,
             "sixteenths": [(2 ** (index / 16)).hex() for index in range(16)],
             "largest_potential": LARGEST_POTENTIAL,
@@ -123,12 +125,15 @@ class CBackend(Backend):
         _ = program.single
         return program
 
-    def run_variants(self, model: Model, variants: Sequence[Mapping[str, float]]) -> list[Traces | DivergenceError]:
+    def run_variants(
+        self, model: Model, variants: Sequence[Mapping[str, float]], initial_states: Sequence[InitialState] = ()
+    ) -> list[Traces | DivergenceError]:
         """Run the variants side by side, one in each lane of a vector."""
+        first_state = initial_states[0] if initial_states else model.initial_state
         with self._lock:
             if model not in self._programs:
                 # The program gets a copy, or it would keep its own key alive.
-                self._programs[model] = CProgram({"": model.with_values({})})
+                self._programs[model] = CProgram({"": replace(model, initial_state=first_state)})
             program = self._programs[model]
             library = program.batch
-        return library.run(program.problems[""], variants)
+        return library.run(program.problems[""], variants, initial_states)

@@ -72,6 +72,11 @@ class Kernel:
         """Find the field that holds a mechanism's parameter or state."""
         return list(self.fields).index(self._field_of[mechanism, name])
 
+    def state_field(self, mechanism: Mechanism, name: str) -> int | None:
+        """Find the field of a state or of a pool's concentration; None if it is unread or merged with another."""
+        field = name if name in RESTING_CONCENTRATIONS else self._field_of.get((mechanism, name))
+        return list(self.fields).index(field) if field in self.fields else None
+
     def observed_field(self, mechanism: Mechanism, exposure: str) -> int:
         """Find the field in which `observe` leaves a mechanism's exposure."""
         return self.field_number(mechanism, f"recorded/{exposure}")

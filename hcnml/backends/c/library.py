@@ -9,10 +9,11 @@ import numpy as np
 
 from hcnml.backends.base import DivergenceError
 from hcnml.backends.c.problem import Problem
-from hcnml.backends.c.sections import FORMAT
+from hcnml.backends.c.sections import FORMAT, MOST_SETTLING_SAMPLES
 from hcnml.backends.processes import in_parallel, interruptible
 from hcnml.backends.scripts import traces_from
 from hcnml.diagnostics import RunError
+from hcnml.model.circuit import InitialState
 from hcnml.model.traces import Samples, Traces
 
 
@@ -29,6 +30,7 @@ class _Job(ctypes.Structure):
         ("probe_count", ctypes.c_long),
         ("sample_count", ctypes.c_long),
         ("samples", ctypes.c_void_p),
+        ("settling", ctypes.c_void_p),
         ("diverged", ctypes.c_void_p),
         ("spikes", ctypes.POINTER(ctypes.c_double)),
         ("spike_count", ctypes.c_long),
@@ -51,13 +53,16 @@ class Library:
     def __init__(self, path: Path) -> None:
         self._library = ctypes.CDLL(str(path))
 
-    def run(self, problem: Problem, variants: Sequence[Mapping[str, float]]) -> list[Traces | DivergenceError]:
+    def run(
+        self, problem: Problem, variants: Sequence[Mapping[str, float]], initial_states: Sequence[InitialState] = ()
+    ) -> list[Traces | DivergenceError]:
         """Run each variant of a problem, and give its traces or its divergence."""
         if threading.current_thread() is threading.main_thread():
             # Python handles Ctrl-C only between calls, so the main thread must not be the one inside C.
-            return in_parallel(lambda _: self.run(problem, variants), [None])[0]
+            return in_parallel(lambda _: self.run(problem, variants, initial_states), [None])[0]
         model = problem.model
-        values = problem.values(variants)
+        values = problem.values(variants, initial_states)
+        settling = np.empty((len(variants), len(model.probes), MOST_SETTLING_SAMPLES))
         samples = np.empty((len(variants), len(model.probes), model.phases[-1].steps + 1))
         diverged = np.full((len(variants), 2), -1, dtype=ctypes.c_long)
         job = _Job(
@@ -70,16 +75,17 @@ class Library:
             probe_count=samples.shape[1],
             sample_count=samples.shape[2],
             samples=samples.ctypes.data,
+            settling=settling.ctypes.data,
             diverged=diverged.ctypes.data,
         )
-        spikes = self._simulate(job)
+        spikes, sampled = self._simulate(job), len(model.sampled_settling_steps())
         results: list[Traces | DivergenceError] = []
         for variant, (phase, step) in enumerate(diverged):
             if phase >= 0:
                 results.append(DivergenceError(int(phase), int(step)))
             else:
                 own_spikes = spikes[spikes[:, 0] == variant, 1:]
-                results.append(traces_from(model, samples[variant], own_spikes))
+                results.append(traces_from(model, samples[variant], own_spikes, settling[variant, :, :sampled]))
         return results
 
     def _simulate(self, job: _Job) -> Samples:

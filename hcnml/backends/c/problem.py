@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from hcnml.backends.c.elimination import elimination_order
 from hcnml.backends.c.kernels import Kernel
 from hcnml.backends.c.sections import Section
 from hcnml.backends.layout import Layout
-from hcnml.model.circuit import Value
+from hcnml.model.circuit import InitialState, Value
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
 from hcnml.model.traces import Samples
 
@@ -44,6 +45,16 @@ def _counted(entries: Sequence[Iterable[float]]) -> list[float]:
     return [len(entries), *chain.from_iterable(entries)]
 
 
+class _InitialField(NamedTuple):
+    """A field that the initial state sets, with the mechanism's instance that each of the group's is."""
+
+    group: int
+    number: int
+    mechanism: Mechanism
+    name: str
+    instances: list[int]
+
+
 class Problem:
     """One Model as the solver's input: `structure`, which all its variants share, and the `values` of each."""
 
@@ -60,6 +71,7 @@ class Problem:
             if not kernels[signature].is_point:
                 self._region_of |= {node: (signature, instance) for instance, node in enumerate(nodes)}
         self._edges, self._middles = elimination_order(layout.parent)
+        self._initial_fields = list(self._find_initial_fields())
         self.structure = np.array(self._structure(), dtype=float)
 
         # Parents come before children, and a child holds the resistance to its parent.
@@ -69,18 +81,39 @@ class Problem:
         self._resistance_in_parent = layout.column(in_parent[node] for node in children)
         self._columns = {section: layout.column(values) for section, values in self._linear_values().items()}
 
-    def values(self, variants: Sequence[Mapping[str, float]]) -> Samples:
-        """Compute the list of values of each variant, one row a variant."""
+    def values(self, variants: Sequence[Mapping[str, float]], initial_states: Sequence[InitialState] = ()) -> Samples:
+        """Compute the values, one row a variant. By default all variants have the model's initial state."""
         table = self.layout.table(variants)
         resistance = self._own_resistance.numbers(table) + self._resistance_in_parent.numbers(table)
         with np.errstate(divide="ignore"):
             sections = {Section.COUPLING: 1 / resistance}
         sections |= {section: column.numbers(table) for section, column in self._columns.items()}
+        states: Sequence[InitialState | None] = initial_states or [self.model.initial_state] * len(table)
+        sections[Section.INITIAL_STATE] = np.array([self._initial_values(state) for state in states])
         blocks = []
         for section, numbers in sections.items():
             header = np.tile([float(section), numbers.shape[1]], (len(table), 1))
             blocks += [header, numbers]
         return np.ascontiguousarray(np.hstack(blocks))
+
+    def _find_initial_fields(self) -> Iterator[_InitialField]:
+        states = self.model.initial_state.states if self.model.initial_state else {}
+        for signature, nodes in self._groups.items():
+            kernel = self._kernels[signature]
+            for mechanism in signature:
+                instances = list(range(len(nodes)))
+                if not kernel.is_point:
+                    instances = [self.layout.instance[mechanism, node] for node in nodes]
+                for name in states.get(mechanism, ()):
+                    if (field := kernel.state_field(mechanism, name)) is not None:
+                        yield _InitialField(self._group_number[signature], field, mechanism, name, instances)
+
+    def _initial_values(self, state: InitialState | None) -> Samples:
+        if state is None:
+            return np.empty(0)
+        potentials = [state.potential_at(self.model, place) for place in self.layout.node]
+        fields = [state.states[field.mechanism][field.name][field.instances] for field in self._initial_fields]
+        return np.concatenate([potentials, *fields])
 
     def _linear_values(self) -> dict[Section, Iterable[Value]]:
         """List the sections after the coupling, in which each number is linear in one value of the model."""
@@ -117,6 +150,11 @@ class Problem:
             Section.EVENTS: _counted(self._event_entries()),
             Section.WAVEFORMS: _counted(self._waveform_entries()),
             Section.PROBES: _counted(self._probe_entries()),
+            Section.SETTLING: _counted([[step] for step in self.model.sampled_settling_steps()]),
+            Section.INITIAL_FIELDS: [
+                int(self.model.initial_state is not None),
+                *_counted([(field.group, field.number) for field in self._initial_fields]),
+            ],
         }
         structure: list[float] = []
         for section, numbers in sections.items():

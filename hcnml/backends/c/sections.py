@@ -3,8 +3,8 @@
 problem.py writes them; templates/c/setup.c.j2 reads them. A run file holds the same two lists as text.
 
 Each list is a series of sections, in the order below. A section is its tag, the count of the numbers that follow, and
-those numbers. Format 1 has the same numbers without tags and counts. Run files are a stored format: a change here
-needs a new FORMAT, and the reader must keep reading the earlier ones.
+those numbers. Format 1 has the same numbers without tags and counts, and lacks `settling` and the initial state.
+Run files are a stored format: a change here needs a new FORMAT, and the reader must keep reading the earlier ones.
 
 A group is either a region (the nodes that have the same channels and pools) or the instances of one point mechanism.
 Regions come first, and each node is in exactly one. A group's kernel is an index into KERNELS of kernels.h, and a field
@@ -24,6 +24,8 @@ The structure, which all variants share:
     waveforms        n × (group, instance, field, m × (sample)), with a sample for each time of the last phase.
     probes           n × (offset, m × (group, instance, field, weight)). A probe is its offset plus the weighted sum.
                      For a potential, the group is −1, the instance is a node and the field is 0.
+    settling         n × (step): before these steps of the last phase but one, the probes are read too.
+    initial_fields   1 if there is an initial state or else 0, then n × (group, field) for the fields that it sets.
 
 The values, one list a variant:
 
@@ -33,11 +35,14 @@ The values, one list a variant:
     start_potential  That of each node, in mV.
     inputs           For each group, for each input field of its kernel, the value in each instance.
     thresholds       That of each source, in mV.
+    initial_state    If there is one: the potential of each node, then each of its fields in each instance. It replaces
+                     the start values once the mechanisms have started.
 """
 
 from enum import IntEnum
 
 FORMAT = 2
+MOST_SETTLING_SAMPLES = 10
 
 
 class Section(IntEnum):
@@ -50,6 +55,8 @@ class Section(IntEnum):
     EVENTS = -1005
     WAVEFORMS = -1006
     PROBES = -1007
+    SETTLING = -1008
+    INITIAL_FIELDS = -1009
 
     COUPLING = -2001
     CONDITIONS = -2002
@@ -57,6 +64,7 @@ class Section(IntEnum):
     START_POTENTIAL = -2004
     INPUTS = -2005
     THRESHOLDS = -2006
+    INITIAL_STATE = -2007
 
 
 def split_sections(numbers: list[float]) -> dict[Section, list[float]]:

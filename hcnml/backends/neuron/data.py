@@ -1,11 +1,12 @@
 """A Model as an entry of the NEURON script's runs.json."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hcnml.backends.neuron.hoc import Templates
 from hcnml.backends.neuron.modfile import VOLTAGE_POINTER, ModFile
 from hcnml.backends.rendering import common_run_data
+from hcnml.model.cable import Site
 from hcnml.model.circuit import Model, Place, PointProcess, SpikeSource, Tap
 from hcnml.model.mechanism import Mechanism
 
@@ -30,6 +31,7 @@ class RunData:
             "connections": [
                 link for link in model.connections if self.mods[model.points[link.target].mechanism].on_event
             ],
+            "initial_state": self._initial_state(),
             "probes": [
                 {"name": probe.name, "offset": probe.offset, "taps": [self._tap(tap) for tap in probe.taps]}
                 for probe in model.probes
@@ -40,6 +42,39 @@ class RunData:
         if source.point is not None:
             return {"point": source.point}
         return {"place": self._place(source.place), "threshold": self.model.number(source.threshold)}
+
+    def _initial_state(self) -> list[dict[str, Any]]:
+        """List the variables to set after finitialize(), each with its owners and their values."""
+        model, state = self.model, self.model.initial_state
+        if state is None:
+            return []
+        # An end's potential goes last, since setting that of a section's only segment also sets its ends.
+        nodes = sorted(self._nodes(), key=lambda place: place.site.x in (0, 1))
+        potentials = [state.potential_at(model, place) for place in nodes]
+        entries = [{"variable": "v", "of": [self._place(place) for place in nodes], "values": potentials}]
+        for mechanism in model.mechanisms:
+            mod = self.mods[mechanism]
+            suffix = "" if mod.is_point else f"_{mod.suffix}"
+            names = {variable.name: mod.name(variable.name) + suffix for variable in mod.plan.states}
+            names |= {name: name for name in mod.plan.concentrations}
+            for name, values in state.states.get(mechanism, {}).items():
+                if name in names:
+                    entries.append({"variable": names[name], "of": self._owners(mechanism), "values": values.tolist()})
+        return entries
+
+    def _nodes(self) -> Iterator[Place]:
+        """Go through every node that NEURON has: all compartments, and all ends of sections."""
+        for index, cell in enumerate(self.model.cells):
+            morphology = cell.type.morphology
+            ends = [Site(0, 0), *(Site(section, 1) for section in range(len(morphology.sections)))]
+            for site in (*(site for site, _ in morphology.compartments()), *ends):
+                yield Place(index, site)
+
+    def _owners(self, mechanism: Mechanism) -> list[Any]:
+        """List a mechanism's point processes by number, or else its compartments."""
+        if mechanism.role == "point":
+            return [index for index, point in enumerate(self.model.points) if point.mechanism == mechanism]
+        return [self._place(place) for place in self.model.places_of(mechanism)]
 
     def _place(self, place: Place) -> tuple[int, str, float]:
         """Give the cell, the section's name in hoc and the fraction along it."""

@@ -40,6 +40,7 @@ def run_data(model: Model, classes: Classes) -> dict[str, Any]:
     return common_run_data(model) | {
         "nodes": _nodes(layout),
         "mechanisms": [_group(layout, group, classes[mechanism]) for mechanism, group in layout.groups.items()],
+        "initial_state": _initial_state(layout, classes),
         "pooled_ions": [ion for ion in POOL_IONS if f"i{ion}" in read],
         "sources": _sources(model, layout, instances),
         "events": events,
@@ -74,6 +75,20 @@ def _sources(model: Model, layout: Layout, instances: list[_Instance]) -> list[d
     for connection in model.connections:
         sources[connection.source]["targets"].append((connection.delay, *instances[connection.target]))
     return sources
+
+
+def _initial_state(layout: Layout, classes: Classes) -> dict[str, Any] | None:
+    state = layout.model.initial_state
+    if state is None:
+        return None
+    states: dict[str, dict[str, list[float]]] = {}
+    for mechanism in layout.groups:
+        mechanism_class = classes[mechanism]
+        own = {variable.name: mechanism_class.attribute(variable.name) for variable in mechanism_class.plan.states}
+        own |= {name: name for name in mechanism_class.plan.concentrations}
+        values = state.states.get(mechanism, {})
+        states[mechanism_class.name] = {own[name]: values[name].tolist() for name in own if name in values}
+    return {"potentials": [state.potential_at(layout.model, place) for place in layout.node], "states": states}
 
 
 def _group(layout: Layout, group: Group, mechanism_class: MechanismClass) -> dict[str, Any]:

@@ -1,0 +1,96 @@
+"""One mechanism's share in the equations of a whole model: its expressions and their partial derivatives."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from hcnml.backends.plan import Plan, plan
+from hcnml.model.mechanism import POOL_IONS, RESTING_CONCENTRATIONS, Mechanism, Scheme
+from hcnml.symbolic.algebra import derivative
+from hcnml.symbolic.evaluation import CompiledExpressions
+from hcnml.symbolic.expression import ONE, ZERO, Expr, symbol, symbols
+
+ION_CURRENTS = tuple(f"i{ion}" for ion in POOL_IONS)
+_OF_THE_CELL = ("v", "vpeer", *ION_CURRENTS, *RESTING_CONCENTRATIONS)
+
+
+class Term(NamedTuple):
+    """A value that is added to the equation of the variable `row`."""
+
+    row: str
+    value: Expr
+    role: Literal["rate", "constraint", "current"]
+    """A state's rate of change; what must be 0 at all times; or an inward current, in the mechanism's units."""
+
+
+class Terms:
+    """The terms of a mechanism, and the slope of each in each variable that is solved for."""
+
+    def __init__(self, planned: Plan) -> None:
+        self.plan = planned
+        self.reads = planned.reads()
+        self.states = list(_moving_states(planned))
+        """The states that are solved for. The others keep their start values."""
+        self.terms = list(self._terms())
+        unknowns = [*self.states, *_OF_THE_CELL]
+        self.slopes: list[tuple[int, str]] = []
+        """The term and the variable of each slope that is not 0."""
+        slopes = []
+        for index, term in enumerate(self.terms):
+            read = symbols(term.value)
+            for name in unknowns:
+                if name in read and (slope := derivative(term.value, name)) != ZERO:
+                    self.slopes.append((index, name))
+                    slopes.append(slope)
+        self.values_and_slopes = CompiledExpressions([*(term.value for term in self.terms), *slopes])
+
+    def _terms(self) -> Iterator[Term]:
+        mechanism = self.plan.mechanism
+        for name in self.states:
+            if name in mechanism.derivatives:
+                yield Term(name, mechanism.derivatives[name], "rate")
+        for scheme in self.plan.schemes:
+            yield from _scheme_terms(scheme)
+        for name, value in self.plan.concentrations.items():
+            yield Term(name, value - symbol(name), "constraint")
+        if mechanism.current != ZERO:
+            yield Term("v", mechanism.current, "current")
+            if mechanism.role == "channel" and mechanism.ion in POOL_IONS:
+                yield Term(f"i{mechanism.ion}", -mechanism.current, "constraint")
+
+
+@lru_cache(maxsize=256)
+def terms_of(mechanism: Mechanism, observed: tuple[str, ...], emits: bool) -> Terms:
+    return Terms(plan(mechanism, observed, emits))
+
+
+def _moving_states(planned: Plan) -> Iterator[str]:
+    """Go through the states that have an equation, in the order in which they can be eliminated."""
+    mechanism = planned.mechanism
+    variables = {*_OF_THE_CELL, *(state.name for state in planned.states)}
+    for state in planned.states:
+        rate = mechanism.derivatives.get(state.name)
+        if rate is None:
+            continue
+        # An input's clock, such as the time since its last spike, runs whatever the cell does.
+        is_clock = mechanism.role == "point" and variables.isdisjoint(symbols(rate))
+        if not is_clock:
+            yield state.name
+    for scheme in planned.schemes:
+        sink = scheme.sink()
+        yield from sorted(scheme.states, key=lambda name: name == sink)
+
+
+def _scheme_terms(scheme: Scheme) -> Iterator[Term]:
+    """Give the balance of each state but one, whose equation is that the occupancies sum to 1."""
+    sink = scheme.sink()
+    assert sink is not None
+    balance = dict.fromkeys(scheme.states, ZERO)
+    for step in scheme.transitions:
+        flow = step.rate * symbol(step.source)
+        balance[step.source] -= flow
+        balance[step.target] += flow
+    for name in scheme.states:
+        if name != sink:
+            yield Term(name, balance[name], "rate")
+    yield Term(sink, ONE - sum(map(symbol, scheme.states), ZERO), "constraint")
