@@ -1,15 +1,16 @@
 """From a component's LEMS definition, core or custom, to a Mechanism."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 
 from hcnml.diagnostics import Diagnostic, ModelError, did_you_mean, refusal
 from hcnml.lems.document import Document
 from hcnml.lems.handlers import Handlers, Update
 from hcnml.lems.instances import Instance
-from hcnml.lems.scope import Binding, Scope, Setting, Term
+from hcnml.lems.naming import name_constants
+from hcnml.lems.scope import Attribute, Binding, Scope, Setting, Term
 from hcnml.model.mechanism import Exposure, Mechanism, Role, Scheme, Transition
 from hcnml.read.element import Element
 from hcnml.symbolic.algebra import first_match, remove_singularities
@@ -43,7 +44,20 @@ def flatten(
 
     The mechanism's current is the first of `outputs` that the root exposes.
     """
-    scope = Scope(document, root, setting)
+
+    def flatten_naming(named: Mapping[Attribute, str]) -> Mechanism:
+        return _flatten(
+            Scope(document, root, setting, named), role, named_after, outputs, set(named.values())
+        ).mechanism
+
+    scope = Scope(document, root, setting, {})
+    flat = _flatten(scope, role, named_after, outputs, set())
+    folded, constants = flat.mechanism, scope.constants
+    return replace(flat, mechanism=folded.named_by(lambda: name_constants(folded, constants, flatten_naming)))
+
+
+def _flatten(scope: Scope, role: Role, named_after: Element, outputs: tuple[str, ...], named: set[str]) -> Flattened:
+    root, setting = scope.root, scope.setting
     handlers = Handlers(scope)
     exposures = dict(_exposures(scope, root, ""))
     current = _current(scope, outputs)
@@ -81,7 +95,7 @@ def flatten(
     if role == "point":
         timed = _functions_of_time(handlers, mechanism)
         mechanism = mechanism.mapped(lambda expr: substitute(expr, timed), handlers=False)
-    constants = {"celsius", "area", *(parameter.name for parameter in mechanism.parameters)}
+    constants = {"celsius", "area", *named, *(parameter.name for parameter in mechanism.parameters)}
     known: dict[Expr, Expr] = {}
     mechanism = mechanism.mapped(lambda expr: remove_singularities(expr, constants, known))
     _refuse_non_finite_constants(mechanism, named_after if root.children else root.element)

@@ -57,6 +57,21 @@ class Setting:
     """The root's `potential` is the symbol `v`, and `attached` is the sum of its attachments' currents."""
 
 
+class Attribute(NamedTuple):
+    """The place where a file states a value."""
+
+    element: Element
+    name: str
+
+
+class StatedConstant(NamedTuple):
+    """A value that a file states and that is no runtime parameter, with the name that each of its users has for it."""
+
+    value: float
+    dimension: Dimension
+    labels: list[str]
+
+
 Reader = Callable[[Instance, str, Term], Term]
 """Lets an event handler see what earlier assignments did to a variable."""
 
@@ -64,7 +79,8 @@ Reader = Callable[[Instance, str, Term], Term]
 class Scope:
     """The names of one instance tree, resolved on demand, and the parameters and states that this has created."""
 
-    def __init__(self, document: Document, root: Instance, setting: Setting) -> None:
+    def __init__(self, document: Document, root: Instance, setting: Setting, named: Mapping[Attribute, str]) -> None:
+        """`named` has a symbol's name for each constant that is not to be folded in."""
         self.document = document
         self.root = root
         self.setting = setting
@@ -72,6 +88,8 @@ class Scope:
         self.parameters: dict[flat.Variable, Binding] = {}
         self.states: dict[str, flat.Variable] = {}
         self.warnings: dict[Diagnostic, None] = {}
+        self.constants: dict[Attribute, StatedConstant] = {}
+        self._named = named
         self._terms: dict[tuple[Instance, str], Term] = {}
         self._resolving: list[tuple[Instance, str]] = []
         self._tunable: dict[str, Expr] = {}
@@ -171,7 +189,7 @@ class Scope:
         return self._constant(holder, attribute, dimension, preferred_name)
 
     def _constant(self, holder: Element, attribute: str, dimension: Dimension | None, preferred_name: str) -> Term:
-        """Give an attribute's value as a number or, if its address must stay tunable, as a parameter."""
+        """Give an attribute's value as a number, as its symbol if it is named, or as a parameter if it is tunable."""
         # A Constant's unit decides: published types declare "none" and give a unit, which jLEMS accepts.
         quantity = self.document.units.read(holder, attribute, None if holder.tag == "Constant" else dimension)
         address = holder.address(attribute)
@@ -181,7 +199,11 @@ class Scope:
                 self._tunable[address] = self.new_parameter(preferred_name, binding)
             term = Term(self._tunable[address], quantity.dimension)
         else:
-            term = Term(number(tidy(quantity.si * self.setting.units.per_si(quantity.dimension))), quantity.dimension)
+            place = Attribute(holder, attribute)
+            value = tidy(quantity.si * self.setting.units.per_si(quantity.dimension))
+            stated = self.constants.setdefault(place, StatedConstant(value, quantity.dimension, []))
+            stated.labels.append(preferred_name)
+            term = Term(symbol(self._named[place]) if place in self._named else number(value), quantity.dimension)
         return Term(self.convert(term, dimension), dimension) if dimension not in (None, NONE) else term
 
     @staticmethod

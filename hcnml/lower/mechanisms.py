@@ -9,7 +9,7 @@ from hcnml.lems.instances import Instance, instantiate
 from hcnml.lems.scope import Setting, Term
 from hcnml.lems.types import ComponentType
 from hcnml.lower.reuse import reused
-from hcnml.model.mechanism import POOL_IONS, Exposure
+from hcnml.model.mechanism import POOL_IONS, Exposure, Mechanism
 from hcnml.read.element import Element
 from hcnml.symbolic import dimensions as dim
 from hcnml.symbolic.algebra import linear_slope
@@ -74,8 +74,12 @@ def _flatten_density(document: Document, root: Instance) -> Flattened:
     if shifted and "vShift" not in symbols(*flat.mechanism.expressions()):
         message = f"vShift has no effect: nothing in {channel.element.title} reads it"
         flat = replace(flat, warnings=(*flat.warnings, warning("no-effect", message, density.at("vShift"))))
-    exposures = {**flat.mechanism.exposures, "iDensity": Exposure(flat.mechanism.current, dim.CURRENT_DENSITY)}
-    return replace(flat, mechanism=replace(flat.mechanism, exposures=exposures))
+    return replace(flat, mechanism=flat.mechanism.revised(_exposing_current))
+
+
+def _exposing_current(channel: Mechanism) -> Mechanism:
+    exposures = {**channel.exposures, "iDensity": Exposure(channel.current, dim.CURRENT_DENSITY)}
+    return replace(channel, exposures=exposures)
 
 
 def flatten_pool(document: Document, species: Element, ion: str) -> Flattened:

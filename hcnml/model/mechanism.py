@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import blake2b
 from typing import Literal
 
@@ -12,6 +12,8 @@ from hcnml.symbolic.dimensions import DENSITY_UNITS, POINT_UNITS, Dimension, Uni
 from hcnml.symbolic.expression import ZERO, Expr
 
 Role = Literal["channel", "pool", "point"]
+Named = tuple["Mechanism", Mapping[str, float]]
+"""A mechanism that has its constants as parameters, and their values."""
 
 POOL_IONS = ("ca", "ca2")
 RESTING_CONCENTRATIONS = {"cai": 5e-5, "cao": 2.0, "ca2i": 5e-5, "ca2o": 2.0}
@@ -81,6 +83,22 @@ class Scheme:
 
 
 @dataclass(frozen=True, eq=False)
+class _Naming:
+    """The means to get a mechanism with its constants named, and the equations for which that holds."""
+
+    folded: Mechanism
+    build: Callable[[], Named]
+
+    @cached_property
+    def result(self) -> Named:
+        return self.build()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # `build` holds a whole document, so its result is pickled in its place.
+        return _Naming, (self.folded, partial(tuple, self.result))
+
+
+@dataclass(frozen=True, eq=False)
 class Mechanism:
     """The equations of a channel, pool, synapse, input or point cell.
 
@@ -108,6 +126,7 @@ class Mechanism:
     is_point_cell: bool = False
     exposures: Mapping[str, Exposure] = field(default_factory=dict)
     """All that can be recorded, by path: `kv1/n/q`, `gDensity`. A pool has `concentration` and `extConcentration`."""
+    _naming: _Naming | None = field(default=None, repr=False)
 
     @property
     def units(self) -> UnitSystem:
@@ -128,16 +147,52 @@ class Mechanism:
         def each(table: Mapping[str, Expr], wanted: bool = True) -> Mapping[str, Expr]:
             return {name: change(value) for name, value in table.items()} if wanted else table
 
-        return replace(
-            self,
-            start=each(self.start, handlers),
-            derivatives=each(self.derivatives),
-            schemes=tuple(scheme.mapped(change) for scheme in self.schemes),
-            after_step=each(self.after_step, handlers),
-            on_event=each(self.on_event, handlers),
-            current=change(self.current),
-            exposures={path: replace(known, value=change(known.value)) for path, known in self.exposures.items()},
-        )
+        def changed(old: Mechanism) -> Mechanism:
+            return replace(
+                old,
+                start=each(old.start, handlers),
+                derivatives=each(old.derivatives),
+                schemes=tuple(scheme.mapped(change) for scheme in old.schemes),
+                after_step=each(old.after_step, handlers),
+                on_event=each(old.on_event, handlers),
+                current=change(old.current),
+                exposures={path: replace(known, value=change(known.value)) for path, known in old.exposures.items()},
+            )
+
+        return self.revised(changed)
+
+    def revised(self, revise: Callable[[Mechanism], Mechanism]) -> Mechanism:
+        """Give `revise(self)`, whose form with named constants is revised in the same way when it is asked for."""
+        if self._naming is None:
+            return revise(self)
+
+        def build() -> Named:
+            named, values = self.with_named_constants()
+            return revise(named), values
+
+        return revise(self).named_by(build)
+
+    def named_by(self, build: Callable[[], Named]) -> Mechanism:
+        """Give the mechanism with `build` as the source of `with_named_constants`. It is called at most once."""
+        return replace(self, _naming=_Naming(self, build))
+
+    def with_named_constants(self) -> Named:
+        """Give the mechanism with the constants that its files state as further parameters, and their values.
+
+        These are midpoints, scales, rates, Q10 factors and the like, in the mechanism's units. Its own parameters,
+        states and exposures keep their names. Mechanisms that differ only in such values have equal named forms.
+
+        A mechanism that was not read from a file, or whose equations `replace` has changed, is given as it is.
+        """
+        if self._naming is None or self._labelled_alike(self._naming.folded) != self:
+            return self, {}
+        named, values = self._naming.result
+        return (self._labelled_alike(named), values) if values else (self, {})
+
+    def _labelled_alike(self, other: Mechanism) -> Mechanism:
+        """Give the other's equations with all that describes this mechanism."""
+        described = ("name", "role", "source", "notes", "ion", "is_point_cell")
+        return replace(other, _naming=None, **{name: getattr(self, name) for name in described})
 
     @cached_property
     def digest(self) -> bytes:

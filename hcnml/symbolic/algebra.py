@@ -175,10 +175,27 @@ def _as_exprelr(node: Expr, constants: Collection[str]) -> Expr | None:
                 continue
             above.remove(factor)
             below.remove(divisor)
+            if not ratio.is_number:
+                ratio = _cancel_into(ratio, above, below)
             leading = [ratio / scale, *(ONE / part for part in below if part.is_number)]
             divisors = [part for part in below if not part.is_number]
             return _product([*leading, *above, build("exprelr", exponent)]) / _product(divisors)
     return None
+
+
+def _cancel_into(ratio: Expr, above: list[Expr], below: list[Expr]) -> Expr:
+    """Move a ratio's variable factors into a quotient, cancelling what it can, and give the number that is left."""
+    ratio_above, ratio_below = factors_of(ratio)
+    for factors, same, other in ((ratio_above, above, below), (ratio_below, below, above)):
+        for factor in factors:
+            if factor.is_number:
+                continue
+            if factor in other:
+                other.remove(factor)
+            else:
+                same.append(factor)
+    numerator, denominator = ([part for part in side if part.is_number] for side in (ratio_above, ratio_below))
+    return _product(numerator) / _product(denominator)
 
 
 def _without_guard(choice: Expr) -> Expr | None:
