@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from hcnml.diagnostics import Diagnostic, HcnmlError, MissingToolError, ModelError, RunError, UsageError
+from hcnml.diagnostics import Diagnostic, HcnmlError, MissingToolError, ModelError, ModelWarning, RunError, UsageError
 from hcnml.resources import VERSION
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ __all__ = [
     "HcnmlError",
     "MissingToolError",
     "ModelError",
+    "ModelWarning",
     "Result",
     "RunError",
     "Study",

@@ -47,6 +47,11 @@ class Diagnostic:
         """The line that it is about, from 1; 0 if it has none."""
         return self.location.line
 
+    def as_json(self) -> dict[str, object]:
+        """Give the object that stands for it in JSON output."""
+        place = {"file": self.file, "line": self.line}
+        return {"severity": self.severity, "code": self.code, **place, "message": self.message, "hint": self.hint}
+
     def __str__(self) -> str:
         lines = [f"{self.severity}[{self.code}]: {self.message}", f"  --> {self.location}"]
         if self.location.text.strip():
@@ -76,6 +81,14 @@ def _excerpt(location: Location, room: int = 100) -> list[str]:
         margin = " " * (len(before) + location.column - start)
         lines.append(f"   |  {margin}{'^' * min(location.width, start + room - location.column)}")
     return lines
+
+
+class ModelWarning(UserWarning):
+    """A warning about a model or a run, as Python's `warnings` carries it. `diagnostic` has its code and place."""
+
+    def __init__(self, diagnostic: Diagnostic) -> None:
+        super().__init__(diagnostic)
+        self.diagnostic = diagnostic
 
 
 class HcnmlError(Exception):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from hcnml.api.models import Changes, Source, load
+from hcnml.api.models import Changes, Source, load, warn_of
 from hcnml.backends.choice import choose_backends
 from hcnml.checking.baseline import Baseline
 from hcnml.checking.results import CheckReport
@@ -42,7 +42,9 @@ def study_tests(
     def checked() -> CheckReport | HcnmlError:
         try:
             held = Baseline.read(Path(baseline)) if baseline else None
-            return check_studies([study], choose_backends(backends)[0], baseline=held)
+            report = check_studies([study], choose_backends(backends)[0], baseline=held)
+            warn_of([*study.run_warnings(), *report.warnings])
+            return report
         except HcnmlError as problem:
             return problem
 

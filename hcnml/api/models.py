@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -16,7 +16,7 @@ from hcnml.backends.choice import choose_backend, choose_backends
 from hcnml.checking.baseline import Baseline
 from hcnml.checking.results import CheckReport
 from hcnml.checking.running import check_studies
-from hcnml.diagnostics import Diagnostic, ModelError, UsageError
+from hcnml.diagnostics import Diagnostic, ModelError, ModelWarning, UsageError
 from hcnml.lems.document import document_from_text
 from hcnml.loading import load_path, validate_paths
 from hcnml.model.circuit import CellType
@@ -75,6 +75,12 @@ def backend_for_call(name: str | None) -> Backend:
     return choose_backend(name, lambda note: warnings.warn(note, stacklevel=5))
 
 
+def warn_of(diagnostics: Iterable[Diagnostic]) -> None:
+    """Issue each as a ModelWarning, at the line that called the public function."""
+    for found in dict.fromkeys(diagnostics):
+        warnings.warn(ModelWarning(found), stacklevel=3)
+
+
 def _each(source: Source) -> Sequence[Source]:
     return find_files(source) if isinstance(source, str | os.PathLike) else [source]
 
@@ -99,7 +105,12 @@ def export(
     set: Changes | None = None,
 ) -> list[Path]:
     """Write standalone code for a target into a folder, and give the files' paths."""
-    return write_export(Path(output), get_backend(to).render(load_runs(source, set, cell, protocol).models()))
+    backend, study = get_backend(to), load_runs(source, set, cell, protocol)
+    warn_of(study.run_warnings())
+    models = study.models()
+    files = backend.render(models)
+    warn_of([found for model in models.values() for found in backend.omissions(model)])
+    return write_export(Path(output), files)
 
 
 def simulate(
@@ -114,7 +125,9 @@ def simulate(
     study = load_runs(source, set, cell, protocol)
     if len(study.runs) > 1:
         raise UsageError(f"choose one run with cell= and protocol=, of {', '.join(study.runs)}")
+    warn_of(study.run_warnings())
     (traces,) = simulate_study(study, backend_for_call(backend)).values()
+    warn_of(traces.warnings)
     return traces
 
 
@@ -130,7 +143,10 @@ def check(
     held = Baseline.read(Path(baseline)) if baseline else None
     chosen, missing = choose_backends(backends)
     studies = [load(one, set=set) for one in _each(source)]
-    return replace(check_studies(studies, chosen, baseline=held, converge=converge), missing=missing)
+    warn_of([found for study in studies for found in study.run_warnings()])
+    report = check_studies(studies, chosen, baseline=held, converge=converge)
+    warn_of(report.warnings)
+    return replace(report, missing=missing)
 
 
 def morphology_graph(source: Source, cell: str | None = None) -> networkx.DiGraph:

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from hcnml.api.models import Changes, Names, Source, backend_for_call, listed, load_runs
+from hcnml.api.models import Changes, Names, Source, backend_for_call, listed, load_runs, warn_of
 from hcnml.diagnostics import UsageError
 from hcnml.fitting.result import FitResult
 
@@ -53,6 +53,7 @@ def sweep(
     design = Design(tuple(read_axis(*pair) for pair in vary.items()), samples, seed, paired)
     _require_threads(threads)
     study = load_runs(source, set, cell, protocol)
+    warn_of(study.run_warnings(vary))
     job = Job(study, design, backend_for_call(backend), listed(measure))
     with TemporaryDirectory(prefix="hcnml-") if output is None else nullcontext(os.fspath(output)) as folder:
         return run_sweep(job, Path(folder), threads, scheduler, restart).frame()
@@ -92,4 +93,7 @@ def fit(
         generations=generations,
         population=population,
     )
-    return run_fit(study, request, backend_for_call(backend), None if output is None else Path(output), threads)
+    warn_of(study.run_warnings(request.free))
+    result = run_fit(study, request, backend_for_call(backend), None if output is None else Path(output), threads)
+    warn_of(result.warnings)
+    return result

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
+    from hcnml.diagnostics import Diagnostic
     from hcnml.model.traces import Traces
     from hcnml.study.study import Study
 
@@ -168,11 +169,28 @@ class CheckReport:
         """Whether there are results, and none of them failed."""
         return bool(self.results) and all(result.passed for result in self.results)
 
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        """What the runs themselves have shown to be in doubt, each as the first backend that saw it put it."""
+        first: dict[tuple[str, str, str], Diagnostic] = {}
+        for evidence in self.evidence:
+            for run, by_backend in evidence.traces.items():
+                for traces in by_backend.values():
+                    for found in traces.warnings:
+                        first.setdefault((evidence.study.name, run, found.code), found)
+        return list(first.values())
+
     def as_json(self) -> dict[str, Any]:
         """Give the object that `check --json` prints."""
+        changes = [
+            (change.pattern, change.value) for evidence in self.evidence[:1] for change in evidence.study.changes
+        ]
+        before_running = [found for evidence in self.evidence for found in evidence.study.run_warnings()]
         return {
             "format": RESULTS_FORMAT,
             "passed": self.passed,
+            "set": [list(pair) for pair in changes],
+            "warnings": [found.as_json() for found in dict.fromkeys([*before_running, *self.warnings])],
             "versions": dict(self.versions),
             "missing": dict(self.missing),
             "results": [result.as_json() for result in self.results],

@@ -93,7 +93,7 @@ def command(
 
     if lowest >= highest:
         raise UsageError("--from must be below --to")
-    study = loader.one(path)
+    study = loader.without_running(path)
     models = _channels_alone(study)
     for name in names:
         if name not in models:

@@ -13,6 +13,7 @@ from hcnml.cli.options import (
     chosen_backend,
     loads_studies,
     output_option,
+    show_warnings,
     threads_option,
 )
 from hcnml.cli.progress import shown_progress
@@ -51,10 +52,11 @@ def command(
     from hcnml.fitting.running import fit_request, run_fit
 
     recorded = [_run_and_file(text) for text in traces]
-    study = loader.one(path)
+    study = loader.one(path, [name for name, _ in assignments(free)])
     request = fit_request(study, _once(assignments(free)), _once(assignments(targets)), _once(recorded), **numbers)
     with shown_progress() as progress:
         result = run_fit(study, request, chosen_backend(backend), output, threads, progress)
+    show_warnings(result.warnings)
     click.echo(json.dumps(result.as_json(), indent=1) if as_json else _text(result, output))
     raise SystemExit(0 if result.met else 1)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from hcnml.checking.running import check_studies
-from hcnml.cli.options import Loader, loads_studies
+from hcnml.cli.options import Loader, loads_studies, show_warnings
 from hcnml.cli.progress import shown_progress
 from hcnml.cli.reports import Reporter, reports
 from hcnml.diagnostics import UsageError
@@ -30,8 +30,7 @@ def command(path: Path, temperature: str | None, converge: bool, reporter: Repor
         cell = next(iter(loader.cells), None)
         generated = generate_study(path, cell, temperature, changes=loader.changes, limits=loader.limits)
         study = generated.load(loader.changes, loader.limits).only(protocols=loader.protocols)
-        for found in study.warnings:
-            click.echo(f"{found}\n", err=True)
+        show_warnings(study.run_warnings())
         click.echo("\n".join([*generated.choices, ""]), err=reporter.as_json)
         with shown_progress() as progress:
             report = check_studies([study], backends, progress, converge=converge, must_compare=len(backends) > 1)

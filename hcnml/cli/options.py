@@ -1,6 +1,6 @@
 """Options and loading that several commands share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import wraps
 from math import inf
@@ -11,7 +11,7 @@ import click
 
 from hcnml.backends.base import Backend
 from hcnml.backends.choice import choose_backend
-from hcnml.diagnostics import suggestion
+from hcnml.diagnostics import Diagnostic, suggestion
 from hcnml.lems.quantities import parse_quantity, parse_unit
 from hcnml.limits import Limits
 from hcnml.loading import load_path
@@ -103,9 +103,15 @@ class Loader:
     protocols: tuple[str, ...]
     limits: Limits
 
-    def one(self, name: str) -> Study:
-        """Load the one study or model that a path or a shipped study's name stands for."""
-        return self._load(find_file(name))
+    def one(self, name: str, varied: Collection[str] = ()) -> Study:
+        """Load the one study or model that a path or a shipped study's name stands for, in order to run it."""
+        return self._load(find_file(name), varied)
+
+    def without_running(self, name: str) -> Study:
+        """Load as `one` does, but say nothing of how it would be run."""
+        study = load_path(find_file(name), self.changes, self.limits, self.cells, self.protocols)
+        show_warnings(study.warnings)
+        return study
 
     def all(self, names: Sequence[str]) -> list[Study]:
         """Load every study or model that the names stand for, each once."""
@@ -114,11 +120,16 @@ class Loader:
             paths += find_files(name)
         return [self._load(path) for path in dict.fromkeys(paths)]
 
-    def _load(self, path: Path) -> Study:
+    def _load(self, path: Path, varied: Collection[str] = ()) -> Study:
         study = load_path(path, self.changes, self.limits, self.cells, self.protocols)
-        for found in study.warnings:
-            click.echo(f"{found}\n", err=True)
+        show_warnings(study.run_warnings(varied))
         return study
+
+
+def show_warnings(warnings: Iterable[Diagnostic]) -> None:
+    """Print each warning once, on standard error."""
+    for found in dict.fromkeys(warnings):
+        click.echo(f"{found}\n", err=True)
 
 
 def loads_studies(command: Command) -> Command:

@@ -4,7 +4,15 @@ from pathlib import Path
 
 import click
 
-from hcnml.cli.options import Loader, backend_option, chosen_backend, format_option, loads_studies, output_option
+from hcnml.cli.options import (
+    Loader,
+    backend_option,
+    chosen_backend,
+    format_option,
+    loads_studies,
+    output_option,
+    show_warnings,
+)
 from hcnml.cli.progress import shown_progress
 from hcnml.diagnostics import UsageError, suggestion
 from hcnml.figures.automatic import recording_figures
@@ -40,6 +48,7 @@ def command(
     figures = {name: figures[name] for name in names or figures}
     with shown_progress() as progress:
         results = results_for(study, figures.values(), chosen, progress)
+    show_warnings(found for run in results.runs.values() for found in run.traces.warnings)
     for written in write_figures(output, figures, results, file_format, dpi):
         click.echo(written)
     for gap in dict.fromkeys(results.gaps):

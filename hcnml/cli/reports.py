@@ -14,7 +14,7 @@ import click
 from hcnml.backends.base import Backend
 from hcnml.backends.choice import CHECKED_BY_DEFAULT, choose_backends
 from hcnml.checking.results import CheckReport, Result
-from hcnml.cli.options import Command
+from hcnml.cli.options import Command, show_warnings
 from hcnml.diagnostics import HcnmlError, UsageError
 from hcnml.output_folder import write_whole
 from hcnml.report.terminal import check_text
@@ -87,6 +87,7 @@ class Reporter:
 
     def show(self, report: CheckReport, **more: object) -> None:
         """Print the results and write the report files. `more` goes into the JSON."""
+        show_warnings(report.warnings)
         click.echo(json.dumps(report.as_json() | more, indent=1) if self.as_json else check_text(report))
         self._write(report)
 

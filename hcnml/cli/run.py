@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from hcnml.cli.options import Loader, backend_option, chosen_backend, loads_studies, output_option
+from hcnml.cli.options import Loader, backend_option, chosen_backend, loads_studies, output_option, show_warnings
 from hcnml.cli.progress import shown_progress
 from hcnml.output_folder import write_results
 from hcnml.report.data_files import file_content
@@ -25,6 +25,7 @@ def command(path: str, backend: str | None, output: Path, loader: Loader) -> Non
     models = {name: run.model for name, run in study.runs.items()}
     with shown_progress() as progress:
         traces = simulate_study(study, chosen, progress)
+    show_warnings(found for own in traces.values() for found in own.warnings)
     files = []
     for name, model in models.items():
         files += [(file, traces[name]) for file in model.files]

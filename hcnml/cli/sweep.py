@@ -57,7 +57,12 @@ def command(
 ) -> None:
     """Take measures for many values of parameters, into a table and plots."""
     design = Design(tuple(read_axis(*pair) for pair in assignments(vary)), samples or 0, seed, paired)
-    job = Job(loader.one(path), design, chosen_backend(backend), measures)
+    job = Job(
+        loader.one(path, [parameter.pattern for parameter in design.parameters]),
+        design,
+        chosen_backend(backend),
+        measures,
+    )
     if untunable := job.evaluator.untunable:
         click.echo(
             f"note: the model is set up again for each value of {', '.join(untunable)}, which is slower", err=True

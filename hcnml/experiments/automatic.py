@@ -40,7 +40,8 @@ def generate_study(
     findings = validate_document(document)
     if any(found.severity == "error" for found in findings):
         raise ModelError(findings)
-    stated = temperature or _network_temperature(document)
+    by_set = [change.value for change in changes if change.pattern == "temperature" and change.replaces]
+    stated = (by_set[-1] if by_set else temperature) or _network_temperature(document)
     if stated:
         try:
             parse_quantity(stated, TEMPERATURE)

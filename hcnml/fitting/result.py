@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from hcnml.diagnostics import Diagnostic
+
 FORMAT = 1
 
 
@@ -37,6 +39,8 @@ class FitResult:
     unwritten: tuple[str, ...]
     """The parameters that are in no NeuroML file, and so must be set when the written model is run."""
     provenance: Mapping[str, Any]
+    warnings: tuple[Diagnostic, ...] = ()
+    """Those of the runs with the fitted values."""
 
     @property
     def met(self) -> bool:
@@ -52,5 +56,6 @@ class FitResult:
             "at_bounds": list(self.at_bounds),
             "unwritten": list(self.unwritten),
             "residuals": [{**vars(residual), "met": residual.met} for residual in self.residuals],
+            "warnings": [found.message for found in self.warnings],
             **self.provenance,
         }

@@ -106,12 +106,14 @@ def run_fit(
         values[axis.parameter.pattern] = axis.parameter.change(value).value
         if _at_bound(axis, value):
             at_bounds.append(axis.parameter.pattern)
+    finished = [run for run in evaluation.runs.values() if not isinstance(run, RunError)]
     result = FitResult(
         values=values,
         residuals=tuple(target.report(evaluation) for target in targets),
         at_bounds=tuple(at_bounds),
         unwritten=tuple(axes[position].parameter.pattern for position in rewriter.unwritten),
         provenance=provenance,
+        warnings=tuple(found for run in finished for found in run.traces.warnings),
     )
     if folder is not None:
         _write(folder, fitted, result, lambda: _confirm(fitted, evaluation, targets, backend))

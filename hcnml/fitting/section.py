@@ -9,6 +9,7 @@ from hcnml.fitting.targets import read_targets
 from hcnml.fitting.trace_targets import TraceRequest
 from hcnml.lems.units import Unit
 from hcnml.study.changes import Change, unknown_parameter
+from hcnml.study.defaults import with_defaults_stated
 from hcnml.study.file.table import Table
 from hcnml.study.parameter_names import matches
 from hcnml.study.protocol import dotted_keys
@@ -66,7 +67,10 @@ def read_fit(table: Table, study: Study) -> FitRequest:
         free[pattern] = owner.text(key)
         with _located(owner, key):
             read_bounds(pattern, free[pattern])
-            if not any(matches(run.document, pattern, run.scopes) for run in study.runs.values()):
+            if not any(
+                matches(with_defaults_stated(run.document, pattern, run.scopes), pattern, run.scopes)
+                for run in study.runs.values()
+            ):
                 raise unknown_parameter(Change(pattern, "", owner.at(key)), study.documents)
     for name, owner, key in dotted_keys(table.table("targets")):
         targets[name] = owner.text(key)

@@ -54,9 +54,13 @@ class Experiment:
     spike_recordings: tuple[Recording, ...] = ()
     files: tuple[OutputFile, ...] = ()
     waveforms: tuple[Waveform, ...] = ()
+    settings: Element | None = None
+    """Where the temperature stands if `network` has none of its own."""
     seed: int = 0
     starts_steady: bool = False
     warnings: tuple[Diagnostic, ...] = ()
+    assumptions: tuple[Diagnostic, ...] = ()
+    """Warnings that matter only once it is run, and are no fault of the files."""
     refinement: int = 1
     """Each compartment becomes this many, except in a cell that is only one. If odd, centres stay centres."""
 

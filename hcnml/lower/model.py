@@ -32,8 +32,9 @@ def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
     probes = _probes(network, experiment)
     spikes = {recording.name: _spike_source(network, recording) for recording in experiment.spike_recordings}
     celsius = Value(DEFAULT_CELSIUS)
-    if "temperature" in element.attributes:
-        celsius = context.bind(element, "temperature", dim.TEMPERATURE, 1)._replace(offset=-dim.ZERO_CELSIUS)
+    conditions = element if "temperature" in element.attributes else experiment.settings
+    if conditions is not None and "temperature" in conditions.attributes:
+        celsius = context.bind(conditions, "temperature", dim.TEMPERATURE, 1)._replace(offset=-dim.ZERO_CELSIUS)
     gate_potential = None
     if "gatePotential" in element.attributes:
         gate_potential = context.bind(element, "gatePotential", dim.VOLTAGE, 1e3)
@@ -85,6 +86,11 @@ def _spike_source(network: Network, recording: Recording) -> int:
 
 def _warn_of_missing_temperature(context: Context, experiment: Experiment, model: Model) -> None:
     names = [mechanism.name for mechanism in model.mechanisms if "celsius" in symbols(*mechanism.expressions())]
-    if names and context.types.is_a(experiment.network, "network"):
+    if names:
+        hint = (
+            TEMPERATURE_HINT
+            if context.types.is_a(experiment.network, "network")
+            else "put the cell in a network that has one"
+        )
         message = f'"{names[0]}" depends on the temperature, and none is given; {DEFAULT_CELSIUS} degC is used'
-        context.warn("no-temperature", message, experiment.network.at(), TEMPERATURE_HINT)
+        context.warn("no-temperature", message, experiment.network.at(), f"{hint}, or give --set temperature=…")

@@ -7,15 +7,10 @@ from collections.abc import Sequence
 from hcnml.diagnostics import Diagnostic, printable
 from hcnml.report.wording import counted
 
-_KEYS = ("severity", "code", "file", "line", "message", "hint")
-
 
 def as_json(diagnostics: Sequence[Diagnostic]) -> str:
     """Write diagnostics as the object that `validate --json` prints."""
-    entries = []
-    for found in diagnostics:
-        entries.append({key: getattr(found, key) for key in _KEYS})
-    return json.dumps({"diagnostics": entries}, indent=1)
+    return json.dumps({"diagnostics": [found.as_json() for found in diagnostics]}, indent=1)
 
 
 def summary(diagnostics: Sequence[Diagnostic]) -> str:

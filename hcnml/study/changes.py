@@ -12,6 +12,7 @@ from hcnml.lems.quantities import parse_quantity, parse_unit, split_quantity
 from hcnml.lems.units import Quantity
 from hcnml.read.element import Element
 from hcnml.study.arithmetic import changed_value, split_operator
+from hcnml.study.defaults import with_defaults_stated
 from hcnml.study.morphology import with_morphology
 from hcnml.study.parameter_names import STEADY, Attribute, is_settling_time, known_names, matches, short_name
 from hcnml.symbolic.dimensions import NONE, TIME, VOLTAGE
@@ -94,6 +95,7 @@ def apply(document: Document, changes: Iterable[Change], scopes: Sequence[str] =
             folder = Path(change.where.file).parent if change.where else Path()
             document = with_morphology(document, cell, folder / change.value)
             used.add(change)
+        document = with_defaults_stated(document, change.pattern, scopes)
         if found := matches(document, change.pattern, scopes):
             _refuse_ambiguous_name(change, found)
             _refuse_unused_conductance(document, change, found)

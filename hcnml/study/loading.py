@@ -112,7 +112,9 @@ def load_study(
     except ModelError as problem:
         _stop_at_errors(_all_mistakes(reader, problem))
         raise
-    warnings = _stop_at_errors(validate_documents(study.documents))
+    # A cell that is named is not left unused.
+    own = [] if cells else study.warnings
+    warnings = _stop_at_errors([*validate_documents(study.documents), *own])
     return _lowered(study.changed(changes).only(cells, protocols), warnings)
 
 
@@ -146,8 +148,10 @@ def load_document(
     study = _lowered(plain_study(document, path).changed(changes).only(cells, protocols), warnings)
     if document.of_type("baseCell"):
         return study
-    # Channels by themselves are lowered in a made-up cell, whose lack of a pool is no fault of theirs.
-    return replace(study, warnings=tuple(found for found in study.warnings if found.code != "no-pool"))
+    # Channels by themselves are lowered in a made-up cell, whose lack of a pool or a temperature is no fault of theirs.
+    return replace(
+        study, warnings=tuple(found for found in study.warnings if found.code not in ("no-pool", "no-temperature"))
+    )
 
 
 def _lowered(study: Study, warnings: Sequence[Diagnostic]) -> Study:

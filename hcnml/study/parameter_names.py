@@ -57,6 +57,11 @@ def _with_wildcards(part: str) -> re.Pattern[str]:
     return re.compile(".*".join(map(re.escape, part.split("*"))))
 
 
+def is_protocol(element: Element) -> bool:
+    """Tell whether an element is the network that hcnml made up to hold a run's settings."""
+    return element.tag == "network" and "duration" in element.attributes
+
+
 def is_settling_time(element: Element, attribute: str) -> bool:
     return element.tag == "network" and attribute == "settle"
 

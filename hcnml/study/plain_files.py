@@ -1,9 +1,10 @@
 """A LEMS or NeuroML file without a study file, as a Study."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hcnml.diagnostics import warning
+from hcnml.diagnostics import Diagnostic, Location, warning
 from hcnml.lems.document import Document
 from hcnml.lems.units import whole_number
 from hcnml.lower.cells import is_bare_morphology
@@ -11,13 +12,19 @@ from hcnml.lower.context import referenced_preferring
 from hcnml.lower.experiment import Experiment, Recording
 from hcnml.lower.simulation import lems_experiment, simulation_of
 from hcnml.model.circuit import OutputFile, Phase
-from hcnml.names import identifier
+from hcnml.names import Namer, identifier
 from hcnml.read.element import Element
+from hcnml.study.parameter_names import STEADY
 from hcnml.study.protocol import made_up
+from hcnml.study.setup import phases_of
 from hcnml.study.study import Run, Study
 
 DEFAULT_PHASE = Phase(0.0, 0.025, 4000)
 """A file that states no simulation gets 100 ms at NEURON's default step."""
+_DEFAULT_SETTINGS = {
+    "duration": f"{DEFAULT_PHASE.steps * DEFAULT_PHASE.step:g} ms",
+    "step": f"{DEFAULT_PHASE.step:g} ms",
+}
 _MOST_RECORDED_CELLS = 100
 
 
@@ -38,12 +45,38 @@ class _WithoutSimulation:
     """A network with its own inputs, or a lone cell, with the potential of each cell recorded."""
 
     position: int
+    settings_position: int
 
     def __call__(self, document: Document) -> Experiment:
-        target = document.top_level[self.position]
+        target, settings = document.top_level[self.position], document.top_level[self.settings_position]
         recordings = _potentials(document, target)
         files = (OutputFile(f"{identifier(target.id)}.dat", tuple(recording.name for recording in recordings)),)
-        return Experiment(target.id, document, target, (DEFAULT_PHASE,), target.at(), recordings, files=files)
+        return Experiment(
+            name=target.id,
+            document=document,
+            network=target,
+            phases=phases_of(document, settings),
+            where=target.at(),
+            recordings=recordings,
+            files=files,
+            settings=settings,
+            starts_steady=settings.get("settle") == STEADY,
+            assumptions=tuple(_assumed_run(document, settings, target)),
+        )
+
+
+def _default_settings(document: Document, where: Location) -> Element:
+    """Make the element that holds the duration and the step, so that a change can name them."""
+    name = Namer(component.id for component in document.components).fresh("run")
+    return made_up("network", {"id": name, **_DEFAULT_SETTINGS}, where)
+
+
+def _assumed_run(document: Document, settings: Element, target: Element) -> Iterator[Diagnostic]:
+    assumed = [name for name in _DEFAULT_SETTINGS if settings.address(name) not in document.tunable]
+    if assumed:
+        values = " and ".join(f"a {name} of {_DEFAULT_SETTINGS[name]}" for name in assumed)
+        hint = f"give {' and '.join(f'--set {name}=…' for name in assumed)}, or write a LEMS or study file"
+        yield warning("assumed-run", f"no simulation is given, so {target.title} runs with {values}", target.at(), hint)
 
 
 def _potentials(document: Document, target: Element) -> tuple[Recording, ...]:
@@ -97,8 +130,9 @@ def plain_study(document: Document, path: Path) -> Study:
         targets = [cell_of_channels(channels)]
         runnable = document.extended(targets)
     own = [target for target in targets if target.source is document.roots[0].source]
-    runs = {
-        target.id: Run(target.id, "", runnable, _WithoutSimulation(runnable.top_level.index(target)))
-        for target in own or targets
-    }
+    runs = {}
+    for target in own or targets:
+        with_settings = runnable.extended([_default_settings(runnable, target.at())])
+        describe = _WithoutSimulation(runnable.top_level.index(target), len(runnable.top_level))
+        runs[target.id] = Run(target.id, "", with_settings, describe)
     return Study(path.name.partition(".")[0], path, runs, (document,))

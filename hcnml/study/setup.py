@@ -68,7 +68,7 @@ class Setup:
         target, cell = self._subject(document, network)
         has_shape = document.types.is_a(cell, "cell")
         shape = cell_part(Context(document), cell, "morphology") if has_shape else None
-        phases = _phases(document, settings)
+        phases = phases_of(document, settings)
         finder = SiteFinder(shape)
         self._check_sites(finder)
         repeats: list[Element] = []
@@ -151,7 +151,7 @@ def file_stem(run_name: str) -> str:
     return ".".join(identifier(part.replace("[-", "[m").replace(", -", ", m")) for part in (cell, protocol) if part)
 
 
-def _phases(document: Document, settings: Element) -> tuple[Phase, ...]:
+def phases_of(document: Document, settings: Element) -> tuple[Phase, ...]:
     """Give the phases. Settling runs at negative times, so that a delay counts from the start of the recording."""
 
     def seconds(attribute: str) -> float:

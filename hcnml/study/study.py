@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hcnml.diagnostics import Diagnostic, UsageError, suggestion
+from hcnml.diagnostics import Diagnostic, ModelError, UsageError, suggestion
 from hcnml.lems.document import Document
 from hcnml.lower.experiment import Experiment
 from hcnml.lower.model import lower
 from hcnml.model.circuit import Model
+from hcnml.rules.runs import check_run
 from hcnml.study.changes import Change, apply, unknown_parameter
+from hcnml.study.defaults import ambiguity_warning
 
 if TYPE_CHECKING:
     from hcnml.study.file.table import Table
@@ -79,6 +82,16 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False)
+class UnscheduledRun:
+    """A cell and a protocol that the study does not pair, but that run together when both are named."""
+
+    cell: str
+    protocol_names: tuple[str, ...]
+    make: Callable[[], tuple[Run, Sequence[str]]]
+    """Gives the run, and the names of the protocol's measures that can be taken from it."""
+
+
+@dataclass(frozen=True, eq=False)
 class Study:
     """A validated model or study, as `hcnml.load` gives it."""
 
@@ -97,6 +110,7 @@ class Study:
     sites: Mapping[str, SiteName] = field(default_factory=dict)
     on_demand: Mapping[str, Run] = field(default_factory=dict)
     """Runs that are made only for a figure, or when their protocol is named. `including` gives them `changes`."""
+    unscheduled: Mapping[str, UnscheduledRun] = field(default_factory=dict)
 
     @property
     def cells(self) -> list[str]:
@@ -114,37 +128,58 @@ class Study:
             runs[name], matched = run.changed(changes)
             used |= matched
         for change in changes:
-            if change not in used and not _applies_to_any(change, self.on_demand.values()):
+            if change not in used and not _applies_to_any(change, self._further_runs()):
                 raise unknown_parameter(change, {run.document for run in self.runs.values()})
         return replace(self, runs=runs, changes=(*self.changes, *changes))
 
+    def _further_runs(self) -> Iterator[Run]:
+        yield from self.on_demand.values()
+        for unscheduled in self.unscheduled.values():
+            with suppress(ModelError):
+                yield unscheduled.make()[0]
+
     def including(self, names: Collection[str]) -> Study:
-        """Give the study with these of its on-demand runs among its runs."""
-        added = {name: run.changed(self.changes)[0] for name, run in self.on_demand.items() if name in names}
-        rest = {name: run for name, run in self.on_demand.items() if name not in added}
-        return replace(self, runs={**self.runs, **added}, on_demand=rest)
+        """Give the study with these of its on-demand and unscheduled runs among its runs."""
+        added = {name: run for name, run in self.on_demand.items() if name in names}
+        measures = dict(self.measures)
+        for name, unscheduled in self.unscheduled.items():
+            if name in names:
+                added[name], measured = unscheduled.make()
+                for measure in measured:
+                    measures[measure] = replace(measures[measure], cells=(*measures[measure].cells, unscheduled.cell))
+        return replace(
+            self,
+            runs={**self.runs, **{name: run.changed(self.changes)[0] for name, run in added.items()}},
+            measures=measures,
+            on_demand={name: run for name, run in self.on_demand.items() if name not in added},
+            unscheduled={name: run for name, run in self.unscheduled.items() if name not in added},
+        )
 
     def only(self, cells: Collection[str] = (), protocols: Collection[str] = ()) -> Study:
         """Give the study with only the runs of these cells and protocols; by default, of all.
 
-        A protocol's name covers its whole series. Raises UsageError for a name that the study does not have.
+        A protocol's name covers its whole series. Any cell runs under any protocol if both are named. Raises
+        UsageError for a name that the study does not have.
         """
         cells = [cells] if isinstance(cells, str) else cells
         protocols = [protocols] if isinstance(protocols, str) else protocols
         every_run = [*self.runs.values(), *self.on_demand.values()]
-        self._require_known("cell", cells, [run.cell for run in every_run])
+        every_cell = [run.cell for run in every_run] + [run.cell for run in self.unscheduled.values()]
+        self._require_known("cell", cells, every_cell)
         self._require_known("protocol", protocols, [name for run in every_run for name in run.protocol_names])
 
-        def has_named_protocol(run: Run) -> bool:
+        def has_named_protocol(run: Run | UnscheduledRun) -> bool:
             return any(name in protocols for name in run.protocol_names)
 
-        study = self.including([run.name for run in every_run if has_named_protocol(run)])
+        asked_for = [run.name for run in every_run if has_named_protocol(run)]
+        asked_for += [name for name, run in self.unscheduled.items() if run.cell in cells and has_named_protocol(run)]
+        study = self.including(asked_for)
         runs = {}
         for name, run in study.runs.items():
             if (not cells or run.cell in cells) and (not protocols or has_named_protocol(run)):
                 runs[name] = run
         if self.runs and not runs:
-            raise UsageError(f"{self.name} runs none of these cells under these protocols")
+            raise UsageError(f"{self.name} runs no protocol on {', '.join(cells)} by itself; name the protocol too")
         if cells or protocols:
             for change in self.changes:
                 if not _applies_to_any(change, runs.values()):
@@ -155,6 +190,20 @@ class Study:
         for name in names:
             if name not in known:
                 raise UsageError(f'{self.name} has no {what} "{name}"; {suggestion(name, known)}')
+
+    def run_warnings(self, varied: Collection[str] = ()) -> list[Diagnostic]:
+        """List what to say before the study is run: its `warnings`, what is assumed, and doubts about its runs.
+
+        `varied` has the names of the parameters of a sweep or a fit.
+        """
+        names = [*(change.pattern for change in self.changes), *varied]
+        found = list(self.warnings)
+        for run in self.runs.values():
+            found += check_run(run.model)
+            found += filter(None, (ambiguity_warning(run.document, name, run.scopes) for name in names))
+        if "temperature" in {name.rpartition(".")[2] for name in varied}:
+            found = [one for one in found if one.code != "no-temperature"]
+        return list(dict.fromkeys(found))
 
     def require_runs(self) -> None:
         if not self.runs:

@@ -13,6 +13,7 @@ from hcnml.model.circuit import Model
 from hcnml.read.element import Element
 from hcnml.rules import validate_changes
 from hcnml.study.changes import Change, impossibility, present_value
+from hcnml.study.defaults import with_defaults_stated
 from hcnml.study.parameter_names import matches
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run
@@ -45,6 +46,9 @@ class VariedRun:
     """
 
     def __init__(self, run: Run, axes: Sequence[Axis], in_file: Mapping[str, Quantity]) -> None:
+        for axis in axes:
+            document = with_defaults_stated(run.document, axis.parameter.pattern, run.scopes)
+            run = run if document is run.document else replace(run, document=document)
         self.run = run
         self.parameters: list[Parameter] = [axis.parameter for axis in axes]
         self.varied: dict[str, VariedAttribute] = {}

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 
-from hcnml.diagnostics import ModelError, error
+from hcnml.diagnostics import Diagnostic, ModelError, error, warning
 from hcnml.lems.document import Document, read_document
 from hcnml.limits import Limits
 from hcnml.read.element import Element
@@ -17,7 +19,7 @@ from hcnml.study.morphology import read_morphology
 from hcnml.study.protocol import Protocol, read_changes, read_protocol, read_series, read_settings
 from hcnml.study.setup import Setup, file_stem, with_protocol
 from hcnml.study.signals import Signal, SiteName
-from hcnml.study.study import STUDY_FILE, Run, SectionReaders, Study
+from hcnml.study.study import STUDY_FILE, Run, SectionReaders, Study, UnscheduledRun
 from hcnml.study.waveforms import bind_sources
 
 FORMAT = 1
@@ -49,6 +51,7 @@ class StudyReader:
         self.series: dict[str, list[Protocol]] = {}
         self.protocol_cells: dict[str, list[str]] = {}
         self.on_demand: set[str] = set()
+        self.unscheduled: dict[str, UnscheduledRun] = {}
         self.runs: dict[str, Run] = {}
         """Those that could be made, also if others could not."""
 
@@ -77,6 +80,7 @@ class StudyReader:
         runs = {key: run for key, run in runs.items() if key not in on_demand}
         documents = tuple(self.documents.values())
         study = Study(name, path, runs, documents, title, measures, sites=self.sites, on_demand=on_demand)
+        study = replace(study, unscheduled=self.unscheduled, warnings=tuple(self._unused_cells()))
         self._stop_at_mistakes()
         found = {}
         for key in sections:
@@ -188,6 +192,10 @@ class StudyReader:
                         run, matched = _run(cell_name, cell, protocol, _signals(cell_name, protocol, own))
                         self.runs[run.name] = run
                         used |= matched
+                else:
+                    names = (protocol.full_name, protocol.name)
+                    make = partial(_unscheduled_run, cell_name, cell, protocol, own)
+                    self.unscheduled[f"{cell_name}.{protocol.full_name}"] = UnscheduledRun(cell_name, names, make)
         self._stop_at_mistakes()
         bind_sources(self.runs)
         if len({file_stem(name) for name in self.runs}) < len(self.runs):
@@ -195,6 +203,17 @@ class StudyReader:
             raise self.root.mistake("protocols", message, "duplicate-id")
         self._refuse_unused_changes(protocols, used)
         return self.runs
+
+    def _unused_cells(self) -> Iterator[Diagnostic]:
+        used = {run.cell for run in self.runs.values()}
+        for name in self.cells:
+            if name not in used:
+                message = (
+                    f'no measure or protocol lists the cell "{name}", so it runs only when it and a protocol are named'
+                )
+                yield warning(
+                    "unused-cell", message, self.root.table("cells").at(name), "add it to a measure's `cells`"
+                )
 
     def _cells_under(self, protocol: Protocol, measures: list[Measure]) -> set[str]:
         cells = set(self.protocol_cells.get(protocol.name, ()))
@@ -206,9 +225,43 @@ class StudyReader:
         stated = [change for cell in self.cells.values() for change in cell.changes]
         stated += [change for protocol in protocols for change in protocol.changes]
         for change in dict.fromkeys(stated):
-            if change not in used:
-                with self.file.collecting():
-                    raise unknown_parameter(change, {run.document for run in self.runs.values()})
+            if change in used:
+                continue
+            with self.file.collecting():
+                documents = {run.document for run in self.runs.values()}
+                if not self._applies_when_named(change, protocols, documents):
+                    raise unknown_parameter(change, documents)
+
+    def _applies_when_named(self, change: Change, protocols: list[Protocol], documents: set[Document]) -> bool:
+        """Tell whether a change applies to an unscheduled run. The documents that it was tried on join `documents`."""
+        for (cell_name, cell), protocol in product(self.cells.items(), protocols):
+            is_unscheduled = f"{cell_name}.{protocol.full_name}" in self.unscheduled
+            if is_unscheduled and change in (*cell.changes, *protocol.changes):
+                run, matched = _run(cell_name, cell, protocol, [])
+                documents.add(run.document)
+                if change in matched:
+                    return True
+        return False
+
+
+def _unscheduled_run(cell_name: str, cell: _Cell, protocol: Protocol, measures: list[Measure]) -> tuple[Run, list[str]]:
+    """Make a run that the study does not schedule, with those of the protocol's measures whose sites the cell has."""
+
+    def recording(chosen: list[Measure]) -> Run:
+        signals = [*protocol.signals, *(signal for measure in chosen for signal in measure.signals)]
+        return _run(cell_name, cell, protocol, signals)[0]
+
+    def can_be_lowered(run: Run) -> bool:
+        try:
+            return run.model is not None
+        except ModelError:
+            return False
+
+    run = recording(measures)
+    if not can_be_lowered(run):
+        measures = [measure for measure in measures if can_be_lowered(recording([measure]))]
+        run = recording(measures)
+    return run, [measure.id for measure in measures]
 
 
 def _signals(cell: str, protocol: Protocol, measures: list[Measure]) -> list[Signal]:
