@@ -1,5 +1,7 @@
 """Expressions to source text. A target subclasses Printer with its spellings."""
 
+import math
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -10,9 +12,23 @@ from hcnml.symbolic.expression import COMPARISONS, LOGICAL, Expr, walk
 
 LOGIC, COMPARISON, SUM, PRODUCT, ATOM = range(5)
 _BINDING = {"+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT}
-_LONGEST_LINE = 70
-_LOCAL_NAMES = {"+": "total", "-": "difference", "*": "product", "/": "ratio", "exp": "exponential", "choice": "chosen"}
-"""Names for local variables that the model did not name, by their operation."""
+_LONGEST_LINE = 100
+_ARITHMETIC = (*_BINDING, "neg")
+_MOST_REPEATED = 2
+"""A shared part without a name is written out at each use if it has no more arithmetic operations than this."""
+_ROLES = {
+    "+": ("term", "term"),
+    "-": ("term", "term"),
+    "*": ("factor", "factor"),
+    "/": ("numerator", "denominator"),
+    "^": ("base", "exponent"),
+    "exp": ("exponent",),
+    "neg": ("negated",),
+    "choice": ("test", "then", "otherwise"),
+    **dict.fromkeys(COMPARISONS, ("tested", "bound")),
+}
+"""What each operand is to its operation."""
+_KINDS = {"^": "power", "choice": "case", "H": "step"}
 
 
 class Text(NamedTuple):
@@ -113,7 +129,10 @@ class Printer:
         return self.value(texts[root])
 
     def block(self, assignments: Mapping[str, Expr]) -> Block:
-        """Give each target (source text) its value, all as if at once. Shared and named parts become locals."""
+        """Give each target (source text) its value, all as if at once.
+
+        A part becomes a local variable if the model names it, if it is long, or if it is shared and not cheap.
+        """
         namer = self.new_namer()
         namer.reserve(*assignments)
         nodes = list(walk(assignments.values()))
@@ -121,15 +140,18 @@ class Printer:
         uses = Counter(assignments.values())
         for node in nodes:
             uses.update(node.args)
+        names = _local_names(assignments, nodes)
         block = Block()
         texts: dict[Expr, Text] = {}
+        costs: dict[Expr, float] = {}  # the arithmetic operations in a node's text; infinite if it has any other
         reads: dict[Expr, set[str]] = {}  # the leaves that stand in a node's text
 
         def make_local(node: Expr, statement: Statement) -> None:
-            name = namer.fresh(node.label or _LOCAL_NAMES.get(node.op, "term"))
+            name = namer.fresh(names[node])
             block.locals.append(statement._replace(target=name))
             texts[node] = Text(name)
             reads[node] = set()
+            costs[node] = 0
 
         for node in nodes:
             if node.op == "choice" and not self.has_choice_expression:
@@ -143,8 +165,10 @@ class Printer:
                 continue
             texts[node] = self._text(node, texts)
             reads[node] = set().union(*(reads[arg] for arg in node.args)) if node.args else {texts[node].code}
+            costs[node] = _own_cost(node) + sum(costs[arg] for arg in node.args)
             deserves_name = node not in roots and (node.label or len(texts[node].code) > _LONGEST_LINE)
-            if _can_be_local(node) and (uses[node] > 1 or deserves_name):
+            saves_work = uses[node] > 1 and (node.label or costs[node] > _MOST_REPEATED)
+            if _can_be_local(node) and (saves_work or deserves_name):
                 make_local(node, Statement("", self.value(texts[node])))
         assigned: set[str] = set()
         for target, node in assignments.items():
@@ -154,6 +178,37 @@ class Printer:
             block.results.append(Statement(target, self.value(texts[node])))
             assigned.add(target)
         return block
+
+
+def _own_cost(node: Expr) -> float:
+    if not node.args:
+        return 0
+    is_square = node.op == "*" and node.args[0] == node.args[1]
+    return 1 if node.op in _ARITHMETIC and not is_square else math.inf
+
+
+def _local_names(assignments: Mapping[str, Expr], nodes: list[Expr]) -> dict[Expr, str]:
+    """Give each node the name that it would have as a local variable. `nodes` has operands first.
+
+    That is the model's own name, or else that of the value it serves with its part in it or its function:
+    `m_tau_denominator`, `m_alpha_exp`.
+    """
+    names: dict[Expr, str] = {}
+    serves: dict[Expr, str] = {}
+    for target, node in reversed(list(assignments.items())):
+        # A target may be a field or an element, such as `self->m` or `v[nodes]`.
+        serves[node] = re.split(r"\.|->", target.partition("[")[0])[-1]
+        names[node] = f"new_{serves[node]}"
+    roots = set(names)
+    for node in reversed(nodes):
+        if node.label:
+            names[node] = serves[node] = node.label
+        roles = _ROLES.get(node.op, ("argument",) * len(node.args))
+        for arg, role in zip(node.args, roles, strict=True):
+            if arg not in roots:
+                serves[arg] = serves[node]
+                names[arg] = f"{serves[node]}_{role if arg.op in _ARITHMETIC else _KINDS.get(arg.op, arg.op)}"
+    return names
 
 
 def _can_be_local(node: Expr) -> bool:

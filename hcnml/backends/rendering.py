@@ -7,13 +7,14 @@ import textwrap
 import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jinja2
 
 from hcnml.backends.cache import cache_folder
 from hcnml.model.circuit import Model
+from hcnml.model.markov import STEADY_STATE_EXPLANATION
 from hcnml.resources import VERSION, shipped
 from hcnml.symbolic.dimensions import tidy
 
@@ -21,16 +22,20 @@ RUNS_FORMAT = 1
 _SHORT_ENOUGH_TO_REPEAT = 100
 
 
-def comment(text: str) -> str:
-    """Reduce text to one line that cannot end a comment or a string, or start a directive, in any target."""
+def comment(text: str, apostrophes: bool = False) -> str:
+    """Reduce text to one line that cannot end a comment or a string, or start a directive, in any target.
+
+    Our templates keep `apostrophes`, since they put no text between single quotes. Other programs may.
+    """
+    text = re.sub("['\u2018\u2019]+", "'" if apostrophes else " ", text)
     plain = unicodedata.normalize("NFKD", text.replace("µ", "u").replace("−", "-")).encode("ascii", "ignore").decode()
-    plain = " ".join(re.sub(r"[^A-Za-z0-9.,;:()\[\]+=%/_<>-]", " ", plain).split())
+    plain = " ".join(re.sub(r"[^A-Za-z0-9'.,;:()\[\]+=%/_<>-]", " ", plain).split())
     return re.sub(r"(END)?(COMMENT|VERBATIM)|coding(?=[:=])", lambda match: match[0].capitalize(), plain)
 
 
 def comment_lines(text: str) -> list[str]:
-    """Reduce text as `comment` does, and wrap it."""
-    return textwrap.wrap(comment(text), 100)
+    """Reduce text as `comment` does for a template, and wrap it."""
+    return textwrap.wrap(comment(text, apostrophes=True), 100)
 
 
 class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
@@ -57,7 +62,8 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"comment": comment, "comment_lines": comment_lines}
+    environment.filters |= {"comment": partial(comment, apostrophes=True), "comment_lines": comment_lines}
+    environment.globals["scheme_start_comment"] = comment_lines(STEADY_STATE_EXPLANATION)
     return environment
 
 

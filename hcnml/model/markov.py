@@ -8,6 +8,15 @@ from hcnml.symbolic.expression import ONE, ZERO, Expr, symbol
 _NO_RATE = 1e-40
 """Added to an outflow, so that a state which nothing leaves at this moment takes all the occupancy instead of NaN."""
 
+STEADY_STATE_EXPLANATION = """
+    A kinetic scheme starts at its steady state, found by state reduction (Grassmann, Taksar and Heyman 1985). States
+    are removed one by one, and the flow through each is handed to its neighbours: a_to_c_via_b is the rate from a to c
+    once b is gone, and b_per_a is the occupancy of b that each unit of a sustains. The last state gets weight 1, the
+    others follow in reverse order, and the weights are scaled to sum to 1. Equal values share one name. The 1e-40
+    keeps a state that nothing leaves from dividing by zero.
+"""
+"""For generated code to print above the statements of `steady_state`."""
+
 Edges = dict[tuple[str, str], Expr]
 
 
@@ -43,12 +52,13 @@ def steady_state(scheme: Scheme) -> dict[str, Expr]:
     for state in _sparsest_first(eliminated, edges):
         into, out = _remove_edges(edges, state)
         outflow = (sum(out.values(), ZERO) + _NO_RATE).called(f"{state}_outflow")
-        shares = {source: rate / outflow for source, rate in into.items()}
+        shares = {source: (rate / outflow).called(f"{state}_per_{source}") for source, rate in into.items()}
         inflows.append((state, shares))
         for source, share in shares.items():
             for target, rate in out.items():
                 if source != target:
-                    edges[source, target] = edges.get((source, target), ZERO) + share * rate
+                    rerouted = edges.get((source, target), ZERO) + share * rate
+                    edges[source, target] = rerouted.called(f"{source}_to_{target}_via_{state}")
     weights = {last: ONE}
     for state, shares in reversed(inflows):
         weight = sum((weights[source] * share for source, share in shares.items()), ZERO)
@@ -71,15 +81,17 @@ def implicit_step(scheme: Scheme) -> dict[str, Expr]:
     for state in _sparsest_first(list(scheme.states), edges):
         into, out = _remove_edges(edges, state)
         inverse = (ONE / diagonal[state]).called(f"{state}_inverse")
+        known[state] = known[state].called(f"{state}_supply")
         rows.append((state, inverse, into))
         for target, flow in out.items():
-            factor = flow * inverse
+            factor = (flow * inverse).called(f"{state}_share_to_{target}")
             known[target] += factor * known[state]
             for source, inflow in into.items():
                 if source == target:
                     diagonal[target] -= factor * inflow
                 else:
-                    edges[source, target] = edges.get((source, target), ZERO) + factor * inflow
+                    rerouted = edges.get((source, target), ZERO) + factor * inflow
+                    edges[source, target] = rerouted.called(f"{source}_to_{target}_via_{state}")
     solved: dict[str, Expr] = {}
     for state, inverse, into in reversed(rows):
         total = sum((inflow * solved[source] for source, inflow in into.items()), known[state])

@@ -1,6 +1,7 @@
 """One suite for every printer: random expressions keep their value."""
 
 import math
+import re
 from typing import ClassVar
 
 import numpy as np
@@ -9,9 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hcnml
+from hcnml.backends.nmodl import NmodlPrinter
 from hcnml.backends.printer import Printer
+from hcnml.backends.rendering import comment, comment_lines
 from hcnml.lems.parser import parse
-from hcnml.symbolic.expression import evaluate
+from hcnml.model.markov import steady_state
+from hcnml.model.mechanism import Scheme, Transition
+from hcnml.symbolic.expression import build, evaluate, symbol
 from tests.support import LEAK, cell, write_simulation
 
 # Each strategy gives (LEMS text, the same as a Python function of x), so the referee shares no code with hcnml.
@@ -74,6 +79,50 @@ def test_an_expression_survives_printing_and_parsing(expression):
     text, function = expression
     assert parse(LemsPrinter().expression(parse(text))) == parse(text)
     assert evaluate(parse(text), {"x": 0.7}) == pytest.approx(function(0.7), rel=1e-9, abs=1e-12)
+
+
+def lines(printer, **assignments):
+    return [f"{line.target} = {line.value}" for line in printer.block(assignments).statements]
+
+
+def test_a_cheap_shared_part_is_written_out():
+    assert lines(Printer(), alpha=parse("exp((v + 102) / 18)"), beta=parse("exp((v + 102) / 21)")) == [
+        "alpha = exp((v + 102.0) / 18.0)",
+        "beta = exp((v + 102.0) / 21.0)",
+    ]
+
+
+def test_a_costly_shared_part_is_computed_once_and_named_after_what_it_serves():
+    tau = parse("exp(v) / (1 + exp(v)) + v^1.5 * (a + b + c + d) / (a + b + c + d) - v^1.5").called("m_tau")
+    assert lines(Printer(), rate=symbol("m") / tau) == [
+        "m_tau_exp = exp(v)",
+        "m_tau_power = (v^1.5)",
+        "m_tau_factor = a + b + c + d",
+        "m_tau = m_tau_exp / (1.0 + m_tau_exp) + m_tau_power * m_tau_factor / m_tau_factor - m_tau_power",
+        "rate = m / m_tau",
+    ]
+
+
+def test_written_out_parts_still_read_the_old_values():
+    assert lines(Printer(), a=parse("(a + b) * 2"), b=parse("(a + b) * 3"))[0] == "new_b = (a + b) * 3.0"
+
+
+def test_a_choice_inside_an_expression_is_named_after_it():
+    block = NmodlPrinter().block({"tau": build("choice", build("<", symbol("v"), 0), 1, 2) * symbol("q")})
+    assert [line.target for line in block.statements] == ["tau_case", "tau"]
+
+
+def test_the_start_of_a_scheme_has_the_names_that_its_comment_explains():
+    pairs = ("ab", "ba", "bc", "cb", "ca", "ac")
+    scheme = Scheme("ring", tuple("abc"), tuple(Transition(*pair, symbol(pair)) for pair in pairs))
+    names = {line.target for line in Printer().block(steady_state(scheme)).locals}
+    assert {"b_per_a", "a_to_c_via_b", "total_weight"} <= names
+    assert all(re.fullmatch(r"._(per_.|to_._via_.|outflow|weight)|total_weight", name) for name in names)
+
+
+def test_comments_keep_single_apostrophes_unless_another_program_pastes_them():
+    assert comment_lines("Kamiya\u2019s n' isn't ''' \"this\"") == ["Kamiya's n' isn't ' this"]
+    assert comment("Kamiya's") == "Kamiya s"
 
 
 @pytest.fixture(scope="module")

@@ -113,56 +113,61 @@ class Nav8(Mechanism):
         celsius = world.celsius
         self.gate_c1_i1_rate_warming = (4.0**((celsius + 273.15 - 296.15) / 10.0))
         v = world.v[self.nodes]
-        difference = v - 30.0
-        gate_c1_i1_rate_k = 3.57365 * self.gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * difference))
+        gate_c1_i1_rate_k = 3.57365 * self.gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * (v - 30.0)))
         c1_to_i1 = 8000.0 * gate_c1_i1_rate_k / (8000.0 + gate_c1_i1_rate_k)
-        difference_2 = v - 20.0
-        gate_c1_c2_rate_k = 62.6477 * self.gate_c1_i1_rate_warming * exp(0.0116055 * difference_2)
+        gate_c1_c2_rate_k = 62.6477 * self.gate_c1_i1_rate_warming * exp(0.0116055 * (v - 20.0))
         c1_to_c2 = 8000.0 * gate_c1_c2_rate_k / (8000.0 + gate_c1_c2_rate_k)
-        gate_i1_c1_rate_k = 6.88267 * self.gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * difference))
+        gate_i1_c1_rate_k = 6.88267 * self.gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * (v - 30.0)))
         i1_to_c1 = 8000.0 * gate_i1_c1_rate_k / (8000.0 + gate_i1_c1_rate_k)
         i1_outflow = c1_to_c2 + i1_to_c1 + 1e-40
-        ratio = c1_to_i1 / i1_outflow
-        gate_c2_c1_rate_k = 0.00193691 * self.gate_c1_i1_rate_warming * exp(-0.137719 * difference_2)
+        i1_per_c1 = c1_to_i1 / i1_outflow
+        c1_to_i2_via_i1 = i1_per_c1 * c1_to_c2
+        gate_c2_c1_rate_k = 0.00193691 * self.gate_c1_i1_rate_warming * exp(-0.137719 * (v - 20.0))
         c2_to_c1 = 8000.0 * gate_c2_c1_rate_k / (8000.0 + gate_c2_c1_rate_k)
-        gate_c2_c3_rate_k = 34.7828 * self.gate_c1_i1_rate_warming * exp(0.0299559 * difference_2)
+        gate_c2_c3_rate_k = 34.7828 * self.gate_c1_i1_rate_warming * exp(0.0299559 * (v - 20.0))
         c2_to_c3 = 8000.0 * gate_c2_c3_rate_k / (8000.0 + gate_c2_c3_rate_k)
-        gate_c3_c2_rate_k = 0.0957515 * self.gate_c1_i1_rate_warming * exp(-0.0928114 * difference_2)
+        gate_c3_c2_rate_k = 0.0957515 * self.gate_c1_i1_rate_warming * exp(-0.0928114 * (v - 20.0))
         c3_to_c2 = 8000.0 * gate_c3_c2_rate_k / (8000.0 + gate_c3_c2_rate_k)
-        gate_c3_o_rate_k = 76.6983 * self.gate_c1_i1_rate_warming * exp(0.0537432 * difference_2)
+        gate_c3_o_rate_k = 76.6983 * self.gate_c1_i1_rate_warming * exp(0.0537432 * (v - 20.0))
         c3_to_o = 8000.0 * gate_c3_o_rate_k / (8000.0 + gate_c3_o_rate_k)
-        gate_o_c3_rate_k = 1.24879 * self.gate_c1_i1_rate_warming * exp(-0.0311504 * difference_2)
+        gate_o_c3_rate_k = 1.24879 * self.gate_c1_i1_rate_warming * exp(-0.0311504 * (v - 20.0))
         o_to_c3 = 8000.0 * gate_o_c3_rate_k / (8000.0 + gate_o_c3_rate_k)
         i4_outflow = o_to_c3 + i1_to_c1 + 1e-40
-        ratio_2 = c1_to_i1 / i4_outflow
-        product = ratio_2 * o_to_c3
-        o_outflow = o_to_c3 + product + 1e-40
-        ratio_3 = c3_to_o / o_outflow
-        total = c1_to_i1 + ratio_3 * product
-        c3_outflow = c3_to_c2 + total + 1e-40
-        ratio_4 = c2_to_c3 / c3_outflow
-        ratio_5 = c3_to_o / i4_outflow
-        ratio_6 = ratio_5 * i1_to_c1 / o_outflow
-        ratio_7 = (i1_to_c1 + ratio_6 * o_to_c3) / c3_outflow
-        product_2 = ratio_7 * c3_to_c2
-        i3_outflow = c3_to_c2 + product_2 + 1e-40
-        ratio_8 = ratio_4 * total / i3_outflow
-        total_2 = c1_to_i1 + ratio_8 * c3_to_c2
-        c2_outflow = c2_to_c1 + total_2 + 1e-40
-        ratio_9 = c1_to_c2 / c2_outflow
-        ratio_10 = c2_to_c1 / i1_outflow
-        ratio_11 = c2_to_c3 / i3_outflow
-        ratio_12 = (i1_to_c1 + ratio_11 * product_2) / c2_outflow
-        i2_outflow = ratio_10 * i1_to_c1 + ratio_12 * c2_to_c1 + 1e-40
-        i2_weight = (ratio * c1_to_c2 + ratio_9 * total_2) / i2_outflow
-        c2_weight = ratio_9 + i2_weight * ratio_12
-        i3_weight = i2_weight * ratio_11 + c2_weight * ratio_8
-        c3_weight = c2_weight * ratio_4 + i3_weight * ratio_7
-        o_weight = c3_weight * ratio_3 + i3_weight * ratio_6
-        i4_weight = i3_weight * ratio_5 + o_weight * ratio_2
-        total_3 = 1.0 + i2_weight + c2_weight + i3_weight + c3_weight + o_weight + i4_weight
-        i1_weight = i2_weight * ratio_10 + ratio
-        total_weight = total_3 + i1_weight
+        i4_per_o = c1_to_i1 / i4_outflow
+        o_to_i3_via_i4 = i4_per_o * o_to_c3
+        o_outflow = o_to_c3 + o_to_i3_via_i4 + 1e-40
+        o_per_c3 = c3_to_o / o_outflow
+        c3_to_i3_via_o = c1_to_i1 + o_per_c3 * o_to_i3_via_i4
+        c3_outflow = c3_to_c2 + c3_to_i3_via_o + 1e-40
+        c3_per_c2 = c2_to_c3 / c3_outflow
+        c2_to_i3_via_c3 = c3_per_c2 * c3_to_i3_via_o
+        i4_per_i3 = c3_to_o / i4_outflow
+        i3_to_o_via_i4 = i4_per_i3 * i1_to_c1
+        o_per_i3 = i3_to_o_via_i4 / o_outflow
+        i3_to_c3_via_o = i1_to_c1 + o_per_i3 * o_to_c3
+        c3_per_i3 = i3_to_c3_via_o / c3_outflow
+        i3_to_c2_via_c3 = c3_per_i3 * c3_to_c2
+        i3_outflow = c3_to_c2 + i3_to_c2_via_c3 + 1e-40
+        i3_per_c2 = c2_to_i3_via_c3 / i3_outflow
+        c2_to_i2_via_i3 = c1_to_i1 + i3_per_c2 * c3_to_c2
+        c2_outflow = c2_to_c1 + c2_to_i2_via_i3 + 1e-40
+        c2_per_c1 = c1_to_c2 / c2_outflow
+        c1_to_i2_via_c2 = c1_to_i2_via_i1 + c2_per_c1 * c2_to_i2_via_i3
+        i1_per_i2 = c2_to_c1 / i1_outflow
+        i2_to_c1_via_i1 = i1_per_i2 * i1_to_c1
+        i3_per_i2 = c2_to_c3 / i3_outflow
+        i2_to_c2_via_i3 = i1_to_c1 + i3_per_i2 * i3_to_c2_via_c3
+        c2_per_i2 = i2_to_c2_via_i3 / c2_outflow
+        i2_to_c1_via_c2 = i2_to_c1_via_i1 + c2_per_i2 * c2_to_c1
+        i2_outflow = i2_to_c1_via_c2 + 1e-40
+        i2_weight = c1_to_i2_via_c2 / i2_outflow
+        c2_weight = c2_per_c1 + i2_weight * c2_per_i2
+        i3_weight = i2_weight * i3_per_i2 + c2_weight * i3_per_c2
+        c3_weight = c2_weight * c3_per_c2 + i3_weight * c3_per_i3
+        o_weight = c3_weight * o_per_c3 + i3_weight * o_per_i3
+        i4_weight = i3_weight * i4_per_i3 + o_weight * i4_per_o
+        i1_weight = i2_weight * i1_per_i2 + i1_per_c1
+        total_weight = 1.0 + i2_weight + c2_weight + i3_weight + c3_weight + o_weight + i4_weight + i1_weight
         self.c1 = 1.0 / total_weight
         self.c2 = c2_weight / total_weight
         self.c3 = c3_weight / total_weight
@@ -180,23 +185,21 @@ class Nav8(Mechanism):
 
     def advance(self, world):
         v = world.v[self.nodes]
-        difference = v - 20.0
-        gate_c1_c2_rate_k = 62.6477 * self.gate_c1_i1_rate_warming * exp(0.0116055 * difference)
+        gate_c1_c2_rate_k = 62.6477 * self.gate_c1_i1_rate_warming * exp(0.0116055 * (v - 20.0))
         c1_to_c2 = 8000.0 * gate_c1_c2_rate_k / (8000.0 + gate_c1_c2_rate_k)
-        gate_c2_c1_rate_k = 0.00193691 * self.gate_c1_i1_rate_warming * exp(-0.137719 * difference)
+        gate_c2_c1_rate_k = 0.00193691 * self.gate_c1_i1_rate_warming * exp(-0.137719 * (v - 20.0))
         c2_to_c1 = 8000.0 * gate_c2_c1_rate_k / (8000.0 + gate_c2_c1_rate_k)
-        gate_c2_c3_rate_k = 34.7828 * self.gate_c1_i1_rate_warming * exp(0.0299559 * difference)
+        gate_c2_c3_rate_k = 34.7828 * self.gate_c1_i1_rate_warming * exp(0.0299559 * (v - 20.0))
         c2_to_c3 = 8000.0 * gate_c2_c3_rate_k / (8000.0 + gate_c2_c3_rate_k)
-        gate_c3_c2_rate_k = 0.0957515 * self.gate_c1_i1_rate_warming * exp(-0.0928114 * difference)
+        gate_c3_c2_rate_k = 0.0957515 * self.gate_c1_i1_rate_warming * exp(-0.0928114 * (v - 20.0))
         c3_to_c2 = 8000.0 * gate_c3_c2_rate_k / (8000.0 + gate_c3_c2_rate_k)
-        gate_c3_o_rate_k = 76.6983 * self.gate_c1_i1_rate_warming * exp(0.0537432 * difference)
+        gate_c3_o_rate_k = 76.6983 * self.gate_c1_i1_rate_warming * exp(0.0537432 * (v - 20.0))
         c3_to_o = 8000.0 * gate_c3_o_rate_k / (8000.0 + gate_c3_o_rate_k)
-        gate_o_c3_rate_k = 1.24879 * self.gate_c1_i1_rate_warming * exp(-0.0311504 * difference)
+        gate_o_c3_rate_k = 1.24879 * self.gate_c1_i1_rate_warming * exp(-0.0311504 * (v - 20.0))
         o_to_c3 = 8000.0 * gate_o_c3_rate_k / (8000.0 + gate_o_c3_rate_k)
-        difference_2 = v - 30.0
-        gate_c1_i1_rate_k = 3.57365 * self.gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * difference_2))
+        gate_c1_i1_rate_k = 3.57365 * self.gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * (v - 30.0)))
         c1_to_i1 = 8000.0 * gate_c1_i1_rate_k / (8000.0 + gate_c1_i1_rate_k)
-        gate_i1_c1_rate_k = 6.88267 * self.gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * difference_2))
+        gate_i1_c1_rate_k = 6.88267 * self.gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * (v - 30.0)))
         i1_to_c1 = 8000.0 * gate_i1_c1_rate_k / (8000.0 + gate_i1_c1_rate_k)
         rates = (c1_to_c2, c2_to_c1, c2_to_c3, c3_to_c2, c3_to_o, o_to_c3, c1_to_c2, c2_to_c1, c2_to_c3, c3_to_c2, c3_to_o, o_to_c3, c1_to_i1, i1_to_c1, c1_to_i1, i1_to_c1, c1_to_i1, i1_to_c1, c1_to_i1, i1_to_c1)
         (self.c1, self.c2, self.c3, self.i1, self.i2, self.i3, self.i4, self.o) = self.gate_scheme.advance((self.c1, self.c2, self.c3, self.i1, self.i2, self.i3, self.i4, self.o), rates, world.dt)
@@ -250,15 +253,14 @@ class Kv1(Mechanism):
         n_forwardRate_x = (v + 32.811) / 11.846
         n_alpha = 0.425437244 * exprelr(-n_forwardRate_x)
         n_beta = 0.056081 * exp((v - 25.0) / (-43.484))
-        total = n_alpha + n_beta
-        n_inf = n_alpha / total
+        n_inf = n_alpha / (n_alpha + n_beta)
         h_h1_timeCourse_opening = 3.47e-07 * exp((10.0 - v) / 7.28)
         h_h1_timeCourse_closing = 0.0124 / (1.0 + exp((-51.1 - v) / 2.76))
-        total_2 = h_h1_timeCourse_opening + h_h1_timeCourse_closing
-        h_h1_inf = h_h1_timeCourse_opening / total_2
-        self.n = self.n + (1.0 - exp(-dt * (2.3 * total))) * (n_inf - self.n)
-        self.h1 = self.h1 + (1.0 - exp(-dt * total_2)) * (h_h1_inf - self.h1)
-        self.h2 = self.h2 + (1.0 - exp(-dt * (0.016 * total_2))) * (h_h1_inf - self.h2)
+        h_h1_inf = h_h1_timeCourse_opening / (h_h1_timeCourse_opening + h_h1_timeCourse_closing)
+        h2_term = (1.0 - exp(-dt * (0.016 * (h_h1_timeCourse_opening + h_h1_timeCourse_closing)))) * (h_h1_inf - self.h2)
+        self.n = self.n + (1.0 - exp(-dt * (2.3 * (n_alpha + n_beta)))) * (n_inf - self.n)
+        self.h1 = self.h1 + (1.0 - exp(-dt * (h_h1_timeCourse_opening + h_h1_timeCourse_closing))) * (h_h1_inf - self.h1)
+        self.h2 = self.h2 + h2_term
 
 
 class LeakK(Mechanism):
@@ -311,9 +313,8 @@ class Hcn2Na(Mechanism):
 
     def start(self, world):
         v = world.v[self.nodes]
-        total = v + 102.1224
-        m_alpha = 0.006907806 * exp(total / (-18.71376))
-        m_beta = 0.006907806 * exp(total / 21.72976)
+        m_alpha = 0.006907806 * exp((v + 102.1224) / (-18.71376))
+        m_beta = 0.006907806 * exp((v + 102.1224) / 21.72976)
         self.m = m_alpha / (m_alpha + m_beta)
 
     def current(self, world):
@@ -325,12 +326,10 @@ class Hcn2Na(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        total = v + 102.1224
-        m_alpha = 0.006907806 * exp(total / (-18.71376))
-        m_beta = 0.006907806 * exp(total / 21.72976)
-        total_2 = m_alpha + m_beta
-        m_inf = m_alpha / total_2
-        self.m = self.m + (1.0 - exp(-dt * total_2)) * (m_inf - self.m)
+        m_alpha = 0.006907806 * exp((v + 102.1224) / (-18.71376))
+        m_beta = 0.006907806 * exp((v + 102.1224) / 21.72976)
+        m_inf = m_alpha / (m_alpha + m_beta)
+        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
 
     def observe(self, world):
         v = world.v[self.nodes]
@@ -352,9 +351,8 @@ class Hcn2K(Mechanism):
 
     def start(self, world):
         v = world.v[self.nodes]
-        total = v + 102.1224
-        m_alpha = 0.006907806 * exp(total / (-18.71376))
-        m_beta = 0.006907806 * exp(total / 21.72976)
+        m_alpha = 0.006907806 * exp((v + 102.1224) / (-18.71376))
+        m_beta = 0.006907806 * exp((v + 102.1224) / 21.72976)
         self.m = m_alpha / (m_alpha + m_beta)
 
     def current(self, world):
@@ -366,12 +364,10 @@ class Hcn2K(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        total = v + 102.1224
-        m_alpha = 0.006907806 * exp(total / (-18.71376))
-        m_beta = 0.006907806 * exp(total / 21.72976)
-        total_2 = m_alpha + m_beta
-        m_inf = m_alpha / total_2
-        self.m = self.m + (1.0 - exp(-dt * total_2)) * (m_inf - self.m)
+        m_alpha = 0.006907806 * exp((v + 102.1224) / (-18.71376))
+        m_beta = 0.006907806 * exp((v + 102.1224) / 21.72976)
+        m_inf = m_alpha / (m_alpha + m_beta)
+        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
 
 
 class Hcn2CampNa(Mechanism):
@@ -388,9 +384,8 @@ class Hcn2CampNa(Mechanism):
 
     def start(self, world):
         v = world.v[self.nodes]
-        total = v + 87.31437
-        m_alpha = 0.00757004 * exp(total / (-31.46388))
-        m_beta = 0.00757004 * exp(total / 10.84066)
+        m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
+        m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
         self.m = m_alpha / (m_alpha + m_beta)
 
     def current(self, world):
@@ -402,12 +397,10 @@ class Hcn2CampNa(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        total = v + 87.31437
-        m_alpha = 0.00757004 * exp(total / (-31.46388))
-        m_beta = 0.00757004 * exp(total / 10.84066)
-        total_2 = m_alpha + m_beta
-        m_inf = m_alpha / total_2
-        self.m = self.m + (1.0 - exp(-dt * total_2)) * (m_inf - self.m)
+        m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
+        m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
+        m_inf = m_alpha / (m_alpha + m_beta)
+        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
 
     def observe(self, world):
         v = world.v[self.nodes]
@@ -429,9 +422,8 @@ class Hcn2CampK(Mechanism):
 
     def start(self, world):
         v = world.v[self.nodes]
-        total = v + 87.31437
-        m_alpha = 0.00757004 * exp(total / (-31.46388))
-        m_beta = 0.00757004 * exp(total / 10.84066)
+        m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
+        m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
         self.m = m_alpha / (m_alpha + m_beta)
 
     def current(self, world):
@@ -443,12 +435,10 @@ class Hcn2CampK(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        total = v + 87.31437
-        m_alpha = 0.00757004 * exp(total / (-31.46388))
-        m_beta = 0.00757004 * exp(total / 10.84066)
-        total_2 = m_alpha + m_beta
-        m_inf = m_alpha / total_2
-        self.m = self.m + (1.0 - exp(-dt * total_2)) * (m_inf - self.m)
+        m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
+        m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
+        m_inf = m_alpha / (m_alpha + m_beta)
+        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
 
 
 class Hcn2GradedNa(Mechanism):
@@ -469,9 +459,8 @@ class Hcn2GradedNa(Mechanism):
         m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
         m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
         m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
-        difference = v - m_forwardRate_midpoint
-        m_alpha = m_forwardRate_rate * exp(difference / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
-        m_beta = m_forwardRate_rate * exp(difference / (21.72976 + (-10.8891 * m_forwardRate_effect)))
+        m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
+        m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (21.72976 + (-10.8891 * m_forwardRate_effect)))
         self.m = m_alpha / (m_alpha + m_beta)
 
     def current(self, world):
@@ -486,12 +475,10 @@ class Hcn2GradedNa(Mechanism):
         m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
         m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
         m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
-        difference = v - m_forwardRate_midpoint
-        m_alpha = m_forwardRate_rate * exp(difference / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
-        m_beta = m_forwardRate_rate * exp(difference / (21.72976 + (-10.8891 * m_forwardRate_effect)))
-        total = m_alpha + m_beta
-        m_inf = m_alpha / total
-        self.m = self.m + (1.0 - exp(-dt * total)) * (m_inf - self.m)
+        m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
+        m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (21.72976 + (-10.8891 * m_forwardRate_effect)))
+        m_inf = m_alpha / (m_alpha + m_beta)
+        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
 
     def observe(self, world):
         v = world.v[self.nodes]
@@ -517,9 +504,8 @@ class Hcn2GradedK(Mechanism):
         m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
         m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
         m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
-        difference = v - m_forwardRate_midpoint
-        m_alpha = m_forwardRate_rate * exp(difference / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
-        m_beta = m_forwardRate_rate * exp(difference / (21.72976 + (-10.8891 * m_forwardRate_effect)))
+        m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
+        m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (21.72976 + (-10.8891 * m_forwardRate_effect)))
         self.m = m_alpha / (m_alpha + m_beta)
 
     def current(self, world):
@@ -534,12 +520,10 @@ class Hcn2GradedK(Mechanism):
         m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
         m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
         m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
-        difference = v - m_forwardRate_midpoint
-        m_alpha = m_forwardRate_rate * exp(difference / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
-        m_beta = m_forwardRate_rate * exp(difference / (21.72976 + (-10.8891 * m_forwardRate_effect)))
-        total = m_alpha + m_beta
-        m_inf = m_alpha / total
-        self.m = self.m + (1.0 - exp(-dt * total)) * (m_inf - self.m)
+        m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
+        m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (21.72976 + (-10.8891 * m_forwardRate_effect)))
+        m_inf = m_alpha / (m_alpha + m_beta)
+        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
 
     def observe(self, world):
         v = world.v[self.nodes]
@@ -560,9 +544,8 @@ class PulseGenerator(Mechanism):
 
     def current(self, world):
         t = world.t
-        difference = self.duration + self.delay - 5e-10
-        chosen = np.where((t >= self.delay - 5e-10) & (t < difference), self.weight * self.amplitude, 0.0)
-        return -np.where(t >= difference, 0.0, chosen), 0.0
+        x0_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
+        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, x0_case), 0.0
 
 
 class VoltageClampTriple(Mechanism):
@@ -588,23 +571,19 @@ class VoltageClampTriple(Mechanism):
     def current(self, world):
         v = world.v[self.nodes]
         t = world.t
-        difference = self.delay - 5e-10
-        ratio = self.weight * (self.conditioningVoltage - v) / self.simpleSeriesResistance
-        new_i = np.where((self.active == 1.0) & (t < difference), ratio, self.i)
-        new_i_2 = np.where((self.active == 1.0) & (t >= difference), self.weight * (self.testingVoltage - v) / self.simpleSeriesResistance, new_i)
+        new_i = np.where((self.active == 1.0) & (t < self.delay - 5e-10), self.weight * (self.conditioningVoltage - v) / self.simpleSeriesResistance, self.i)
+        new_i_2 = np.where((self.active == 1.0) & (t >= self.delay - 5e-10), self.weight * (self.testingVoltage - v) / self.simpleSeriesResistance, new_i)
         new_i_3 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), self.weight * (self.returnVoltage - v) / self.simpleSeriesResistance, new_i_2)
-        ratio_2 = -self.weight / self.simpleSeriesResistance
-        chosen = np.where((self.active == 1.0) & (t >= difference), ratio_2, np.where((self.active == 1.0) & (t < difference), ratio_2, 0.0))
-        chosen_2 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), ratio_2, chosen)
-        return -new_i_3, -chosen_2
+        x1_case = np.where((self.active == 1.0) & (t < self.delay - 5e-10), -self.weight / self.simpleSeriesResistance, 0.0)
+        x1_case_2 = np.where((self.active == 1.0) & (t >= self.delay - 5e-10), -self.weight / self.simpleSeriesResistance, x1_case)
+        x1_case_3 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), -self.weight / self.simpleSeriesResistance, x1_case_2)
+        return -new_i_3, -x1_case_3
 
     def advance(self, world):
         v = world.v[self.nodes]
         t = world.t
-        difference = self.delay - 5e-10
-        ratio = self.weight * (self.conditioningVoltage - v) / self.simpleSeriesResistance
-        new_i = np.where((self.active == 1.0) & (t < difference), ratio, self.i)
-        new_i_2 = np.where((self.active == 1.0) & (t >= difference), self.weight * (self.testingVoltage - v) / self.simpleSeriesResistance, new_i)
+        new_i = np.where((self.active == 1.0) & (t < self.delay - 5e-10), self.weight * (self.conditioningVoltage - v) / self.simpleSeriesResistance, self.i)
+        new_i_2 = np.where((self.active == 1.0) & (t >= self.delay - 5e-10), self.weight * (self.testingVoltage - v) / self.simpleSeriesResistance, new_i)
         self.i = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), self.weight * (self.returnVoltage - v) / self.simpleSeriesResistance, new_i_2)
 
 

@@ -92,7 +92,7 @@ class NavBasket(Mechanism):
     """The channel nav_basket, from nav_basket.channel.nml:3.
 
     The sodium channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
-    Lemaire et al. 2025 credit to that paper. Every midpoint includes the paper s shift of +20 mV.
+    Lemaire et al. 2025 credit to that paper. Every midpoint includes the paper's shift of +20 mV.
 
     condDensity (S/cm2)
     erev (mV)
@@ -104,9 +104,9 @@ class NavBasket(Mechanism):
 
     def start(self, world):
         celsius = world.celsius
-        ratio = (celsius + 273.15 - 297.15) / 10.0
-        self.m_rateScale = (2.2**ratio)
-        self.h_rateScale = (2.9**ratio)
+        m_rateScale_exponent = (celsius + 273.15 - 297.15) / 10.0
+        self.m_rateScale = (2.2**m_rateScale_exponent)
+        self.h_rateScale = (2.9**m_rateScale_exponent)
         v = world.v[self.nodes]
         m_forwardRate_x = (v + 40.84) / 9.722
         m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
@@ -132,14 +132,12 @@ class NavBasket(Mechanism):
         m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
         m_reverseRate_x = (v + 10.253) / (-2.848)
         m_beta = 0.3226784 * exprelr(-m_reverseRate_x)
-        total = m_alpha + m_beta
-        m_inf = m_alpha / total
+        m_inf = m_alpha / (m_alpha + m_beta)
         h_alpha = 0.00105 * exp((v - 20.0) / (-20.0))
         h_beta = 4.827 / (1.0 + exp((v - 1.354) / (-12.452)))
-        total_2 = h_alpha + h_beta
-        h_inf = h_alpha / total_2
-        self.m = self.m + (1.0 - exp(-dt * (total * self.m_rateScale))) * (m_inf - self.m)
-        self.h = self.h + (1.0 - exp(-dt * (total_2 * self.h_rateScale))) * (h_inf - self.h)
+        h_inf = h_alpha / (h_alpha + h_beta)
+        self.m = self.m + (1.0 - exp(-dt * ((m_alpha + m_beta) * self.m_rateScale))) * (m_inf - self.m)
+        self.h = self.h + (1.0 - exp(-dt * ((h_alpha + h_beta) * self.h_rateScale))) * (h_inf - self.h)
 
     def observe(self, world):
         v = world.v[self.nodes]
@@ -190,16 +188,14 @@ class Kv3Basket(Mechanism):
         n_forwardRate_x = (v - 29.991) / 27.502
         n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
         n_beta = 0.001504 * exp(v / (-17.177))
-        total = n_alpha + n_beta
-        n_inf = n_alpha / total
+        n_inf = n_alpha / (n_alpha + n_beta)
         n_prime_forwardRate_x = (v - 33.72) / 12.742
         n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
         n_prime_beta = 0.1379 * exp(v / (-500.0))
-        total_2 = n_prime_alpha + n_prime_beta
-        n_prime_inf = n_prime_alpha / total_2
-        product = (1.0 - exp(-dt * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
-        self.n = self.n + (1.0 - exp(-dt * (total * self.n_rateScale))) * (n_inf - self.n)
-        self.n_prime = self.n_prime + product
+        n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+        n_prime_term = (1.0 - exp(-dt * ((n_prime_alpha + n_prime_beta) * self.n_rateScale))) * (n_prime_inf - self.n_prime)
+        self.n = self.n + (1.0 - exp(-dt * ((n_alpha + n_beta) * self.n_rateScale))) * (n_inf - self.n)
+        self.n_prime = self.n_prime + n_prime_term
 
     def observe(self, world):
         v = world.v[self.nodes]
@@ -229,7 +225,7 @@ class NavBasket_2(Mechanism):
     """The channel nav_basket, from nav_basket.channel.nml:3.
 
     The sodium channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
-    Lemaire et al. 2025 credit to that paper. Every midpoint includes the paper s shift of +20 mV.
+    Lemaire et al. 2025 credit to that paper. Every midpoint includes the paper's shift of +20 mV.
 
     condDensity (S/cm2)
     erev (mV)
@@ -243,9 +239,9 @@ class NavBasket_2(Mechanism):
 
     def start(self, world):
         celsius = world.celsius
-        ratio = (celsius + 273.15 - 297.15) / 10.0
-        self.m_rateScale = (2.2**ratio)
-        self.h_rateScale = (2.9**ratio)
+        m_rateScale_exponent = (celsius + 273.15 - 297.15) / 10.0
+        self.m_rateScale = (2.2**m_rateScale_exponent)
+        self.h_rateScale = (2.9**m_rateScale_exponent)
         v = world.v[self.nodes]
         m_forwardRate_x = (v + 40.84) / 9.722
         m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
@@ -271,14 +267,12 @@ class NavBasket_2(Mechanism):
         m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
         m_reverseRate_x = (v + 10.253) / (-2.848)
         m_beta = 0.3226784 * exprelr(-m_reverseRate_x)
-        total = m_alpha + m_beta
-        m_inf = m_alpha / total
+        m_inf = m_alpha / (m_alpha + m_beta)
         h_alpha = self.h_forwardRate_rate * exp((v - 20.0) / (-20.0))
         h_beta = self.h_reverseRate_rate / (1.0 + exp((v - 1.354) / (-12.452)))
-        total_2 = h_alpha + h_beta
-        h_inf = h_alpha / total_2
-        self.m = self.m + (1.0 - exp(-dt * (total * self.m_rateScale))) * (m_inf - self.m)
-        self.h = self.h + (1.0 - exp(-dt * (total_2 * self.h_rateScale))) * (h_inf - self.h)
+        h_inf = h_alpha / (h_alpha + h_beta)
+        self.m = self.m + (1.0 - exp(-dt * ((m_alpha + m_beta) * self.m_rateScale))) * (m_inf - self.m)
+        self.h = self.h + (1.0 - exp(-dt * ((h_alpha + h_beta) * self.h_rateScale))) * (h_inf - self.h)
 
     def observe(self, world):
         v = world.v[self.nodes]
@@ -333,16 +327,14 @@ class Kv3Basket_2(Mechanism):
         n_forwardRate_x = (v - self.n_forwardRate_midpoint) / 27.502
         n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
         n_beta = 0.001504 * exp((v - self.n_reverseRate_midpoint) / (-17.177))
-        total = n_alpha + n_beta
-        n_inf = n_alpha / total
+        n_inf = n_alpha / (n_alpha + n_beta)
         n_prime_forwardRate_x = (v - self.n_prime_forwardRate_midpoint) / 12.742
         n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
         n_prime_beta = 0.1379 * exp((v - self.n_prime_reverseRate_midpoint) / (-500.0))
-        total_2 = n_prime_alpha + n_prime_beta
-        n_prime_inf = n_prime_alpha / total_2
-        product = (1.0 - exp(-dt * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
-        self.n = self.n + (1.0 - exp(-dt * (total * self.n_rateScale))) * (n_inf - self.n)
-        self.n_prime = self.n_prime + product
+        n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+        n_prime_term = (1.0 - exp(-dt * ((n_prime_alpha + n_prime_beta) * self.n_rateScale))) * (n_prime_inf - self.n_prime)
+        self.n = self.n + (1.0 - exp(-dt * ((n_alpha + n_beta) * self.n_rateScale))) * (n_inf - self.n)
+        self.n_prime = self.n_prime + n_prime_term
 
 
 class Kv3Basket_3(Mechanism):
@@ -387,16 +379,14 @@ class Kv3Basket_3(Mechanism):
         n_forwardRate_x = (v - 29.991) / 27.502
         n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
         n_beta = 0.001504 * exp(v / (-17.177))
-        total = n_alpha + n_beta
-        n_inf = n_alpha / total
+        n_inf = n_alpha / (n_alpha + n_beta)
         n_prime_forwardRate_x = (v - 33.72) / 12.742
         n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
         n_prime_beta = 0.1379 * exp(v / (-500.0))
-        total_2 = n_prime_alpha + n_prime_beta
-        n_prime_inf = n_prime_alpha / total_2
-        product = (1.0 - exp(-dt * (total_2 * self.n_rateScale))) * (n_prime_inf - self.n_prime)
-        self.n = self.n + (1.0 - exp(-dt * (total * self.n_rateScale))) * (n_inf - self.n)
-        self.n_prime = self.n_prime + product
+        n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+        n_prime_term = (1.0 - exp(-dt * ((n_prime_alpha + n_prime_beta) * self.n_rateScale))) * (n_prime_inf - self.n_prime)
+        self.n = self.n + (1.0 - exp(-dt * ((n_alpha + n_beta) * self.n_rateScale))) * (n_inf - self.n)
+        self.n_prime = self.n_prime + n_prime_term
 
 
 class NaTriggered(Mechanism):
@@ -414,8 +404,8 @@ class NaTriggered(Mechanism):
 
     def current(self, world):
         v = world.v[self.nodes]
-        difference = exp(-self.waveform_steadyState_elapsed / 0.089) - exp(-self.waveform_steadyState_elapsed / 0.04)
-        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, difference / 0.286596819820011, 0.0)
+        channelf_then = (exp(-self.waveform_steadyState_elapsed / 0.089) - exp(-self.waveform_steadyState_elapsed / 0.04)) / 0.286596819820011
+        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, channelf_then, 0.0)
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
@@ -428,8 +418,8 @@ class NaTriggered(Mechanism):
 
     def observe(self, world):
         v = world.v[self.nodes]
-        difference = exp(-self.waveform_steadyState_elapsed / 0.089) - exp(-self.waveform_steadyState_elapsed / 0.04)
-        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, difference / 0.286596819820011, 0.0)
+        channelf_then = (exp(-self.waveform_steadyState_elapsed / 0.089) - exp(-self.waveform_steadyState_elapsed / 0.04)) / 0.286596819820011
+        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, channelf_then, 0.0)
         gDensity = self.condDensity * channelf
         return {'iDensity': gDensity * (self.erev - v)}
 
@@ -449,8 +439,8 @@ class KTriggered(Mechanism):
 
     def current(self, world):
         v = world.v[self.nodes]
-        difference = 0.123 - self.waveform_steadyState_elapsed
-        channelf = np.where(self.waveform_steadyState_elapsed > 0.1230000005, (exp(difference / 0.714) - exp(difference / 0.1)) / 0.624354667398925, 0.0)
+        channelf_numerator = exp((0.123 - self.waveform_steadyState_elapsed) / 0.714) - exp((0.123 - self.waveform_steadyState_elapsed) / 0.1)
+        channelf = np.where(self.waveform_steadyState_elapsed > 0.1230000005, channelf_numerator / 0.624354667398925, 0.0)
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
@@ -479,9 +469,9 @@ class VoltageClamp(Mechanism):
     def current(self, world):
         v = world.v[self.nodes]
         t = world.t
-        chosen = np.where(t >= self.delay - 5e-10, self.weight * (self.targetVoltage - v) / self.simpleSeriesResistance, 0.0)
-        chosen_2 = np.where(t >= self.delay - 5e-10, -self.weight / self.simpleSeriesResistance, 0.0)
-        return -np.where(t > self.duration + self.delay + 5e-10, 0.0, chosen), -np.where(t > self.duration + self.delay + 5e-10, 0.0, chosen_2)
+        x0_case = np.where(t >= self.delay - 5e-10, self.weight * (self.targetVoltage - v) / self.simpleSeriesResistance, 0.0)
+        x1_case = np.where(t > self.duration + self.delay + 5e-10, 0.0, np.where(t >= self.delay - 5e-10, -self.weight / self.simpleSeriesResistance, 0.0))
+        return -np.where(t > self.duration + self.delay + 5e-10, 0.0, x0_case), -x1_case
 
 
 class PulseGenerator(Mechanism):
@@ -497,9 +487,8 @@ class PulseGenerator(Mechanism):
 
     def current(self, world):
         t = world.t
-        difference = self.duration + self.delay - 5e-10
-        chosen = np.where((t >= self.delay - 5e-10) & (t < difference), self.weight * self.amplitude, 0.0)
-        return -np.where(t >= difference, 0.0, chosen), 0.0
+        x0_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
+        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, x0_case), 0.0
 
 
 MECHANISMS = {kind.__name__: kind for kind in Mechanism.__subclasses__()}

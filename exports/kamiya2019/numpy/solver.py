@@ -108,9 +108,8 @@ class MfbNa(Mechanism):
         v = world.v[self.nodes]
         m_forwardRate_x = (v - 117.023) / 17.7094
         m_alpha = 1661.6464379 * exprelr(-m_forwardRate_x)
-        difference = v - 12.0
-        m_beta = 0.168396 * exp(difference / (-23.2707))
-        h_alpha = 0.000354 * exp(difference / (-18.706))
+        m_beta = 0.168396 * exp((v - 12.0) / (-23.2707))
+        h_alpha = 0.000354 * exp((v - 12.0) / (-18.706))
         h_beta = 6.62694 / (1.0 + exp((v + 5.6769) / (-13.3097)))
         self.m = m_alpha / (m_alpha + m_beta)
         self.h = h_alpha / (h_alpha + h_beta)
@@ -128,16 +127,13 @@ class MfbNa(Mechanism):
         dt = world.dt
         m_forwardRate_x = (v - 117.023) / 17.7094
         m_alpha = 1661.6464379 * exprelr(-m_forwardRate_x)
-        difference = v - 12.0
-        m_beta = 0.168396 * exp(difference / (-23.2707))
-        total = m_alpha + m_beta
-        m_inf = m_alpha / total
-        h_alpha = 0.000354 * exp(difference / (-18.706))
+        m_beta = 0.168396 * exp((v - 12.0) / (-23.2707))
+        m_inf = m_alpha / (m_alpha + m_beta)
+        h_alpha = 0.000354 * exp((v - 12.0) / (-18.706))
         h_beta = 6.62694 / (1.0 + exp((v + 5.6769) / (-13.3097)))
-        total_2 = h_alpha + h_beta
-        h_inf = h_alpha / total_2
-        self.m = self.m + (1.0 - exp(-dt * (total * self.m_rateScale))) * (m_inf - self.m)
-        self.h = self.h + (1.0 - exp(-dt * (total_2 * self.m_rateScale))) * (h_inf - self.h)
+        h_inf = h_alpha / (h_alpha + h_beta)
+        self.m = self.m + (1.0 - exp(-dt * ((m_alpha + m_beta) * self.m_rateScale))) * (m_inf - self.m)
+        self.h = self.h + (1.0 - exp(-dt * ((h_alpha + h_beta) * self.m_rateScale))) * (h_inf - self.h)
 
     def observe(self, world):
         v = world.v[self.nodes]
@@ -150,7 +146,7 @@ class MfbNa(Mechanism):
 class MfbK(Mechanism):
     """The channel mfb_k, from mfb_k.channel.nml:3.
 
-    The potassium channel of hippocampal mossy fibre boutons: Hodgkin and Huxley s activation, with the
+    The potassium channel of hippocampal mossy fibre boutons: Hodgkin and Huxley's activation, with the
     inactivation of Kv1.4 (Wissmann et al. 2003).
 
     condDensity (S/cm2)
@@ -187,14 +183,12 @@ class MfbK(Mechanism):
         n_forwardRate_x = (v + 55.0) / 10.0
         n_alpha = 0.1 * exprelr(-n_forwardRate_x)
         n_beta = 0.125 * exp((v + 65.0) / (-80.0))
-        total = n_alpha + n_beta
-        n_inf = n_alpha / total
+        n_inf = n_alpha / (n_alpha + n_beta)
         r_alpha = 2.56077e-05 * exp(v / (-45.4217))
         r_beta = 0.0330402 / (1.0 + exp((v + 45.6599) / (-2.30235)))
-        total_2 = r_alpha + r_beta
-        r_inf = r_alpha / total_2
-        self.n = self.n + (1.0 - exp(-dt * (total * self.n_rateScale))) * (n_inf - self.n)
-        self.r = self.r + (1.0 - exp(-dt * (total_2 * self.n_rateScale))) * (r_inf - self.r)
+        r_inf = r_alpha / (r_alpha + r_beta)
+        self.n = self.n + (1.0 - exp(-dt * ((n_alpha + n_beta) * self.n_rateScale))) * (n_inf - self.n)
+        self.r = self.r + (1.0 - exp(-dt * ((r_alpha + r_beta) * self.n_rateScale))) * (r_inf - self.r)
 
 
 class Leak(Mechanism):
@@ -226,9 +220,8 @@ class PulseGenerator(Mechanism):
 
     def current(self, world):
         t = world.t
-        difference = self.duration + self.delay - 5e-10
-        chosen = np.where((t >= self.delay - 5e-10) & (t < difference), self.weight * self.amplitude, 0.0)
-        return -np.where(t >= difference, 0.0, chosen), 0.0
+        x0_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
+        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, x0_case), 0.0
 
 
 MECHANISMS = {kind.__name__: kind for kind in Mechanism.__subclasses__()}

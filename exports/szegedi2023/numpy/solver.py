@@ -107,7 +107,7 @@ class Leak(Mechanism):
 class Na(Mechanism):
     """The channel na, from tanh.channel.nml:7.
 
-    Transient sodium. Parameters: hcnml s fit.
+    Transient sodium. Parameters: hcnml's fit.
 
     condDensity (S/cm2)
     erev (mV)
@@ -133,11 +133,11 @@ class Na(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = np.tanh((v + 45.0) / 30.0)
-        m_tau = 0.25 * (1.0 - term * term) + 0.05
+        m_tau_tanh = np.tanh((v + 45.0) / 30.0)
+        m_tau = 0.25 * (1.0 - m_tau_tanh * m_tau_tanh) + 0.05
         m_inf = 0.5 + 0.5 * np.tanh((v + 24.9988) / 22.6605)
-        term_2 = np.tanh((v + 55.0) / 30.0)
-        h_tau = 5.6 * (1.0 - term_2 * term_2) + 0.4
+        h_tau_tanh = np.tanh((v + 55.0) / 30.0)
+        h_tau = 5.6 * (1.0 - h_tau_tanh * h_tau_tanh) + 0.4
         h_inf = 0.5 + 0.5 * np.tanh((v + 51.6143) / (-14.0))
         self.m = self.m + (1.0 - exp(-dt * (1.0 / m_tau))) * (m_inf - self.m)
         self.h = self.h + (1.0 - exp(-dt * (1.0 / h_tau))) * (h_inf - self.h)
@@ -146,7 +146,7 @@ class Na(Mechanism):
 class Kd(Mechanism):
     """The channel kd, from tanh.channel.nml:18.
 
-    Delayed-rectifier potassium. Parameters: hcnml s fit.
+    Delayed-rectifier potassium. Parameters: hcnml's fit.
 
     condDensity (S/cm2)
     erev (mV)
@@ -169,8 +169,8 @@ class Kd(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = np.tanh((v + 40.0) / 35.0)
-        m_tau = 2.5 * (1.0 - term * term) + 0.5
+        m_tau_tanh = np.tanh((v + 40.0) / 35.0)
+        m_tau = 2.5 * (1.0 - m_tau_tanh * m_tau_tanh) + 0.5
         m_inf = 0.5 + 0.5 * np.tanh((v + 17.8102) / 22.0)
         self.m = self.m + (1.0 - exp(-dt * (1.0 / m_tau))) * (m_inf - self.m)
 
@@ -178,7 +178,7 @@ class Kd(Mechanism):
 class Km(Mechanism):
     """The channel km, from tanh.channel.nml:25.
 
-    Slow M-type potassium. Parameters: hcnml s fit.
+    Slow M-type potassium. Parameters: hcnml's fit.
 
     condDensity (S/cm2)
     erev (mV)
@@ -200,8 +200,8 @@ class Km(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = np.tanh((v + 50.0) / 40.0)
-        m_tau = 130.0 * (1.0 - term * term) + 20.0
+        m_tau_tanh = np.tanh((v + 50.0) / 40.0)
+        m_tau = 130.0 * (1.0 - m_tau_tanh * m_tau_tanh) + 20.0
         m_inf = 0.5 + 0.5 * np.tanh((v + 30.0) / 16.0)
         self.m = self.m + (1.0 - exp(-dt * (1.0 / m_tau))) * (m_inf - self.m)
 
@@ -209,7 +209,7 @@ class Km(Mechanism):
 class Kir(Mechanism):
     """The channel kir, from tanh.channel.nml:39.
 
-    Inward-rectifier potassium. Parameters: hcnml s fit.
+    Inward-rectifier potassium. Parameters: hcnml's fit.
 
     condDensity (S/cm2)
     erev (mV)
@@ -231,17 +231,16 @@ class Kir(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        total = v + 85.0
-        term = np.tanh(total / 40.0)
-        m_tau = 0.5 * (1.0 - term * term) + 0.5
-        m_inf = 0.5 + 0.5 * np.tanh(total / (-20.0))
+        m_tau_tanh = np.tanh((v + 85.0) / 40.0)
+        m_tau = 0.5 * (1.0 - m_tau_tanh * m_tau_tanh) + 0.5
+        m_inf = 0.5 + 0.5 * np.tanh((v + 85.0) / (-20.0))
         self.m = self.m + (1.0 - exp(-dt * (1.0 / m_tau))) * (m_inf - self.m)
 
 
 class Hcn(Mechanism):
     """The channel hcn, from tanh.channel.nml:32.
 
-    HCN. Parameters: hcnml s fit.
+    HCN. Parameters: hcnml's fit.
 
     condDensity (S/cm2)
     erev (mV)
@@ -263,8 +262,8 @@ class Hcn(Mechanism):
     def advance(self, world):
         v = world.v[self.nodes]
         dt = world.dt
-        term = np.tanh((v + 70.0) / 40.0)
-        m_tau = 80.8199 * (1.0 - term * term) + 10.0
+        m_tau_tanh = np.tanh((v + 70.0) / 40.0)
+        m_tau = 80.8199 * (1.0 - m_tau_tanh * m_tau_tanh) + 10.0
         m_inf = 0.5 + 0.5 * np.tanh((v + 65.434) / (-16.0))
         self.m = self.m + (1.0 - exp(-dt * (1.0 / m_tau))) * (m_inf - self.m)
 
@@ -315,18 +314,18 @@ class DelayedGradedSynapse(Mechanism):
         vpeer = world.v[self.peers]
         dt = world.dt
         inf = np.where(vpeer > self.threshold, np.tanh((vpeer - self.threshold) / self.slope), 0.0)
-        term = exprelr(-5.0 / self.delay * dt)
-        total = self.lag1 + dt * (5.0 * (self.s - self.lag1) / self.delay / term)
-        total_2 = self.lag2 + dt * (5.0 * (self.lag1 - self.lag2) / self.delay / term)
-        total_3 = self.lag3 + dt * (5.0 * (self.lag2 - self.lag3) / self.delay / term)
-        total_4 = self.lag4 + dt * (5.0 * (self.lag3 - self.lag4) / self.delay / term)
-        total_5 = self.lag5 + dt * (5.0 * (self.lag4 - self.lag5) / self.delay / term)
+        lag1_exprelr = exprelr(-5.0 / self.delay * dt)
+        new_lag1 = self.lag1 + dt * (5.0 * (self.s - self.lag1) / self.delay / lag1_exprelr)
+        new_lag2 = self.lag2 + dt * (5.0 * (self.lag1 - self.lag2) / self.delay / lag1_exprelr)
+        new_lag3 = self.lag3 + dt * (5.0 * (self.lag2 - self.lag3) / self.delay / lag1_exprelr)
+        new_lag4 = self.lag4 + dt * (5.0 * (self.lag3 - self.lag4) / self.delay / lag1_exprelr)
+        new_lag5 = self.lag5 + dt * (5.0 * (self.lag4 - self.lag5) / self.delay / lag1_exprelr)
         self.s = self.s + (1.0 - exp(-dt * (1.0 / (self.tau * (1.0 - inf))))) * (inf - self.s)
-        self.lag1 = total
-        self.lag2 = total_2
-        self.lag3 = total_3
-        self.lag4 = total_4
-        self.lag5 = total_5
+        self.lag1 = new_lag1
+        self.lag2 = new_lag2
+        self.lag3 = new_lag3
+        self.lag4 = new_lag4
+        self.lag5 = new_lag5
 
 
 class OneEpsc(Mechanism):
@@ -369,9 +368,8 @@ class PulseGenerator(Mechanism):
 
     def current(self, world):
         t = world.t
-        difference = self.duration + self.delay - 5e-10
-        chosen = np.where((t >= self.delay - 5e-10) & (t < difference), self.weight * self.amplitude, 0.0)
-        return -np.where(t >= difference, 0.0, chosen), 0.0
+        x0_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
+        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, x0_case), 0.0
 
 
 MECHANISMS = {kind.__name__: kind for kind in Mechanism.__subclasses__()}

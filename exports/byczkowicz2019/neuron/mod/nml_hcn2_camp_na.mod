@@ -61,10 +61,9 @@ BEFORE STEP {
 UNITSOFF
 
 PROCEDURE set_states() {
-    LOCAL total, m_alpha, m_beta
-    total = v + 87.31437
-    m_alpha = 0.00757004 * exp(total / (-31.46388))
-    m_beta = 0.00757004 * exp(total / 10.84066)
+    LOCAL m_alpha, m_beta
+    m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
+    m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
     m = m_alpha / (m_alpha + m_beta)
 }
 
@@ -73,13 +72,11 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL total, m_alpha, m_beta, total_2
-    total = v + 87.31437
-    m_alpha = 0.00757004 * exp(total / (-31.46388))
-    m_beta = 0.00757004 * exp(total / 10.84066)
-    total_2 = m_alpha + m_beta
-    m_inf = m_alpha / total_2
-    m_tau = 1.0 / total_2
+    LOCAL m_alpha, m_beta
+    m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
+    m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
+    m_inf = m_alpha / (m_alpha + m_beta)
+    m_tau = 1.0 / (m_alpha + m_beta)
 }
 
 PROCEDURE observe() {

@@ -62,13 +62,12 @@ BEFORE STEP {
 UNITSOFF
 
 PROCEDURE set_states() {
-    LOCAL m_forwardRate_effect, m_forwardRate_rate, m_forwardRate_midpoint, difference, m_alpha, m_beta
+    LOCAL m_forwardRate_effect, m_forwardRate_rate, m_forwardRate_midpoint, m_alpha, m_beta
     m_forwardRate_effect = 1.0404 * (m_forwardRate_cAMP / (m_forwardRate_cAMP + 0.0404))
     m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
     m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
-    difference = v - m_forwardRate_midpoint
-    m_alpha = m_forwardRate_rate * exp(difference / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
-    m_beta = m_forwardRate_rate * exp(difference / (21.72976 + (-10.8891 * m_forwardRate_effect)))
+    m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
+    m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (21.72976 + (-10.8891 * m_forwardRate_effect)))
     m = m_alpha / (m_alpha + m_beta)
 }
 
@@ -77,17 +76,14 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL m_forwardRate_effect, m_forwardRate_rate, m_forwardRate_midpoint, difference, m_alpha, m_beta,
-          total
+    LOCAL m_forwardRate_effect, m_forwardRate_rate, m_forwardRate_midpoint, m_alpha, m_beta
     m_forwardRate_effect = 1.0404 * (m_forwardRate_cAMP / (m_forwardRate_cAMP + 0.0404))
     m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
     m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
-    difference = v - m_forwardRate_midpoint
-    m_alpha = m_forwardRate_rate * exp(difference / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
-    m_beta = m_forwardRate_rate * exp(difference / (21.72976 + (-10.8891 * m_forwardRate_effect)))
-    total = m_alpha + m_beta
-    m_inf = m_alpha / total
-    m_tau = 1.0 / total
+    m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
+    m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (21.72976 + (-10.8891 * m_forwardRate_effect)))
+    m_inf = m_alpha / (m_alpha + m_beta)
+    m_tau = 1.0 / (m_alpha + m_beta)
 }
 
 PROCEDURE observe() {

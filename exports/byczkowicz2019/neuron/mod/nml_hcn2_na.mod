@@ -61,10 +61,9 @@ BEFORE STEP {
 UNITSOFF
 
 PROCEDURE set_states() {
-    LOCAL total, m_alpha, m_beta
-    total = v + 102.1224
-    m_alpha = 0.006907806 * exp(total / (-18.71376))
-    m_beta = 0.006907806 * exp(total / 21.72976)
+    LOCAL m_alpha, m_beta
+    m_alpha = 0.006907806 * exp((v + 102.1224) / (-18.71376))
+    m_beta = 0.006907806 * exp((v + 102.1224) / 21.72976)
     m = m_alpha / (m_alpha + m_beta)
 }
 
@@ -73,13 +72,11 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL total, m_alpha, m_beta, total_2
-    total = v + 102.1224
-    m_alpha = 0.006907806 * exp(total / (-18.71376))
-    m_beta = 0.006907806 * exp(total / 21.72976)
-    total_2 = m_alpha + m_beta
-    m_inf = m_alpha / total_2
-    m_tau = 1.0 / total_2
+    LOCAL m_alpha, m_beta
+    m_alpha = 0.006907806 * exp((v + 102.1224) / (-18.71376))
+    m_beta = 0.006907806 * exp((v + 102.1224) / 21.72976)
+    m_inf = m_alpha / (m_alpha + m_beta)
+    m_tau = 1.0 / (m_alpha + m_beta)
 }
 
 PROCEDURE observe() {

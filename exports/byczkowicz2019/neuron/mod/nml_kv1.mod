@@ -87,22 +87,19 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL n_forwardRate_x, n_alpha, n_beta, total, h_h1_steadyState_opening, h_h1_steadyState_closing,
-          total_2, h_h1_inf
+    LOCAL n_forwardRate_x, n_alpha, n_beta, h_h1_steadyState_opening, h_h1_steadyState_closing, h_h1_inf
     n_forwardRate_x = (v + 32.811) / 11.846
     n_alpha = 0.425437244 * exprelr(-n_forwardRate_x)
     n_beta = 0.056081 * exp((v - 25.0) / (-43.484))
-    total = n_alpha + n_beta
     h_h1_steadyState_opening = 3.47e-07 * exp((10.0 - v) / 7.28)
     h_h1_steadyState_closing = 0.0124 / (1.0 + exp((-51.1 - v) / 2.76))
-    total_2 = h_h1_steadyState_opening + h_h1_steadyState_closing
-    h_h1_inf = h_h1_steadyState_opening / total_2
-    n_inf = n_alpha / total
-    n_tau = 1.0 / (2.3 * total)
+    h_h1_inf = h_h1_steadyState_opening / (h_h1_steadyState_opening + h_h1_steadyState_closing)
+    n_inf = n_alpha / (n_alpha + n_beta)
+    n_tau = 1.0 / (2.3 * (n_alpha + n_beta))
     h1_inf = h_h1_inf
-    h1_tau = 1.0 / total_2
+    h1_tau = 1.0 / (h_h1_steadyState_opening + h_h1_steadyState_closing)
     h2_inf = h_h1_inf
-    h2_tau = 1.0 / (0.016 * total_2)
+    h2_tau = 1.0 / (0.016 * (h_h1_steadyState_opening + h_h1_steadyState_closing))
 }
 
 : x / (exp(x) - 1), which is 1 at 0

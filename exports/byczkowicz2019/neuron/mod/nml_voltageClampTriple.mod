@@ -63,31 +63,28 @@ PROCEDURE set_states() {
 }
 
 PROCEDURE currents(v (mV)) {
-    LOCAL ratio, difference, chosen, chosen_2, chosen_3, new_i,
-          new_i_2, new_i_3
-    ratio = -weight / simpleSeriesResistance
-    difference = delay - 5e-10
-    if ((active == 1.0) && (t < difference)) {
-        chosen = ratio
+    LOCAL g_case, g_case_2, g_case_3, new_i, new_i_2, new_i_3
+    if ((active == 1.0) && (t < delay - 5e-10)) {
+        g_case = -weight / simpleSeriesResistance
     } else {
-        chosen = 0.0
+        g_case = 0.0
     }
-    if ((active == 1.0) && (t >= difference)) {
-        chosen_2 = ratio
+    if ((active == 1.0) && (t >= delay - 5e-10)) {
+        g_case_2 = -weight / simpleSeriesResistance
     } else {
-        chosen_2 = chosen
+        g_case_2 = g_case
     }
     if ((active == 1.0) && (t > duration + delay + 5e-10)) {
-        chosen_3 = ratio
+        g_case_3 = -weight / simpleSeriesResistance
     } else {
-        chosen_3 = chosen_2
+        g_case_3 = g_case_2
     }
-    if ((active == 1.0) && (t < difference)) {
+    if ((active == 1.0) && (t < delay - 5e-10)) {
         new_i = weight * (conditioningVoltage - v) / simpleSeriesResistance
     } else {
         new_i = i_2
     }
-    if ((active == 1.0) && (t >= difference)) {
+    if ((active == 1.0) && (t >= delay - 5e-10)) {
         new_i_2 = weight * (testingVoltage - v) / simpleSeriesResistance
     } else {
         new_i_2 = new_i
@@ -97,19 +94,18 @@ PROCEDURE currents(v (mV)) {
     } else {
         new_i_3 = new_i_2
     }
-    g = -chosen_3
+    g = -g_case_3
     outward = -new_i_3
 }
 
 PROCEDURE conditions() {
-    LOCAL difference, new_i, new_i_2
-    difference = delay - 5e-10
-    if ((active == 1.0) && (t < difference)) {
+    LOCAL new_i, new_i_2
+    if ((active == 1.0) && (t < delay - 5e-10)) {
         new_i = weight * (conditioningVoltage - v) / simpleSeriesResistance
     } else {
         new_i = i_2
     }
-    if ((active == 1.0) && (t >= difference)) {
+    if ((active == 1.0) && (t >= delay - 5e-10)) {
         new_i_2 = weight * (testingVoltage - v) / simpleSeriesResistance
     } else {
         new_i_2 = new_i

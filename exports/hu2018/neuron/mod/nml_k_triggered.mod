@@ -57,10 +57,10 @@ PROCEDURE set_states() {
 }
 
 PROCEDURE currents(v (mV)) {
-    LOCAL difference, channelf
-    difference = 0.123 - waveform_steadyState_elapsed
+    LOCAL channelf_numerator, channelf
+    channelf_numerator = exp((0.123 - waveform_steadyState_elapsed) / 0.714) - exp((0.123 - waveform_steadyState_elapsed) / 0.1)
     if (waveform_steadyState_elapsed > 0.1230000005) {
-        channelf = (exp(difference / 0.714) - exp(difference / 0.1)) / 0.624354667398925
+        channelf = channelf_numerator / 0.624354667398925
     } else {
         channelf = 0.0
     }

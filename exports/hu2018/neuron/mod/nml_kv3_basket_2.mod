@@ -99,8 +99,7 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL n_forwardRate_x, n_alpha, n_beta, total, n_prime_forwardRate_x, n_prime_alpha,
-          n_prime_beta, total_2
+    LOCAL n_forwardRate_x, n_alpha, n_beta, n_prime_forwardRate_x, n_prime_alpha, n_prime_beta
     n_forwardRate_x = (v - n_forwardRate_midpoint) / 27.502
     if (n_forwardRate_x != 0.0) {
         n_alpha = 1.677622 * exprelr(-n_forwardRate_x)
@@ -108,7 +107,6 @@ PROCEDURE rates() {
         n_alpha = 1.677622
     }
     n_beta = 0.001504 * exp((v - n_reverseRate_midpoint) / (-17.177))
-    total = n_alpha + n_beta
     n_prime_forwardRate_x = (v - n_prime_forwardRate_midpoint) / 12.742
     if (n_prime_forwardRate_x != 0.0) {
         n_prime_alpha = 1.2652806 * exprelr(-n_prime_forwardRate_x)
@@ -116,11 +114,10 @@ PROCEDURE rates() {
         n_prime_alpha = 1.2652806
     }
     n_prime_beta = 0.1379 * exp((v - n_prime_reverseRate_midpoint) / (-500.0))
-    total_2 = n_prime_alpha + n_prime_beta
-    n_inf = n_alpha / total
-    n_tau = 1.0 / (total * n_rateScale)
-    n_prime_inf = n_prime_alpha / total_2
-    n_prime_tau = 1.0 / (total_2 * n_rateScale)
+    n_inf = n_alpha / (n_alpha + n_beta)
+    n_tau = 1.0 / ((n_alpha + n_beta) * n_rateScale)
+    n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+    n_prime_tau = 1.0 / ((n_prime_alpha + n_prime_beta) * n_rateScale)
 }
 
 : x / (exp(x) - 1), which is 1 at 0

@@ -63,10 +63,10 @@ PROCEDURE set_states() {
 }
 
 PROCEDURE currents(v (mV)) {
-    LOCAL difference, channelf
-    difference = exp(-waveform_steadyState_elapsed / 0.089) - exp(-waveform_steadyState_elapsed / 0.04)
+    LOCAL channelf_then, channelf
+    channelf_then = (exp(-waveform_steadyState_elapsed / 0.089) - exp(-waveform_steadyState_elapsed / 0.04)) / 0.286596819820011
     if (waveform_steadyState_elapsed > 5e-10) {
-        channelf = difference / 0.286596819820011
+        channelf = channelf_then
     } else {
         channelf = 0.0
     }
@@ -82,10 +82,10 @@ PROCEDURE rates() {
 }
 
 PROCEDURE observe() {
-    LOCAL difference, channelf, gDensity
-    difference = exp(-waveform_steadyState_elapsed / 0.089) - exp(-waveform_steadyState_elapsed / 0.04)
+    LOCAL channelf_then, channelf, gDensity
+    channelf_then = (exp(-waveform_steadyState_elapsed / 0.089) - exp(-waveform_steadyState_elapsed / 0.04)) / 0.286596819820011
     if (waveform_steadyState_elapsed > 5e-10) {
-        channelf = difference / 0.286596819820011
+        channelf = channelf_then
     } else {
         channelf = 0.0
     }

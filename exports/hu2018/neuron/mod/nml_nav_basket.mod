@@ -1,6 +1,6 @@
 : nav_basket, from nav_basket.channel.nml:3. Written by hcnml.
 : The sodium channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
-: Lemaire et al. 2025 credit to that paper. Every midpoint includes the paper s shift of +20 mV.
+: Lemaire et al. 2025 credit to that paper. Every midpoint includes the paper's shift of +20 mV.
 
 NEURON {
     THREADSAFE
@@ -71,10 +71,10 @@ BEFORE STEP {
 UNITSOFF
 
 PROCEDURE set_constants() {
-    LOCAL ratio
-    ratio = (celsius + 273.15 - 297.15) / 10.0
-    m_rateScale = (2.2^ratio)
-    h_rateScale = (2.9^ratio)
+    LOCAL m_rateScale_exponent
+    m_rateScale_exponent = (celsius + 273.15 - 297.15) / 10.0
+    m_rateScale = (2.2^m_rateScale_exponent)
+    h_rateScale = (2.9^m_rateScale_exponent)
 }
 
 PROCEDURE set_states() {
@@ -97,20 +97,17 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL m_forwardRate_x, m_alpha, m_reverseRate_x, m_beta, total, h_alpha,
-          h_beta, total_2
+    LOCAL m_forwardRate_x, m_alpha, m_reverseRate_x, m_beta, h_alpha, h_beta
     m_forwardRate_x = (v + 40.84) / 9.722
     m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
     m_reverseRate_x = (v + 10.253) / (-2.848)
     m_beta = 0.3226784 * exprelr(-m_reverseRate_x)
-    total = m_alpha + m_beta
     h_alpha = 0.00105 * exp((v - 20.0) / (-20.0))
     h_beta = 4.827 / (1.0 + exp((v - 1.354) / (-12.452)))
-    total_2 = h_alpha + h_beta
-    m_inf = m_alpha / total
-    m_tau = 1.0 / (total * m_rateScale)
-    h_inf = h_alpha / total_2
-    h_tau = 1.0 / (total_2 * h_rateScale)
+    m_inf = m_alpha / (m_alpha + m_beta)
+    m_tau = 1.0 / ((m_alpha + m_beta) * m_rateScale)
+    h_inf = h_alpha / (h_alpha + h_beta)
+    h_tau = 1.0 / ((h_alpha + h_beta) * h_rateScale)
 }
 
 PROCEDURE observe() {

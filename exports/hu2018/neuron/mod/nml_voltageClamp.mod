@@ -44,29 +44,29 @@ BREAKPOINT {
 UNITSOFF
 
 PROCEDURE currents(v (mV)) {
-    LOCAL chosen, chosen_2, chosen_3, chosen_4
+    LOCAL g_case, g_case_2, outward_case, outward_case_2
     if (t >= delay - 5e-10) {
-        chosen = -weight / simpleSeriesResistance
+        g_case = -weight / simpleSeriesResistance
     } else {
-        chosen = 0.0
+        g_case = 0.0
     }
     if (t > duration + delay + 5e-10) {
-        chosen_2 = 0.0
+        g_case_2 = 0.0
     } else {
-        chosen_2 = chosen
+        g_case_2 = g_case
     }
     if (t >= delay - 5e-10) {
-        chosen_3 = weight * (targetVoltage - v) / simpleSeriesResistance
+        outward_case = weight * (targetVoltage - v) / simpleSeriesResistance
     } else {
-        chosen_3 = 0.0
+        outward_case = 0.0
     }
     if (t > duration + delay + 5e-10) {
-        chosen_4 = 0.0
+        outward_case_2 = 0.0
     } else {
-        chosen_4 = chosen_3
+        outward_case_2 = outward_case
     }
-    g = -chosen_2
-    outward = -chosen_4
+    g = -g_case_2
+    outward = -outward_case_2
 }
 
 UNITSON

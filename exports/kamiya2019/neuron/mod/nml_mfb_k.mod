@@ -1,5 +1,5 @@
 : mfb_k, from mfb_k.channel.nml:3. Written by hcnml.
-: The potassium channel of hippocampal mossy fibre boutons: Hodgkin and Huxley s activation, with the
+: The potassium channel of hippocampal mossy fibre boutons: Hodgkin and Huxley's activation, with the
 : inactivation of Kv1.4 (Wissmann et al. 2003).
 
 NEURON {
@@ -86,19 +86,16 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL n_forwardRate_x, n_alpha, n_beta, total, r_alpha, r_beta,
-          total_2
+    LOCAL n_forwardRate_x, n_alpha, n_beta, r_alpha, r_beta
     n_forwardRate_x = (v + 55.0) / 10.0
     n_alpha = 0.1 * exprelr(-n_forwardRate_x)
     n_beta = 0.125 * exp((v + 65.0) / (-80.0))
-    total = n_alpha + n_beta
     r_alpha = 2.56077e-05 * exp(v / (-45.4217))
     r_beta = 0.0330402 / (1.0 + exp((v + 45.6599) / (-2.30235)))
-    total_2 = r_alpha + r_beta
-    n_inf = n_alpha / total
-    n_tau = 1.0 / (total * n_rateScale)
-    r_inf = r_alpha / total_2
-    r_tau = 1.0 / (total_2 * n_rateScale)
+    n_inf = n_alpha / (n_alpha + n_beta)
+    n_tau = 1.0 / ((n_alpha + n_beta) * n_rateScale)
+    r_inf = r_alpha / (r_alpha + r_beta)
+    r_tau = 1.0 / ((r_alpha + r_beta) * n_rateScale)
 }
 
 : x / (exp(x) - 1), which is 1 at 0

@@ -74,12 +74,11 @@ PROCEDURE set_constants() {
 }
 
 PROCEDURE set_states() {
-    LOCAL m_forwardRate_x, m_alpha, difference, m_beta, h_alpha, h_beta
+    LOCAL m_forwardRate_x, m_alpha, m_beta, h_alpha, h_beta
     m_forwardRate_x = (v - 117.023) / 17.7094
     m_alpha = 1661.6464379 * exprelr(-m_forwardRate_x)
-    difference = v - 12.0
-    m_beta = 0.168396 * exp(difference / (-23.2707))
-    h_alpha = 0.000354 * exp(difference / (-18.706))
+    m_beta = 0.168396 * exp((v - 12.0) / (-23.2707))
+    h_alpha = 0.000354 * exp((v - 12.0) / (-18.706))
     h_beta = 6.62694 / (1.0 + exp((v + 5.6769) / (-13.3097)))
     m = m_alpha / (m_alpha + m_beta)
     h = h_alpha / (h_alpha + h_beta)
@@ -93,20 +92,16 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL m_forwardRate_x, m_alpha, difference, m_beta, total, h_alpha,
-          h_beta, total_2
+    LOCAL m_forwardRate_x, m_alpha, m_beta, h_alpha, h_beta
     m_forwardRate_x = (v - 117.023) / 17.7094
     m_alpha = 1661.6464379 * exprelr(-m_forwardRate_x)
-    difference = v - 12.0
-    m_beta = 0.168396 * exp(difference / (-23.2707))
-    total = m_alpha + m_beta
-    h_alpha = 0.000354 * exp(difference / (-18.706))
+    m_beta = 0.168396 * exp((v - 12.0) / (-23.2707))
+    h_alpha = 0.000354 * exp((v - 12.0) / (-18.706))
     h_beta = 6.62694 / (1.0 + exp((v + 5.6769) / (-13.3097)))
-    total_2 = h_alpha + h_beta
-    m_inf = m_alpha / total
-    m_tau = 1.0 / (total * m_rateScale)
-    h_inf = h_alpha / total_2
-    h_tau = 1.0 / (total_2 * m_rateScale)
+    m_inf = m_alpha / (m_alpha + m_beta)
+    m_tau = 1.0 / ((m_alpha + m_beta) * m_rateScale)
+    h_inf = h_alpha / (h_alpha + h_beta)
+    h_tau = 1.0 / ((h_alpha + h_beta) * m_rateScale)
 }
 
 PROCEDURE observe() {

@@ -41,20 +41,19 @@ BREAKPOINT {
 UNITSOFF
 
 PROCEDURE currents(v (mV)) {
-    LOCAL difference, chosen, chosen_2
-    difference = duration + delay - 5e-10
-    if ((t >= delay - 5e-10) && (t < difference)) {
-        chosen = weight * amplitude
+    LOCAL outward_case, outward_case_2
+    if ((t >= delay - 5e-10) && (t < duration + delay - 5e-10)) {
+        outward_case = weight * amplitude
     } else {
-        chosen = 0.0
+        outward_case = 0.0
     }
-    if (t >= difference) {
-        chosen_2 = 0.0
+    if (t >= duration + delay - 5e-10) {
+        outward_case_2 = 0.0
     } else {
-        chosen_2 = chosen
+        outward_case_2 = outward_case
     }
     g = 0.0
-    outward = -chosen_2
+    outward = -outward_case_2
 }
 
 UNITSON

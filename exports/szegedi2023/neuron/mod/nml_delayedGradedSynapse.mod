@@ -92,20 +92,20 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL inf, term
+    LOCAL inf, lag1_rate_exprelr
     if (vpeer > threshold_2) {
         inf = tanh((vpeer - threshold_2) / slope)
     } else {
         inf = 0.0
     }
-    term = exprelr(-5.0 / delay * dt)
+    lag1_rate_exprelr = exprelr(-5.0 / delay * dt)
     s_inf = inf
     s_tau = tau * (1.0 - inf)
-    lag1_rate = 5.0 * (s - lag1) / delay / term
-    lag2_rate = 5.0 * (lag1 - lag2) / delay / term
-    lag3_rate = 5.0 * (lag2 - lag3) / delay / term
-    lag4_rate = 5.0 * (lag3 - lag4) / delay / term
-    lag5_rate = 5.0 * (lag4 - lag5) / delay / term
+    lag1_rate = 5.0 * (s - lag1) / delay / lag1_rate_exprelr
+    lag2_rate = 5.0 * (lag1 - lag2) / delay / lag1_rate_exprelr
+    lag3_rate = 5.0 * (lag2 - lag3) / delay / lag1_rate_exprelr
+    lag4_rate = 5.0 * (lag3 - lag4) / delay / lag1_rate_exprelr
+    lag5_rate = 5.0 * (lag4 - lag5) / delay / lag1_rate_exprelr
 }
 
 : x / (exp(x) - 1), which is 1 at 0

@@ -1,5 +1,5 @@
 : hcn, from tanh.channel.nml:32. Written by hcnml.
-: HCN. Parameters: hcnml s fit.
+: HCN. Parameters: hcnml's fit.
 
 NEURON {
     THREADSAFE
@@ -63,10 +63,10 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL term
-    term = tanh((v + 70.0) / 40.0)
+    LOCAL m_tau_tanh
+    m_tau_tanh = tanh((v + 70.0) / 40.0)
     m_inf = 0.5 + 0.5 * tanh((v + 65.434) / (-16.0))
-    m_tau = 80.8199 * (1.0 - term * term) + 10.0
+    m_tau = 80.8199 * (1.0 - m_tau_tanh * m_tau_tanh) + 10.0
 }
 
 UNITSON

@@ -1,5 +1,5 @@
 : kd, from tanh.channel.nml:18. Written by hcnml.
-: Delayed-rectifier potassium. Parameters: hcnml s fit.
+: Delayed-rectifier potassium. Parameters: hcnml's fit.
 
 NEURON {
     THREADSAFE
@@ -65,10 +65,10 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL term
-    term = tanh((v + 40.0) / 35.0)
+    LOCAL m_tau_tanh
+    m_tau_tanh = tanh((v + 40.0) / 35.0)
     m_inf = 0.5 + 0.5 * tanh((v + 17.8102) / 22.0)
-    m_tau = 2.5 * (1.0 - term * term) + 0.5
+    m_tau = 2.5 * (1.0 - m_tau_tanh * m_tau_tanh) + 0.5
 }
 
 UNITSON

@@ -1,5 +1,5 @@
 : kir, from tanh.channel.nml:39. Written by hcnml.
-: Inward-rectifier potassium. Parameters: hcnml s fit.
+: Inward-rectifier potassium. Parameters: hcnml's fit.
 
 NEURON {
     THREADSAFE
@@ -63,11 +63,10 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL total, term
-    total = v + 85.0
-    term = tanh(total / 40.0)
-    m_inf = 0.5 + 0.5 * tanh(total / (-20.0))
-    m_tau = 0.5 * (1.0 - term * term) + 0.5
+    LOCAL m_tau_tanh
+    m_tau_tanh = tanh((v + 85.0) / 40.0)
+    m_inf = 0.5 + 0.5 * tanh((v + 85.0) / (-20.0))
+    m_tau = 0.5 * (1.0 - m_tau_tanh * m_tau_tanh) + 0.5
 }
 
 UNITSON

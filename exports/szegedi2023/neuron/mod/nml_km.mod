@@ -1,5 +1,5 @@
 : km, from tanh.channel.nml:25. Written by hcnml.
-: Slow M-type potassium. Parameters: hcnml s fit.
+: Slow M-type potassium. Parameters: hcnml's fit.
 
 NEURON {
     THREADSAFE
@@ -63,10 +63,10 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL term
-    term = tanh((v + 50.0) / 40.0)
+    LOCAL m_tau_tanh
+    m_tau_tanh = tanh((v + 50.0) / 40.0)
     m_inf = 0.5 + 0.5 * tanh((v + 30.0) / 16.0)
-    m_tau = 130.0 * (1.0 - term * term) + 20.0
+    m_tau = 130.0 * (1.0 - m_tau_tanh * m_tau_tanh) + 20.0
 }
 
 UNITSON

@@ -1,5 +1,5 @@
 : na, from tanh.channel.nml:7. Written by hcnml.
-: Transient sodium. Parameters: hcnml s fit.
+: Transient sodium. Parameters: hcnml's fit.
 
 NEURON {
     THREADSAFE
@@ -71,13 +71,13 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE rates() {
-    LOCAL term, term_2
-    term = tanh((v + 45.0) / 30.0)
-    term_2 = tanh((v + 55.0) / 30.0)
+    LOCAL m_tau_tanh, h_tau_tanh
+    m_tau_tanh = tanh((v + 45.0) / 30.0)
+    h_tau_tanh = tanh((v + 55.0) / 30.0)
     m_inf = 0.5 + 0.5 * tanh((v + 24.9988) / 22.6605)
-    m_tau = 0.25 * (1.0 - term * term) + 0.05
+    m_tau = 0.25 * (1.0 - m_tau_tanh * m_tau_tanh) + 0.05
     h_inf = 0.5 + 0.5 * tanh((v + 51.6143) / (-14.0))
-    h_tau = 5.6 * (1.0 - term_2 * term_2) + 0.4
+    h_tau = 5.6 * (1.0 - h_tau_tanh * h_tau_tanh) + 0.4
 }
 
 UNITSON
