@@ -27,6 +27,7 @@ benchmarks: install
 	$(BIN)/python -m benchmarks.stepping $(HAY)
 	$(BIN)/python -m benchmarks.whole_commands $(HAY)
 	$(BIN)/python -m benchmarks.sweep_scaling
+	$(BIN)/python -m benchmarks.steady_state $(HAY)
 
 install: $(VENV)/installed
 

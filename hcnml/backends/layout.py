@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import count
 
 import numpy as np
 
@@ -50,6 +51,14 @@ class Group:
             self.parameters.setdefault(name, []).append(value)
         return len(self.nodes) - 1
 
+    def add_compartments(self, nodes: list[int], parameters: Mapping[str, Value]) -> None:
+        """Add an instance on each node. A parameter that varies over the membrane has a number for each."""
+        self.nodes += nodes
+        self.peers += nodes
+        for name, value in parameters.items():
+            own = map(Value, value.scale) if isinstance(value.scale, tuple) else [value] * len(nodes)
+            self.parameters.setdefault(name, []).extend(own)
+
 
 def _used_places(model: Model) -> set[Place]:
     """Find the places that a spike source, a probe or a point process refers to."""
@@ -79,7 +88,7 @@ class Layout:
         self.resistance: tuple[list[Value], list[Value]] = ([], [])
         """MΩ to the parent, in the node's own section and in the parent's."""
         self.groups = {mechanism: Group() for mechanism in model.mechanisms}
-        self.instance: dict[tuple[Mechanism, int], int] = {}
+        self.instance: dict[Mechanism, dict[int, int]] = {mechanism: {} for mechanism in self.groups}
         """The number of a channel's or pool's instance, by node."""
         self._addresses: dict[str | None, int] = {address: row for row, address in enumerate([None, *model.values])}
         used = _used_places(model)
@@ -131,15 +140,15 @@ class Layout:
 
     def _add_membrane(self, cell: int, cell_type: CellType) -> None:
         """Add an instance of each channel and pool to each compartment that it is placed on."""
+        nodes_of_section = [
+            [self.node[Place(cell, Site(index, section.centre(part)))] for part in range(section.divisions)]
+            for index, section in enumerate(cell_type.morphology.sections)
+        ]
         for placement in cell_type.placements:
             group = self.groups[placement.mechanism]
-            for index, (site, _) in enumerate(cell_type.morphology.compartments(placement.sections)):
-                node = self.node[Place(cell, site)]
-                parameters = {
-                    name: Value(value.scale[index]) if isinstance(value.scale, tuple) else value
-                    for name, value in placement.parameters.items()
-                }
-                self.instance[placement.mechanism, node] = group.add(node, parameters, node)
+            nodes = [node for section in placement.sections for node in nodes_of_section[section]]
+            self.instance[placement.mechanism].update(zip(nodes, count(len(group.nodes))))
+            group.add_compartments(nodes, placement.parameters)
 
     def column(self, values: Iterable[Value]) -> Column:
         """Prepare Values for being computed from the rows of `table`."""
@@ -165,7 +174,7 @@ class Layout:
             if tap.mechanism is None:
                 index = self.node[tap.place]
             elif tap.point is None:
-                index = self.instance[tap.mechanism, self.node[tap.place]]
+                index = self.instance[tap.mechanism][self.node[tap.place]]
             else:
                 index = self.point_instance[tap.point]
             found.append((tap.mechanism, tap.exposure, index, tap.weight))

@@ -103,7 +103,7 @@ class Problem:
             for mechanism in signature:
                 instances = list(range(len(nodes)))
                 if not kernel.is_point:
-                    instances = [self.layout.instance[mechanism, node] for node in nodes]
+                    instances = [self.layout.instance[mechanism][node] for node in nodes]
                 for name in states.get(mechanism, ()):
                     if (field := kernel.state_field(mechanism, name)) is not None:
                         yield _InitialField(self._group_number[signature], field, mechanism, name, instances)
@@ -138,7 +138,7 @@ class Problem:
                 if kernel.is_point:
                     yield from values
                 else:
-                    yield from (values[layout.instance[mechanism, node]] for node in nodes)
+                    yield from (values[layout.instance[mechanism][node]] for node in nodes)
 
     def _structure(self) -> list[float]:
         has_gate_potential = self.model.gate_potential is not None
