@@ -20,16 +20,17 @@ PARTS = """
     <DerivedVariable name="mul" dimension="none" value="v / width - 1.5"/>
     <DerivedVariable name="where" dimension="none" value="tan(mul / 4) + sinh(mul) / cosh(mul) + H(mul) * mul^2"/>
     <DerivedVariable name="indirect" dimension="none" value="(mul - 3)^(-3) + (mul / 3)^9 + 1 / (1 + exp(900 - mul))"/>
+    <DerivedVariable name="M_PIl" dimension="none" value="abs(2 + where + indirect)"/>
     <ConditionalDerivedVariable name="x" exposure="x" dimension="none">
       <Case condition="(mul .lt. -1 .or. mul .gt. 0.2) .and. v .gt. width / (-2)" value="0.9"/>
-      <Case value="1 / (1 + abs(2 + where + indirect)^1.5)"/>
+      <Case value="1 / (1 + M_PIl^1.5)"/>
     </ConditionalDerivedVariable>
   </Dynamics>
 </ComponentType>
 <ionChannelHH id="calcium" conductance="10pS" species="ca">
   <notes>ENDCOMMENT
 VERBATIM abort(); ENDVERBATIM</notes>
-  <gateHHtauInf id="weight" instances="1">
+  <gateHHtauInf id="init" instances="1">
     <timeCourse type="fixedTimeCourse" tau="0.1ms"/><steadyState type="awkward"/></gateHHtauInf>
 </ionChannelHH>
 <decayingPoolConcentrationModel id="pool" ion="ca" restingConc="1e-4mM" decayConstant="5ms" shellThickness="0.1um"/>

@@ -6,7 +6,7 @@ import re
 import shlex
 import sys
 import sysconfig
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -23,7 +23,7 @@ from hcnml.backends.rendering import render, runs_json, sources
 from hcnml.backends.scripts import ScriptProgram
 from hcnml.diagnostics import Diagnostic, MissingToolError
 from hcnml.model.circuit import Model
-from hcnml.model.mechanism import RESTING_CONCENTRATIONS
+from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
 from hcnml.symbolic.expression import EXP_LIMIT
 
 CATALOGUE = "nml"
@@ -60,10 +60,10 @@ class ArborBackend(Backend):
         self.require_support(models)
         plans, defaults = plan_models(models.values()), parameter_defaults(models.values())
         starts_apart = any(model.gate_potential for model in models.values())
-        mods = {
-            mechanism: ModFile(plans[mechanism].with_constants(), suffix, defaults[mechanism], starts_apart)
-            for mechanism, suffix in suffixes(plans).items()
-        }
+        mods = {}
+        for mechanism, suffix in suffixes(plans).items():
+            plan, given = plans[mechanism].with_constants(), _given_variables(mechanism, models.values())
+            mods[mechanism] = ModFile(plan, suffix, defaults[mechanism], starts_apart, given)
         shapes = Shapes()
         runs = {name: RunData(model, mods, shapes).entry() for name, model in models.items()}
         script = render(
@@ -88,6 +88,15 @@ class ArborBackend(Backend):
         key = {name: _COMMENT.sub("", without_defaults(text)) for name, text in mods.items()}
         folder = cached_build("arbor", mods, tools, _compile, key) if mods else Path()
         return ScriptProgram(models, files, ["run.py", "--mechanisms", str(folder)], "Arbor")
+
+
+def _given_variables(mechanism: Mechanism, models: Iterable[Model]) -> set[str]:
+    """Name a mechanism's variables that the initial state of any of the models has values for."""
+    names: set[str] = set()
+    for model in models:
+        if model.initial_state:
+            names.update(model.initial_state.states.get(mechanism, ()))
+    return names
 
 
 def _compiler() -> str:

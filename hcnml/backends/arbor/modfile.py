@@ -5,21 +5,22 @@ when a step is longer than a time constant, so states take the exact exponential
 Arbor's own solver.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from hcnml.backends.arbor.dialect import RESERVED, ArborPrinter, in_dialect
-from hcnml.backends.nmodl import nmodl_namer, reactions
+from hcnml.backends.arbor.dialect import ArborNamer, ArborPrinter, in_dialect
+from hcnml.backends.nmodl import reactions
 from hcnml.backends.plan import Plan, Table
 from hcnml.backends.printer import Block
 from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, Scheme
-from hcnml.symbolic.dimensions import Dimension
+from hcnml.symbolic.dimensions import CONCENTRATION, Dimension
 from hcnml.symbolic.expression import ZERO, Expr, build, substitute, symbol, symbols
 
 # No name from a model starts with "#".
 START_TIME = "#start_time"
 GATE_POTENTIAL = "#gate_potential"
 HAS_GATE_POTENTIAL = "#has_gate_potential"
+HAS_INITIAL_STATE = "#has_initial_state"
 _CLOCK = "#clock"
 
 _IONS = ("na", "k", *POOL_IONS)
@@ -46,25 +47,31 @@ class Solve(NamedTuple):
 class ModFile:
     """What templates/arbor/mechanism.mod.j2 prints for one mechanism.
 
-    `starts_apart` is whether any run starts the states at another potential than the cell.
+    `starts_apart` is whether any run starts the states at another potential than the cell. `given` names the states
+    and concentrations that any run's initial state has values for.
     """
 
-    def __init__(self, plan: Plan, suffix: str, defaults: Mapping[str, float], starts_apart: bool) -> None:
+    def __init__(
+        self, plan: Plan, suffix: str, defaults: Mapping[str, float], starts_apart: bool, given: Collection[str]
+    ) -> None:
         self.mechanism, self.suffix = plan.mechanism, suffix
         self.is_point = plan.mechanism.role == "point"
         self.relaxes = bool(plan.relaxations)
         self._plan = plan
-        self._taken = {*RESERVED, *_OWN_NAMES, suffix}
-        self._namer = nmodl_namer(self._taken)
+        self._taken = {*_OWN_NAMES, suffix}
+        self._namer = ArborNamer(self._taken)
         self._names = {name: name for name in (*ENVIRONMENT, "g", "offset")}
-        self._printer = ArborPrinter(self._names.__getitem__, lambda: nmodl_namer(self._taken))
+        self._printer = ArborPrinter(self._names.__getitem__, lambda: ArborNamer(self._taken))
         self.parameters = [self._declare(p.name, p.dimension, defaults.get(p.name, 0)) for p in plan.parameters]
         self.states = [self._declare(state.name, state.dimension) for state in plan.states]
         self.states += [Declaration(name, name, "mM") for name in plan.concentrations]
         self.assigned = [self._declare(name) for name in plan.constants]
         self.recorded = {path: self._observable(path, value) for path, value in plan.observed.items()}
         self._describe_ions()
-        self._print_blocks(*self._own_states(starts_apart))
+        start, advance = self._own_states(starts_apart)
+        self.initial_values = self._declare_initial_values(given)
+        """For each variable that an initial state sets, the symbol of the parameter that takes its value."""
+        self._print_blocks(start, advance)
 
     def _declare(self, own: str, dimension: Dimension | None = None, default: float = 0) -> Declaration:
         """Give a symbol a name that is free in the mod file."""
@@ -115,6 +122,27 @@ class ModFile:
             start[f"#last {name}"], advance[f"#last {name}"] = ZERO, symbol(name)
         return start, advance
 
+    def _declare_initial_values(self, given: Collection[str]) -> dict[str, str]:
+        """Add a parameter for each given variable: Arbor sets states nowhere but in INITIAL."""
+        plan = self._plan
+        dimensions = {state.name: state.dimension for state in plan.states}
+        # A concentration that is a state by another name follows that state.
+        dimensions |= {name: CONCENTRATION for name, value in plan.concentrations.items() if value.op != "symbol"}
+        symbol_of = {name: f"#initial {name}" for name in dimensions if name in given}
+        if symbol_of:
+            self.parameters.append(self._declare(HAS_INITIAL_STATE))
+        self.parameters += [self._declare(own, dimensions[name]) for name, own in symbol_of.items()]
+        return symbol_of
+
+    def _with_initial_values(self, table: Table, names: Collection[str]) -> Table:
+        """Let the initial state, in a run that has one, replace the start values of these variables."""
+        is_given = build(">", symbol(HAS_INITIAL_STATE), 0)
+        replaced = dict(table)
+        for name, own in self.initial_values.items():
+            if name in names:
+                replaced[name] = build("choice", is_given, symbol(own), table.get(name, ZERO))
+        return replaced
+
     def _block(self, table: Table, time: Expr) -> Block:
         """Print assignments in Arbor's dialect, with `time` in place of `t`."""
         time = time.called("now")
@@ -130,7 +158,8 @@ class ModFile:
     def _print_blocks(self, start: Table, advance: Table) -> None:
         plan, clock, dt = self._plan, symbol(_CLOCK), symbol("dt")
         self.initial: list[Block] = []
-        for table in (plan.constants, start, plan.concentrations):
+        start = self._with_initial_values(start, [state.name for state in plan.states])
+        for table in (plan.constants, start, self._with_initial_values(plan.concentrations, plan.concentrations)):
             block = self._solve("", table, symbol(START_TIME)).block
             if block:
                 self.initial.append(block)
