@@ -3,8 +3,9 @@ import pytest
 
 import hcnml
 from hcnml.backends import get_backend
+from hcnml.backends.neuroml.model_file import ModelFile
 from tests.backends.branched_cell import write_study
-from tests.support import SPECS, require_backends, write_simulation
+from tests.support import LEAK, SPECS, cell, require_backends, write_simulation
 
 
 def test_what_jneuroml_cannot_join_or_record_is_refused(tmp_path):
@@ -27,6 +28,19 @@ def test_a_kinetic_scheme_in_a_point_cell_is_refused(tmp_path):
     (model,) = hcnml.load(write_simulation(tmp_path, body)).models().values()
     with pytest.raises(hcnml.ModelError, match="drops the kinetic scheme"):
         get_backend("jneuroml").build({"run": model})
+
+
+def test_a_runs_model_file_is_built_once(tmp_path, monkeypatch):
+    built = []
+
+    def counted(model, name):
+        built.append(model)
+        return ModelFile(model, name)
+
+    monkeypatch.setattr("hcnml.backends.jneuroml.ModelFile", counted)
+    (model,) = hcnml.load(write_simulation(tmp_path, LEAK + cell())).models().values()
+    assert "run/run.py" in get_backend("jneuroml").render({"run": model})
+    assert built == [model]
 
 
 @pytest.mark.ci

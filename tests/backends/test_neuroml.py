@@ -11,7 +11,10 @@ from lxml import etree
 import hcnml
 from hcnml.backends import get_backend
 from hcnml.backends.cache import write_files
+from hcnml.backends.neuroml import schema
 from hcnml.backends.neuroml.model_file import ModelFile
+from hcnml.lems.quantities import core_units
+from hcnml.lems.units import Quantity
 from hcnml.read.core_types import CORE_FOLDER, jneuroml_jar
 from tests.backends.branched_cell import write_study
 from tests.support import LEAK, SPECS, SQUID, SQUID_CHANNELS, cell, invoke, write_neuroml, write_simulation
@@ -22,8 +25,8 @@ MODEL_FILE, LEMS_FILE = "branched_kick.net.nml", "LEMS_branched_kick.xml"
 
 
 def require_schema_valid(path):
-    schema = etree.XMLSchema(etree.parse(str(files("neuroml") / "nml" / "NeuroML_v2.3.1.xsd")))
-    schema.assertValid(etree.parse(path))
+    xsd = etree.XMLSchema(etree.parse(str(files("neuroml") / "nml" / "NeuroML_v2.3.1.xsd")))
+    xsd.assertValid(etree.parse(path))
 
 
 @pytest.fixture(scope="module")
@@ -141,6 +144,29 @@ def test_loose_spellings_become_valid(tmp_path):
     require_schema_valid(tmp_path / "out" / "neuron.net.nml")
     (again,) = hcnml.simulate(tmp_path / "out" / "LEMS_neuron.xml").columns.values()
     assert again == pytest.approx(hcnml.simulate(path)["v"], rel=1e-9)
+
+
+def test_a_changed_quantity_is_written_in_a_unit_that_the_schema_allows(tmp_path):
+    gate = '<gateHHrates id="n" instances="4">'
+    q10 = '<q10Settings type="q10ExpTemp" q10Factor="3" experimentalTemp="20degC"/>'
+    pulse = '<pulseGenerator id="pulse" delay="0" duration="0.001 min" amplitude="1nA"/>'
+    body = SQUID_CHANNELS.replace(gate, gate + q10) + cell(SQUID) + pulse
+    path = write_simulation(tmp_path, body, '<explicitInput target="pop[0]" input="pulse"/>')
+    hcnml.export(hcnml.load(path, set={"kdr.*.experimentalTemp": "22 degC"}), "neuroml", tmp_path / "out")
+    require_schema_valid(tmp_path / "out" / "sim.net.nml")
+    text = (tmp_path / "out" / "sim.net.nml").read_text()
+    assert 'experimentalTemp="22 degC"' in text
+    assert 'delay="0 s" duration="0.06 s"' in text
+
+
+def test_every_quantity_of_the_schema_can_be_written_from_si():
+    units, quantities = core_units(), schema._units_of_quantities()
+    assert len(quantities) == 17, "all of the schema's Nml2Quantity types that have a dimension"
+    for allowed in quantities.values():
+        wanted = Quantity(300.0, units.unit(allowed[0]).dimension)
+        number, symbol = schema._in_one_of(units.si_text(wanted), allowed, units).split()
+        assert symbol in allowed
+        assert float(number) * units.unit(symbol).scale + units.unit(symbol).offset == pytest.approx(300.0)
 
 
 def test_prose_cannot_reach_jneuromls_code(tmp_path):

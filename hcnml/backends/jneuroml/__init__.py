@@ -39,27 +39,45 @@ class JneuromlBackend(Backend):
 
     def render(self, models: Mapping[str, Model]) -> dict[str, str]:
         """Give a folder for each run, since jNeuroML writes a run's values into its mod files."""
-        self.require_support(models)
         files = {}
-        for (name, model), stem in zip(models.items(), file_stems(models), strict=True):
-            for path, text in run_folder(name, model).items():
+        for stem, folder in zip(file_stems(models), _run_folders(models).values(), strict=True):
+            for path, text in folder.items():
                 files[f"{stem}/{path}"] = text
         return files
 
     def build(self, models: Mapping[str, Model]) -> Program:
-        self.require_support(models)
-        return _Translations(models, f"{self.version()} {find_program('nrnivmodl')} {platform.machine()}")
+        folders = _run_folders(models)
+        return _Translations(models, folders, f"{self.version()} {find_program('nrnivmodl')} {platform.machine()}")
+
+
+def _run_folders(models: Mapping[str, Model]) -> dict[str, dict[str, str]]:
+    """Give each run's files, by its name, or raise ModelError with the refusals of all runs, each once."""
+    folders = {}
+    refusals: list[Diagnostic] = []
+    for name, model in models.items():
+        try:
+            file = ModelFile(model, "model")
+        except ModelError as problem:
+            refusals += problem.diagnostics
+            continue
+        refusals += unsupported(file)
+        if not refusals:
+            folders[name] = run_folder(name, file)
+    if refusals:
+        raise ModelError(dict.fromkeys(refusals))
+    return folders
 
 
 class _Translations(Program):
     """Translates each run when it is first asked for, so that one that jNeuroML fails on spoils no other."""
 
-    def __init__(self, models: Mapping[str, Model], tools: str) -> None:
+    def __init__(self, models: Mapping[str, Model], folders: Mapping[str, dict[str, str]], tools: str) -> None:
         self.models = models
+        self.folders = folders
         self.tools = tools
 
     def run(self, name: str) -> Traces:
-        files = run_folder(name, self.models[name])
+        files = self.folders[name]
         model_files = {path: text for path, text in files.items() if path.endswith((".nml", ".xml"))}
         translated = cached_build("jneuroml", model_files, self.tools, _translate)
         generated = {path.name: path.read_text(encoding="utf-8") for path in translated.iterdir() if path.is_file()}

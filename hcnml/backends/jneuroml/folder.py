@@ -1,21 +1,23 @@
 """The files of one run: NeuroML and LEMS for jNeuroML, and a script that steps what jNeuroML makes of them.
 
-The script does what LEMS cannot say: it settles at negative times, starts the gates at their own potential, and sums
-the currents of many compartments.
+The script does what LEMS cannot say: it settles at negative times, starts the gates at their own potential or the whole
+model at its steady state, and sums the currents of many compartments.
 """
 
 from collections.abc import Iterator
 from typing import Any
 
 from hcnml.backends.base import LARGEST_POTENTIAL
+from hcnml.backends.jneuroml.initial_state import initial_state_data, unsettable
+from hcnml.backends.jneuroml.places import neuron_place
 from hcnml.backends.neuroml.jneuroml_limits import jneuroml_limits
 from hcnml.backends.neuroml.model_file import ModelFile
 from hcnml.backends.neuroml.schema import xml_text
 from hcnml.backends.neuroml.simulation import Outputs, lems_root
 from hcnml.backends.places import place_of_component
 from hcnml.backends.rendering import common_run_data, render, runs_json
-from hcnml.diagnostics import Diagnostic, Location, error
-from hcnml.model.circuit import Model, OutputFile, Tap
+from hcnml.diagnostics import Diagnostic, Location, RunError, error
+from hcnml.model.circuit import OutputFile, Tap
 from hcnml.model.mechanism import RANDOM_STREAMS
 
 LEMS_FILE = "LEMS_run.xml"
@@ -39,6 +41,9 @@ def unsupported(file: ModelFile) -> Iterator[Diagnostic]:
             yield cannot(f'draw the same random numbers for "{point.id}"', where)
         if point.mechanism.is_point_cell and model.gate_potential:
             yield cannot(f'start the states of the point cell "{point.id}" at another potential', where)
+    if model.starts_steady:
+        for what, where in unsettable(file):
+            yield error("unsupported", f"jneuroml cannot {what}", where, "give `settle` a time")
     for probe, where in Outputs(file).missing:
         if not all(_tap(file, tap) for tap in probe.taps):
             yield cannot(f'record "{probe.name}"', where)
@@ -46,9 +51,9 @@ def unsupported(file: ModelFile) -> Iterator[Diagnostic]:
 
 def _tap(file: ModelFile, tap: Tap) -> dict[str, Any] | None:
     """Describe a potential or a channel's current density by the names in jNeuroML's code; else give None."""
-    name, cell_type = file.model.cells[tap.place.cell]
+    cell_type = file.model.cells[tap.place.cell].type
     cell = file.cells.get(cell_type.name)
-    section, x = tap.place.site
+    section = tap.place.site.section
     if cell is None or (tap.mechanism and tap.exposure != "iDensity"):
         return None
     variable = "v"
@@ -56,14 +61,14 @@ def _tap(file: ModelFile, tap: Tap) -> dict[str, Any] | None:
         own = next(p for p in cell_type.placements if p.mechanism == tap.mechanism and section in p.section_set)
         channel = cell.densities[own.id].get("ionChannel")
         variable = f"i__{channel}_{channel}"
-    population, _, number = name.removesuffix("]").partition("[")
-    place = ("cells", 0) if file.is_lone_cell else (population, int(number))
-    return {"place": (*place, cell.cables[section], x), "variable": variable, "weight": tap.weight}
+    return {"place": neuron_place(file, tap.place), "variable": variable, "weight": tap.weight}
 
 
-def run_folder(name: str, model: Model) -> dict[str, str]:
+def run_folder(name: str, file: ModelFile) -> dict[str, str]:
     """Give the text of each of one run's files, by name."""
-    file = ModelFile(model, "model")
+    model = file.model
+    if model.starts_steady and model.initial_state is None:
+        raise RunError(f"{model.name} starts from a steady state that has not been found yet")
     outputs = Outputs(file)
     columns, trains = list(outputs.columns), tuple(model.recorded_spikes)
     event_ids = tuple(str(index) for index in range(len(trains)))
@@ -79,6 +84,8 @@ def run_folder(name: str, model: Model) -> dict[str, str]:
     return {
         _MODEL_FILE: xml_text(file.root),
         LEMS_FILE: xml_text(lems_root(outputs, _MODEL_FILE, written, length)),
-        "runs.json": runs_json({name: common_run_data(model) | {"probes": probes}}),
+        "runs.json": runs_json(
+            {name: common_run_data(model) | {"initial_state": initial_state_data(file), "probes": probes}}
+        ),
         "run.py": render("jneuroml/run.py.j2", source=model.source, largest_potential=LARGEST_POTENTIAL),
     }

@@ -89,8 +89,9 @@ def _omissions(file: ModelFile) -> tuple[Diagnostic, ...]:
     """Give a warning, once each, for what LEMS, the schema or jNeuroML cannot take."""
     warnings = []
     blocking = list(obstacles(file))
-    for what, where in blocking:
-        warnings.append(warning("not-in-lems", f"no simulation is written, since LEMS cannot express {what}", where))
+    for what, where, hint in blocking:
+        message = f"no simulation is written, since LEMS cannot express {what}"
+        warnings.append(warning("not-in-lems", message, where, hint))
     if not blocking:
         for probe, where in Outputs(file).missing:
             reason = "LEMS records no sums, and only at the middle of a segment"

@@ -29,7 +29,7 @@ class ChannelCopies:
 
     def __init__(self, document: Document, names: ComponentNames) -> None:
         self.document = document
-        self.elements: dict[tuple[object, ...], Element] = {}
+        self.elements: dict[tuple[Element, str, float | None, str], Element] = {}
         self._names = names
 
     def use(self, density: Element) -> None:
@@ -45,7 +45,7 @@ class ChannelCopies:
         if key not in self.elements:
             is_first = all(known[0] is not channel for known in self.elements)
             copy = self.elements[key] = channel.copy(channel.parent)
-            copy.attributes["id"] = self._names.usable(channel.id) if is_first else self._names.fresh(channel.id)
+            copy.attributes["id"] = self._names.claim(channel.id if is_first else self._names.numbered(channel.id))
             if ion != _NO_ION or "species" in copy.attributes:
                 copy.attributes["species"] = ion
         density.attributes |= {"ionChannel": self.elements[key].id, "ion": ion}

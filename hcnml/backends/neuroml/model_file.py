@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hcnml.backends.neuroml.cells import ChannelCopies, PortableCell
+from hcnml.backends.neuroml.members import Members
 from hcnml.backends.neuroml.neuron_names import ComponentNames
 from hcnml.backends.neuroml.plain_text import make_harmless, unsafe_text
-from hcnml.backends.neuroml.schema import conform
+from hcnml.backends.neuroml.renaming import Renaming, rename_groups
+from hcnml.backends.neuroml.schema import conform, conform_units
 from hcnml.diagnostics import Location, ModelError, refusal
 from hcnml.lems.document import Document
 from hcnml.lems.units import Quantity
@@ -18,10 +20,6 @@ from hcnml.read.element import Element
 from hcnml.symbolic import dimensions as dim
 
 _DEFINITIONS = ("Dimension", "Unit", "Constant")
-_INPUT_REFERENCES = {
-    *("component", "input", "synapse", "preComponent", "postComponent", "spikeTarget"),
-    *("synapse1", "synapse2", "synapse1Path", "synapse2Path"),
-}
 _NOT_REFERENCES = ("id", "name", "description", "segmentGroup", "ion", "species")
 
 
@@ -39,19 +37,27 @@ class ModelFile:
         self.document = document = self.experiment.document
         self.is_lone_cell = not document.types.is_a(self.experiment.network, "network")
         self.network = self._network()
-        self._names = ComponentNames(document)
+        self._names = ComponentNames(document, self.network)
         self._channels = ChannelCopies(document, self._names)
         self.cells = self._cells()
         self.root = Element("neuroml", {"id": name}, self.network.source, self.network.line)
         self.root.add("notes", {}).text = f"{model.name}, from {model.source}. Written by hcnml."
         self.root.children += self._gathered()
-        self.renamed_inputs = self._rename_inputs()
+        self.renamed = Renaming(self.root, self.network, document.types, self._names)
+        self.members = Members(self.network, document.types, self.renamed.populations)
+        for cell in self.cells.values():
+            rename_groups(cell)
         self._set_start_potential()
         self._drop_misplaced_notes()
         make_harmless(self.root)
         conform(self.root, document.types)
+        conform_units(self.root, document.units)
         if unsafe := list(unsafe_text(self.root)):
             raise ModelError(unsafe)
+
+    def channel_ids(self, old_id: str) -> list[str]:
+        """Give the ids of a channel's copies."""
+        return [copy.id for (channel, *_), copy in self._channels.elements.items() if channel.id == old_id]
 
     def _network(self) -> Element:
         """Copy the network with the run's temperature, or make one around a lone cell."""
@@ -100,22 +106,6 @@ class ModelFile:
                 pending += found
         copies = [element.copy(element.parent) for element in own if element in used]
         return [*ready, *copies, self.network]
-
-    def _rename_inputs(self) -> dict[str, str]:
-        """Rename the inputs whose ids NEURON has a use for, such as `step`, and give the new ids by the old."""
-        inputs = {top.id: top for top in self.root.children if self.document.types.is_a(top, "basePointCurrent")}
-        renamed = {}
-        for old_id, element in inputs.items():
-            new_id = self._names.usable(old_id)
-            if new_id != old_id:
-                renamed[old_id] = element.attributes["id"] = new_id
-        if not renamed:
-            return {}
-        for element in self.root.descendants():
-            for name in element.attributes.keys() & _INPUT_REFERENCES:
-                folder, slash, target = element.get(name).rpartition("/")
-                element.attributes[name] = folder + slash + renamed.get(target, target)
-        return renamed
 
     def _drop_misplaced_notes(self) -> None:
         """Drop notes that the schema allows and the core types do not, as in a morphology: jNeuroML stops at those."""

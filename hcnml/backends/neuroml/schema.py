@@ -1,5 +1,7 @@
 """Writing elements as the NeuroML schema wants them: its order, its spellings, and what it still objects to."""
 
+import math
+import re
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,6 +11,7 @@ from lxml import etree
 
 from hcnml.diagnostics import MissingToolError
 from hcnml.lems.types import TypeTable
+from hcnml.lems.units import QUANTITY, UnitTable
 from hcnml.read.element import Element
 
 NAMESPACE = "http://www.neuroml.org/schema/neuroml2"
@@ -69,6 +72,62 @@ def conform(element: Element, types: TypeTable, type_name: str = "NeuroMLDocumen
     if "forwardTransition" in ranks:
         ranks["reverseTransition"] = ranks["forwardTransition"]
     element.children.sort(key=lambda child: ranks.get(child.tag, len(ranks)))
+
+
+def conform_units(element: Element, units: UnitTable, type_name: str = "NeuroMLDocument") -> None:
+    """Convert each quantity in and below `element` to a unit that the schema allows there, if it has another."""
+    for name, allowed in _allowed_units(type_name).items():
+        if name in element.attributes:
+            element.attributes[name] = _in_one_of(element.get(name), allowed, units)
+    for child in element.children:
+        conform_units(child, units, _children(type_name).get(child.tag, ""))
+
+
+def _in_one_of(text: str, allowed: list[str], units: UnitTable) -> str:
+    """Give a quantity in whichever of the allowed units is nearest to its own."""
+    match = QUANTITY.fullmatch(text)
+    if match is None or match[2] in allowed:
+        return text
+    number, own = float(match[1]), units.unit(match[2] or "")
+    is_bare_zero = number == 0 and not match[2]
+    fitting = {}
+    for symbol in allowed:
+        unit = units.unit(symbol)
+        if own and unit and (unit.dimension == own.dimension or is_bare_zero):
+            fitting[symbol] = unit
+    if own is None or not fitting:
+        return text
+    symbol = min(fitting, key=lambda symbol: abs(math.log(fitting[symbol].scale / own.scale)))
+    unit = fitting[symbol]
+    value = (number * own.scale + own.offset - unit.offset) / unit.scale
+    # Taking away 273.15 leaves the rounding error of the larger number.
+    return f"{round(value, 10) if unit.offset else value:.15g} {symbol}".replace("e+", "e")
+
+
+@cache
+def _allowed_units(type_name: str) -> dict[str, list[str]]:
+    """Give the units that the schema allows for each attribute of a type that is a quantity."""
+    found: dict[str, list[str]] = {}
+    for definition in _schema().getroot().iterchildren(_XS + "complexType"):
+        if definition.get("name") != type_name:
+            continue
+        for part in definition.iterdescendants(_XS + "extension", _XS + "attribute"):
+            if part.get("base"):
+                found |= _allowed_units(part.get("base"))
+            elif part.get("type") in _units_of_quantities():
+                found[part.get("name", "")] = _units_of_quantities()[part.get("type", "")]
+    return found
+
+
+@cache
+def _units_of_quantities() -> dict[str, list[str]]:
+    """Read the units of each of the schema's quantities from its pattern, which ends as in `(V|mV)`."""
+    found = {}
+    for definition in _schema().getroot().iterchildren(_XS + "simpleType"):
+        for pattern in definition.iterdescendants(_XS + "pattern"):
+            if listed := re.search(r"\*\(([\w|]+)\)$", pattern.get("value", "")):
+                found[definition.get("name", "")] = listed[1].split("|")
+    return found
 
 
 def _respell(element: Element, tag: str) -> None:

@@ -15,8 +15,6 @@ from hcnml.read.element import Element
 from hcnml.symbolic import dimensions as dim
 from hcnml.symbolic.expression import symbols
 
-Obstacle = tuple[str, Location]
-
 _CORE_FILES = ("Cells.xml", "Networks.xml", "Simulation.xml")
 _CELL_PATH = re.compile(r"(?:\.\.?/)*(\w+)(?:\[([0-9]+)\]|/([0-9]+))/?(.*)", re.ASCII)
 _PLAIN_PATH = re.compile(r"[\w/:\[\]]+", re.ASCII)
@@ -31,6 +29,14 @@ _TIMED_BY = {
 _HOLDERS = ("compoundInput", "compoundInputDL", "spikeArray", "timedSynapticInput", "notes")
 
 
+class Obstacle(NamedTuple):
+    """Something that LEMS cannot express."""
+
+    what: str
+    where: Location
+    hint: str = ""
+
+
 def settling_time(model: Model) -> float:
     """Give how far the LEMS simulation's clock is ahead of the model's, in ms."""
     step = model.phases[-1].step
@@ -40,16 +46,18 @@ def settling_time(model: Model) -> float:
 def obstacles(file: ModelFile) -> Iterator[Obstacle]:
     """Give what keeps the run from being a LEMS simulation."""
     model = file.model
-    if _gates_start_apart(model):
-        yield "gates that start at another potential than the cell", file.experiment.network.at()
+    if model.starts_steady:
+        yield Obstacle('settle = "steady"', file.experiment.network.at(), 'give `settle` a time, such as "1 s"')
+    elif _gates_start_apart(model):
+        yield Obstacle("gates that start at another potential than the cell", file.experiment.network.at())
     for point in model.points:
         if point.waveforms:
-            yield f'a recorded waveform played into "{point.id}"', place_of_component(model, point.id)
+            yield Obstacle(f'a recorded waveform played into "{point.id}"', place_of_component(model, point.id))
     if settling_time(model):
         for top in _components_reading_time(file):
             type_names = {file.document.types.name_of(part) for part in top.descendants()}
             if not type_names <= {*_TIMED_BY, *_HOLDERS}:
-                yield f'settling before "{top.id}", which reads the time and has no delay to raise', top.at()
+                yield Obstacle(f'settling before "{top.id}", which reads the time and has no delay to raise', top.at())
 
 
 def _gates_start_apart(model: Model) -> bool:
@@ -65,8 +73,12 @@ def _gates_start_apart(model: Model) -> bool:
 
 def _components_reading_time(file: ModelFile) -> list[Element]:
     model = file.model
-    users = [(file.renamed_inputs.get(point.id, point.id), point.mechanism) for point in model.points]
-    users += [(mechanism.name, mechanism) for mechanism in model.mechanisms if mechanism.role != "point"]
+    users = [(file.renamed.point(point.id), point.mechanism) for point in model.points]
+    for mechanism in model.mechanisms:
+        if mechanism.role == "pool":
+            users.append((file.renamed.pools.get(mechanism.name, mechanism.name), mechanism))
+        elif mechanism.role == "channel":
+            users += [(name, mechanism) for name in file.channel_ids(mechanism.name)]
     ids = {name for name, mechanism in users if "t" in symbols(*mechanism.expressions())}
     return [top for top in file.root.children if top.id in ids and top is not file.network]
 
@@ -126,9 +138,9 @@ class Outputs:
         match = _CELL_PATH.fullmatch(f"cells[0]/{recording.path}" if self.file.is_lone_cell else recording.path)
         assert match is not None
         population_id, bracketed_number, listed_number, rest = match.groups()
-        population = next(child for child in self.file.network.children if child.id == population_id)
-        component = population.get("component")
-        number = bracketed_number or listed_number
+        member = self.file.members.new(population_id, int(bracketed_number or listed_number))
+        old_ids = {new: old for old, new in self.file.renamed.cells.items()}
+        component = old_ids.get(member.component, member.component)
 
         steps = [step for step in rest.split("/") if step]
         if steps:
@@ -140,8 +152,7 @@ class Outputs:
         if steps and steps[0].isdigit():
             segment = int(steps.pop(0))
 
-        is_list = population.first("instance")
-        start = f"{population.id}/{number}/{component}" if is_list else f"{population.id}[{number}]"
+        start = member.path
         cell = self.file.cells.get(component)
         if segment is not None and cell and cell.cell_type.morphology.compartment_count > 1:
             start += f"/{segment}"
@@ -162,8 +173,12 @@ class Outputs:
             if len(steps) > 4 and steps[2] in cell.densities:
                 # In biophysics/membrane/density/channel/…, the density may now use a copy of its channel.
                 steps[3] = cell.densities[steps[2]].get("ionChannel")
-        if len(steps) > 1:
-            steps[0] = ":".join(self.file.renamed_inputs.get(part, part) for part in steps[0].split(":"))
+            elif len(steps) > 4 and steps[0] == cell.biophysics.id:
+                steps[3] = self.file.renamed.pools.get(steps[3], steps[3])
+        if not (cell and steps[0] == cell.biophysics.id):
+            inputs = self.file.renamed.inputs
+            for index, step in enumerate(steps[:-1]):
+                steps[index] = ":".join(inputs.get(part, part) for part in step.split(":"))
         return "/".join([start, *steps])
 
     def written(self, file: OutputFile) -> list[str]:
