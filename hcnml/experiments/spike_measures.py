@@ -7,6 +7,7 @@ from math import ceil
 from hcnml.experiments.generated_study import LONGEST_SPIKE, SPIKE_STEPS, GeneratedStudy
 from hcnml.experiments.sites import SegmentSite
 from hcnml.experiments.stimulus_search import rounded
+from hcnml.lower.ions import resembles, standard_ion
 from hcnml.measures import UndefinedMeasureError
 from hcnml.measures.interpolation import Extremum
 from hcnml.measures.spikes import half_width, peaks
@@ -80,20 +81,24 @@ class SpikeRecording:
         duration = ceil(1.25 * last_arrival + max(after_peak, 2 * width) + 1)
         step = _step_resolving(width)
         study = replace(study, spike_site=site_name, spike_step=step, spike_duration=duration, after_peak=after_peak)
-        ion = self._sodium_ion(site)
-        if ion is None:
+        ions = self._sodium_ions(site)
+        if not ions:
             return study.with_choice(f"No entry ratio: no channel at {site} carries sodium.")
+        ion, *others = ions
         choice = f'Entry ratio: of the ion "{ion}" at {site}, until {after_peak:g} ms after the peak.'
+        if others:
+            choice += f" It leaves out the current of {', '.join(others)}."
         return study.with_choice(choice, sodium=ion)
 
-    def _sodium_ion(self, site: SegmentSite) -> str | None:
-        """Give the model's name for sodium, if a channel at the site carries it."""
-        names = []
+    def _sodium_ions(self, site: SegmentSite) -> list[str]:
+        """List the names under which channels at the site carry sodium. Every spelling of it is "na", the first."""
+        names = set()
         for placement in self.model.cells[0].type.placements:
-            ion = placement.mechanism.ion or ""
-            if site.site.section in placement.section_set and ion.lower().startswith("na"):
-                names.append(ion)
-        return min(names, default=None)
+            mechanism = placement.mechanism
+            is_here = mechanism.role == "channel" and site.site.section in placement.section_set
+            if is_here and resembles(mechanism.ion, "na"):
+                names.add(standard_ion(mechanism.ion))
+        return sorted(names)
 
 
 def _step_resolving(width: float) -> float:

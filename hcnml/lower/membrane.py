@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 from hcnml.diagnostics import did_you_mean, refusal
 from hcnml.lems.flatten import Flattened
+from hcnml.lems.types import ComponentType
 from hcnml.lower.context import Context
+from hcnml.lower.ions import standard_ion, warn_of_current_name, warn_of_pool
 from hcnml.lower.mechanisms import flatten_density, flatten_pool
 from hcnml.lower.profiles import profile
 from hcnml.lower.sections import sections_of
@@ -39,6 +41,36 @@ class _Placed:
     placement: Placement
 
 
+def type_and_ion(context: Context, density: Element) -> tuple[ComponentType, str | None]:
+    """Give the type whose equations a density has, and the ion that its current counts as."""
+    name = context.types.of(density).name
+    name = _UNIFORM_TWIN.get(name, name)
+    ion = _ion(context, density, name)
+    if (name, ion) == ("channelDensityNernst", "ca2"):
+        name = "channelDensityNernstCa2"
+    return context.types.named(name, density), ion
+
+
+def _ion(context: Context, density: Element, type_name: str) -> str | None:
+    """Decide which ion a density's current counts as; None if it is non-specific."""
+    channel = context.document.referenced(density, "ionChannel", "baseIonChannel", noun="ion channel")
+    ion, species = density.get("ion") or channel.get("species"), channel.get("species")
+    if type_name == "channelDensityNernstCa2":
+        # Published cells write ion="ca" here, and mean the second pool, as the type's name says.
+        return "ca2"
+    if ion != species and species not in ("", "non_specific") and (ion in POOL_IONS or species in POOL_IONS):
+        message = f'{density.title} has ion="{ion}", but its current counts as its channel\'s species, "{species}"'
+        context.warn("pool-ion", message, density.at("ion"), "jNeuroML's NEURON export does the same")
+        ion = species
+    if type_name == "channelDensityNernst" and ion == "ca2":
+        return ion
+    if type_name in _CALCIUM_ONLY and standard_ion(ion) in ("na", "k", "cl", "h", "ca2"):
+        message = f'the standard defines {type_name} from the "ca" pool only, so it cannot carry "{ion}"'
+        raise refusal("unsupported", message, density.at("ion"))
+    warn_of_current_name(context, ion, density.at("ion") if ion == density.get("ion") else channel.at("species"))
+    return None if ion in ("", "non_specific") else ion
+
+
 class Membrane:
     """Places the channels and pools of one cell type."""
 
@@ -57,6 +89,7 @@ class Membrane:
         channels = self._later_replaces_earlier(channels)
         self._refuse_shared_pools(pools)
         self._warn_of_missing_pools(channels, pools)
+        self._warn_of_unfed_pools(channels, pools)
         return tuple(placed.placement for placed in (*pools, *channels) if placed.placement.sections)
 
     def _sections(self, element: Element) -> tuple[int, ...]:
@@ -73,32 +106,11 @@ class Membrane:
             Placement(species.id, flat.mechanism, self._sections(species), parameters),
         )
 
-    def _ion(self, density: Element, type_name: str) -> str | None:
-        """Decide which ion a density's current counts as; None if it is non-specific."""
-        channel = self.context.document.referenced(density, "ionChannel", "baseIonChannel", noun="ion channel")
-        ion, species = density.get("ion") or channel.get("species"), channel.get("species")
-        if type_name == "channelDensityNernstCa2":
-            # Published cells write ion="ca" here, and mean the second pool, as the type's name says.
-            return "ca2"
-        if ion != species and species not in ("", "non_specific") and (ion in POOL_IONS or species in POOL_IONS):
-            message = f'{density.title} has ion="{ion}", but its current counts as its channel\'s species, "{species}"'
-            self.context.warn("pool-ion", message, density.at("ion"), "jNeuroML's NEURON export does the same")
-            ion = species
-        if type_name == "channelDensityNernst" and ion == "ca2":
-            return ion
-        if type_name in _CALCIUM_ONLY and ion.lower() in ("na", "k", "cl", "h", "ca2"):
-            message = f'the standard defines {type_name} from the "ca" pool only, so it cannot carry "{ion}"'
-            raise refusal("unsupported", message, density.at("ion"))
-        return None if ion in ("", "non_specific") else ion
-
     def _channel(self, density: Element) -> Iterator[_Placed]:
         """Place a density once or, if it is non-uniform, once for each variableParameter."""
         context = self.context
         name = context.types.of(density).name
-        density_type = context.types.named(_UNIFORM_TWIN.get(name, name), density)
-        ion = self._ion(density, density_type.name)
-        if (density_type.name, ion) == ("channelDensityNernst", "ca2"):
-            density_type = context.types.named("channelDensityNernstCa2", density)
+        density_type, ion = type_and_ion(context, density)
         # Only a custom type can nest anything that would set two of its uses apart.
         can_nest = density_type.declared("Children") or density_type.declared("Child")
         key = (density_type.name, density.id if can_nest else density.get("ionChannel"), ion)
@@ -174,6 +186,17 @@ class Membrane:
                 message = f'two species set the concentration of "{pool.ion}" on one segment'
                 raise refusal("overlapping-species", message, pool.element.at())
             taken[pool.ion].update(pool.placement.sections)
+
+    def _warn_of_unfed_pools(self, channels: list[_Placed], pools: list[_Placed]) -> None:
+        for pool in pools:
+            # A pool may be stated region by region, and have its channels in only some.
+            sections: set[int] = set()
+            for other in pools:
+                if other.ion == pool.ion:
+                    sections.update(other.placement.sections)
+            carried = {placed.ion for placed in channels if not sections.isdisjoint(placed.placement.sections)}
+            if pool.placement.sections:
+                warn_of_pool(self.context, pool.element, pool.placement.mechanism, carried)
 
     def _warn_of_missing_pools(self, channels: list[_Placed], pools: list[_Placed]) -> None:
         for ion in POOL_IONS:

@@ -6,6 +6,7 @@ from itertools import chain
 
 from hcnml.diagnostics import ModelError, did_you_mean, refusal
 from hcnml.lower.experiment import Recording
+from hcnml.lower.ions import ION_WORDS, resembles, standard_ion
 from hcnml.lower.mechanisms import CONCENTRATIONS
 from hcnml.lower.network import Network
 from hcnml.lower.populations import End
@@ -83,10 +84,10 @@ class ProbeBuilder:
         if path in CONCENTRATIONS:
             return self._concentration(CONCENTRATIONS[path])
         if path in _CELL_CURRENTS:
-            return self._probe(dim.CURRENT, self._currents(_CELL_CURRENTS[path], self._weighted_sites(whole_cell=True)))
+            return self._of_ion(dim.CURRENT, _CELL_CURRENTS[path], self._weighted_sites(whole_cell=True), exact=True)
         if path.startswith("current:"):
             dimension = dim.CURRENT if self.recording.group else dim.CURRENT_DENSITY
-            return self._probe(dimension, self._currents(path.removeprefix("current:"), self._weighted_sites()))
+            return self._of_ion(dimension, path.removeprefix("current:"), self._weighted_sites(), exact=False)
         return self._of_placement()
 
     def _of_point_cell(self, own: int, path: str) -> Probe:
@@ -133,10 +134,51 @@ class ProbeBuilder:
             if site.section in sections:
                 yield _tap(weight, Place(self.member.index, site), placement.mechanism, path)
 
-    def _currents(self, ion: str, sites: list[tuple[Site, float]]) -> Iterator[Tap]:
-        for placement in self.cell.placements:
-            if placement.mechanism.role == "channel" and ion in ("all", placement.mechanism.ion):
-                yield from self._taps_over(placement, "iDensity", sites)
+    def _carriers(self, ion: str, exact: bool) -> list[Placement]:
+        """List the channels that carry an ion: spelt just so if `exact`, as the standard's own variables need it."""
+        channels = [placement for placement in self.cell.placements if placement.mechanism.role == "channel"]
+        if ion == "all":
+            return channels
+        if exact:
+            return [channel for channel in channels if channel.mechanism.ion == ion]
+        wanted = "" if ion == "non_specific" else standard_ion(ion)
+        return [channel for channel in channels if standard_ion(channel.mechanism.ion) == wanted]
+
+    def _currents(self, channels: list[Placement], sites: list[tuple[Site, float]]) -> Iterator[Tap]:
+        for channel in channels:
+            yield from self._taps_over(channel, "iDensity", sites)
+
+    def _of_ion(self, dimension: dim.Dimension, ion: str, sites: list[tuple[Site, float]], exact: bool) -> Probe:
+        """Probe the summed current of an ion, with a warning if there is none or a likely part is left out."""
+        context, where = self.network.context, self.recording.where
+        carriers = self._carriers(ion, exact)
+        left_out = self._left_out(standard_ion(ion), carriers, {site.section for site, _ in sites})
+        if left_out:
+            names = ", ".join(dict.fromkeys(f'"{one.id}" ({one.mechanism.ion or "non_specific"})' for one in left_out))
+            message = f'the current of "{ion}" in "{self.cell.name}" leaves out {names}'
+            context.warn("ion-left-out", message, where, f'write ion="{standard_ion(ion)}" on what should count')
+        elif not carriers and ion != "all":
+            carried = sorted({channel.mechanism.ion or "non_specific" for channel in self._carriers("all", exact)})
+            message = f'no channel of "{self.cell.name}" carries "{ion}", so its current is recorded as 0'
+            context.warn("no-current", message, where, f"its channels carry: {', '.join(carried) or 'nothing'}")
+        return self._probe(dimension, self._currents(carriers, sites))
+
+    def _left_out(self, ion: str, carriers: list[Placement], sections: set[int]) -> list[Placement]:
+        """List the other channels in these sections that seem to carry the ion, by its name or by their species."""
+        counted = {channel.id for channel in carriers}
+        left_out = []
+        for channel in self._carriers("all", exact=True):
+            if ion not in ION_WORDS or channel.id in counted or sections.isdisjoint(channel.section_set):
+                continue
+            name = channel.mechanism.ion
+            is_renamed = standard_ion(name) not in ION_WORDS and standard_ion(self._species(channel)) == ion
+            if is_renamed or resembles(name, ion):
+                left_out.append(channel)
+        return left_out
+
+    def _species(self, channel: Placement) -> str:
+        components = self.network.context.document.components
+        return next((element.get("species") for element in components if element.id == channel.mechanism.name), "")
 
     def _concentration(self, name: str) -> Probe:
         path = "concentration" if name.endswith("i") else "extConcentration"
@@ -194,7 +236,7 @@ class ProbeBuilder:
             if site in areas:
                 local_slope = float(evaluate(slope, given | {"area": areas[site]}))
                 sites.append((site, weight * scale * local_slope))
-        return list(self._currents(str(mechanism.ion), sites))
+        return list(self._currents(self._carriers(str(mechanism.ion), exact=True), sites))
 
     def _attached_point(self) -> tuple[int, str] | None:
         """Find the synapse or input that the path names, if any, and the rest of the path.

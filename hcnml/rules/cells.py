@@ -8,6 +8,7 @@ from hcnml.lems.document import Document
 from hcnml.lems.parser import parse_attribute
 from hcnml.lower.cells import BIOPHYSICS, cell_part, is_bare_morphology, regional_elements
 from hcnml.lower.context import Context
+from hcnml.lower.ions import standard_ion
 from hcnml.lower.membrane import CHANNEL_PLACEMENTS
 from hcnml.lower.segments import CABLE, SegmentTree
 from hcnml.model.mechanism import POOL_IONS
@@ -165,6 +166,7 @@ def _check_ion(findings: Findings, document: Document, part: Part) -> None:
     if attribute == "species" and (ion in POOL_IONS or own in POOL_IONS):
         # Here the channel's species holds, and lowering says so.
         return
-    if ion != own and ion.lower() in _IONS and own.lower() in _IONS:
+    meant = {standard_ion(ion), standard_ion(own)}
+    if len(meant) == 2 and meant.issubset(_IONS):
         message = f'{element.title} has ion="{ion}", but {other.title} has {attribute}="{own}"'
         findings.warn("ion-mismatch", message, element.at("ion"), f'"{ion}" is used')

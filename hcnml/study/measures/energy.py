@@ -9,6 +9,13 @@ from hcnml.study.signals import Recorded, Signal
 from hcnml.symbolic.dimensions import LENGTH, NONE, TIME
 
 
+def carried(run: Recorded, current: Signal) -> Samples:
+    """Give the samples of a current. If no channel carries it there, a measure of it is undefined rather than 0."""
+    if any(probe.name == current.name and not probe.taps for probe in run.model.probes):
+        raise UndefinedMeasureError(f'no channel carries "{current.name}"')
+    return run[current]
+
+
 class Spike:
     """The sodium current through one spike: at its site or, with `group`, over part of the cell."""
 
@@ -21,7 +28,8 @@ class Spike:
         self._after_peak = table.optional_quantity("until_after_peak", TIME)
 
     def above_rest(self, run: Recorded, current: Signal) -> Samples:
-        return run[current] - run[current][0] if self._subtract else run[current]
+        samples = carried(run, current)
+        return samples - samples[0] if self._subtract else samples
 
     def sodium(self, run: Recorded) -> Samples:
         return self.above_rest(run, self._sodium)
@@ -88,7 +96,7 @@ class _Extent:
 def atp_at_rest(arguments: Arguments) -> Compute:
     extent = _Extent(arguments)
     sodium = arguments.signal(arguments.table.get("current", str, "current:na"), group=extent.group)
-    return lambda run: extent.cost(run, Quantity(energy.atp(run[sodium][0]), NONE / TIME))
+    return lambda run: extent.cost(run, Quantity(energy.atp(carried(run, sodium)[0]), NONE / TIME))
 
 
 @kind("atp_per_spike", None)
