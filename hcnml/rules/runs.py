@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from hcnml.diagnostics import Diagnostic, warning
 from hcnml.lower.experiment import Experiment
 from hcnml.model.circuit import Model, PointProcess
+from hcnml.rules.time_step import check_step
 from hcnml.symbolic.algebra import linear_slope
 from hcnml.symbolic.expression import COMPARISONS, evaluate, symbols, walk
 
@@ -13,7 +14,7 @@ def check_run(model: Model) -> list[Diagnostic]:
     """Give what was assumed for a lowered run, and what is likely to make its result other than meant."""
     experiment = model.origin
     assert isinstance(experiment, Experiment)
-    return [*experiment.assumptions, *_idle_inputs(model, experiment)]
+    return [*experiment.assumptions, *_idle_inputs(model, experiment), *check_step(model, experiment)]
 
 
 def _idle_inputs(model: Model, experiment: Experiment) -> Iterator[Diagnostic]:
