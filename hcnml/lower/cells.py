@@ -203,3 +203,10 @@ def _point_cell(context: Context, element: Element, start_potential: Value | Non
     cell = CellType(element.id, _source(element), _POINT, (Value(per_area),), (Value(100.0),), (start,))
     takes_input = has_potential(component_type) and bool(component_type.declared("Attachments"))
     return LoweredCell(element, cell, (None,), flat, takes_input)
+
+
+def stand_in(element: Element, morphology: Morphology | None) -> LoweredCell:
+    """Make a cell without a membrane, on which the wiring of one that cannot be lowered can still be checked."""
+    morphology = morphology or _POINT
+    values = (Value(1.0),) * len(morphology.sections)
+    return LoweredCell(element, CellType(element.id, _source(element), morphology, values, values, values), values)

@@ -1,5 +1,7 @@
 """Populations, inputs and projections to cells, point processes and connections."""
 
+from dataclasses import replace
+
 from hcnml.diagnostics import Location, refusal
 from hcnml.lems.units import whole_number
 from hcnml.lower.cells import LoweredCell, lower_cell
@@ -18,10 +20,14 @@ _COUPLINGS = {
     "electricalProjection": ("electricalConnection", "electricalConnectionInstance"),
     "continuousProjection": ("continuousConnection", "continuousConnectionInstance"),
 }
+_WIRING = ("projection", "synapticConnection", *_COUPLINGS, "explicitInput", "inputList")
+_CHILDREN = ("basePopulation", "region", "space", *_WIRING)
 
 
 class Network:
     """The cells, point processes and connections of an experiment's network or lone cell, lowered on construction."""
+
+    NOT_CELLS = ("network", "baseIonChannel", "morphology", "baseSynapse")
 
     def __init__(self, context: Context, experiment: Experiment) -> None:
         self.context = context
@@ -33,7 +39,7 @@ class Network:
         self._builder = PointProcessBuilder(context, experiment)
         self.points = self._builder.points
         self.pending_waveforms = self._builder.pending_waveforms
-        self._lowered: dict[Element, LoweredCell] = {}
+        self.lowered: dict[Element, LoweredCell] = {}
         self._compartments = 0
         element = experiment.network
         self._start_potential = None
@@ -46,28 +52,34 @@ class Network:
             self.populations.members[element.id] = {0: self._add_cell(element.id, element)}
 
     def _add_network(self, network: Element) -> None:
+        self.context.only(network, *_CHILDREN)
+        for type_names in (("basePopulation",), _WIRING):
+            for element in self.context.types.children(network, *type_names):
+                self.add(element)
+
+    def add(self, element: Element) -> None:
+        """Add a child of the network: a population or, after those that it names, an input or a projection."""
         types = self.context.types
-        wiring = ("projection", "synapticConnection", *_COUPLINGS, "explicitInput", "inputList")
-        self.context.only(network, "basePopulation", "region", "space", *wiring)
-        for population in types.children(network, "basePopulation"):
-            self._add_population(population)
-        for element in types.children(network, *wiring):
-            if types.is_a(element, "explicitInput"):
-                self._add_input(element, element, "input")
-            elif types.is_a(element, "inputList"):
-                for item in self._items(element, "input"):
-                    self._add_input(item, element, "component")
-            elif types.is_a(element, "synapticConnection"):
-                pre, post = self.populations.end(element, "from"), self.populations.end(element, "to")
-                self._add_synapse(element, element, pre, post)
-            elif types.is_a(element, "projection"):
-                for item in self._items(element, "connection"):
-                    pre, post = self.populations.ends(item, element, "Id")
-                    self._add_synapse(item, element, pre, post)
-            else:
-                projection_type = next(name for name in _COUPLINGS if types.is_a(element, name))
-                for item in self._items(element, *_COUPLINGS[projection_type]):
-                    self._add_coupling(item, element)
+        if types.is_a(element, "basePopulation"):
+            self._add_population(element)
+        elif types.is_a(element, "explicitInput"):
+            self._add_input(element, element, "input")
+        elif types.is_a(element, "inputList"):
+            for item in self._items(element, "input"):
+                self._add_input(item, element, "component")
+        elif types.is_a(element, "synapticConnection"):
+            pre, post = self.populations.end(element, "from"), self.populations.end(element, "to")
+            self._add_synapse(element, element, pre, post)
+        elif types.is_a(element, "projection"):
+            for item in self._items(element, "connection"):
+                pre, post = self.populations.ends(item, element, "Id")
+                self._add_synapse(item, element, pre, post)
+        elif types.is_a(element, *_COUPLINGS):
+            projection_type = next(name for name in _COUPLINGS if types.is_a(element, name))
+            for item in self._items(element, *_COUPLINGS[projection_type]):
+                self._add_coupling(item, element)
+        else:
+            self.context.only(replace(self.experiment.network, children=[element]), *_CHILDREN)
 
     def _items(self, holder: Element, *type_names: str) -> list[Element]:
         """Give the inputs of a list or the connections of a projection, refusing any other child."""
@@ -77,7 +89,7 @@ class Network:
     def _add_population(self, population: Element) -> None:
         self.context.only(population, "instance", "layout")
         component = referenced_preferring(self.context.document, population, "component", "baseCell", "baseSpikeSource")
-        if self.context.types.is_a(component, "network", "baseIonChannel", "morphology", "baseSynapse"):
+        if self.context.types.is_a(component, *self.NOT_CELLS):
             raise refusal("unsupported", f"{component.title} cannot be a population's cell", population.at("component"))
         instances = population.tagged("instance")
         default_size = 0 if population.get("type") else None
@@ -98,9 +110,9 @@ class Network:
         self.context.document.limits.require("compartments", self._compartments, "compartments", where)
 
     def _lower(self, component: Element) -> LoweredCell:
-        if component not in self._lowered:
-            self._lowered[component] = lower_cell(self.context, component, self._start_potential)
-        return self._lowered[component]
+        if component not in self.lowered:
+            self.lowered[component] = lower_cell(self.context, component, self._start_potential)
+        return self.lowered[component]
 
     def _add_cell(self, name: str, component: Element) -> Member:
         lowered = self._lower(component)

@@ -1,8 +1,8 @@
 """From a path to a validated Study."""
 
 import os
-from collections.abc import Collection, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING
 from hcnml.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, warning
 from hcnml.lems.document import Document, read_document
 from hcnml.limits import Limits
+from hcnml.lower.simulation import simulation_of
 from hcnml.read.element import Element
 from hcnml.resources import shipped
 from hcnml.rules import validate_changes, validate_document, validate_documents
+from hcnml.rules.assembly import check_assembly
 from hcnml.rules.previews import check_temperature
 from hcnml.study.changes import Change, overridden
 from hcnml.study.plain_files import bare_morphologies, plain_study
@@ -90,6 +92,38 @@ def _stop_at_errors(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]
     return ordered
 
 
+@contextmanager
+def _with_assembly_errors(targets: Iterable[tuple[Document, Iterable[Element]]]) -> Iterator[None]:
+    """Add to a failure what lowering would refuse next.
+
+    `targets` has what is run of each document. It is read only after a failure, when a study's cells are known.
+    """
+    try:
+        yield
+    except ModelError as problem:
+        found, errors = list(problem.diagnostics), _errors(problem.diagnostics)
+        if not any(error.code in ("too-many-errors", "limit-exceeded") for error in errors):
+            for document, elements in targets:
+                found += check_assembly(document, elements, errors)
+        _stop_at_errors(found)
+        raise
+
+
+def _study_targets(reader: "StudyReader") -> Iterator[tuple[Document, list[Element]]]:
+    for document, name in dict.fromkeys((cell.document, cell.component) for cell in reader.cells.values()):
+        yield document, [one for one in document.of_type("network", "baseCell") if one.id == name]
+
+
+def _plain_targets(document: Document) -> Iterator[Element]:
+    """Give what `plain_study` would run."""
+    with suppress(ModelError):
+        if simulation := simulation_of(document):
+            yield simulation
+            return
+        targets = document.of_type("network") or document.of_type("baseCell")
+        yield from [target for target in targets if target.source is document.roots[0].source] or targets
+
+
 def load_study(
     path: Path,
     changes: Sequence[Change] = (),
@@ -107,15 +141,16 @@ def load_study(
     from hcnml.study.file.reader import StudyReader
 
     reader = StudyReader(path, limits or Limits(), section_readers or {})
-    try:
-        study = reader.read()
-    except ModelError as problem:
-        _stop_at_errors(_all_mistakes(reader, problem))
-        raise
-    # A cell that is named is not left unused.
-    own = [] if cells else study.warnings
-    warnings = _stop_at_errors([*validate_documents(study.documents), *own])
-    return _lowered(study.changed(changes).only(cells, protocols), warnings)
+    with _with_assembly_errors(_study_targets(reader)):
+        try:
+            study = reader.read()
+        except ModelError as problem:
+            _stop_at_errors(_all_mistakes(reader, problem))
+            raise
+        # A cell that is named is not left unused.
+        own = [] if cells else study.warnings
+        warnings = _stop_at_errors([*validate_documents(study.documents), *own])
+        return _lowered(study.changed(changes).only(cells, protocols), warnings)
 
 
 def _all_mistakes(reader: "StudyReader", problem: ModelError) -> list[Diagnostic]:
@@ -144,8 +179,9 @@ def load_document(
         found.append(
             warning("missing-element", f"{cell.title} has no <biophysicalProperties>, so it cannot run", cell.at())
         )
-    warnings = _stop_at_errors(found)
-    study = _lowered(plain_study(document, path).changed(changes).only(cells, protocols), warnings)
+    with _with_assembly_errors([(document, _plain_targets(document))]):
+        warnings = _stop_at_errors(found)
+        study = _lowered(plain_study(document, path).changed(changes).only(cells, protocols), warnings)
     if document.of_type("baseCell"):
         return study
     # Channels by themselves are lowered in a made-up cell, whose lack of a pool or a temperature is no fault of theirs.
