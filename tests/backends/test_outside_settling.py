@@ -132,6 +132,8 @@ POINT_CELLS = """
   <channelPopulation id="few" ionChannel="kq" number="500" erev="-77mV"/></pointCellCondBased>
 <gradedSynapse id="graded" conductance="0.2nS" delta="5mV" Vth="-55mV" k="0.025per_ms" erev="0mV"/>
 <silentSynapse id="silent"/>
+<blockingPlasticSynapse id="plastic" gbase="1nS" tauRise="1ms" tauDecay="2ms" erev="0mV">
+  <plasticityMechanism type="tsodyksMarkramDepMechanism" initReleaseProb="0.5" tauRec="120ms"/></blockingPlasticSynapse>
 <pulseGenerator id="hold" delay="-1s" duration="2s" amplitude="30pA"/>"""
 
 
@@ -142,14 +144,16 @@ def point_cells(folder, senders):
     ]
     wiring = f"""<population id="p" component="izh" size="2"/><population id="q" component="gated" size="1"/>
 <continuousProjection id="link" presynapticPopulation="p" postsynapticPopulation="q">{"".join(links)}
-</continuousProjection><explicitInput target="p[1]" input="hold"/>"""
+</continuousProjection>
+<projection id="idle" presynapticPopulation="p" postsynapticPopulation="q" synapse="plastic">
+<connection id="0" preCellId="../p[0]" postCellId="../q[0]"/></projection><explicitInput target="p[1]" input="hold"/>"""
     path = write_simulation(folder, POINT_CELLS, wiring, ("p[0]/v", "p[1]/v", "p[1]/u", "q[0]/v"))
     (model,) = hcnml.load(path).models().values()
     return replace(model, starts_steady=True)
 
 
 @pytest.mark.ci
-def test_point_cells_and_a_graded_synapse_stay_steady_on_jneuroml(tmp_path):
+def test_point_cells_and_synapses_stay_steady_on_jneuroml(tmp_path):
     model = with_steady_state(point_cells(tmp_path, [1]))
     free, held, recovery, follower = run("jneuroml", model).columns.values()
     # With x = v − vr, the held cell rests where k x (x − 20 mV) − b x + I = 0.

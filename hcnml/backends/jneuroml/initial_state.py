@@ -4,7 +4,8 @@ jNeuroML names a variable after its path, as `m_q` for `na/m/q`. Several paths m
 the script is given all their names, and sets the one that is a STATE in the mod file.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 from hcnml.backends.jneuroml.places import neuron_place
@@ -43,9 +44,9 @@ def unsettable(file: ModelFile) -> Iterator[tuple[str, Location]]:
     """Give each state that a steady state may have and that cannot be set in jNeuroML's code."""
     model = file.model
     for mechanism, instances in _instances(file).items():
-        moving = _moving_states(mechanism)
+        moving, nestings = _moving_states(mechanism), {instance.is_nested for instance in instances}
         for state in mechanism.states:
-            nameless = [found for found in instances if not _names(mechanism, state.name, found.is_nested)]
+            nameless = not all(_names(mechanism, state.name, nested, {}) for nested in nestings)
             if state.name in moving and (nameless or state.dimension not in _PER_SI):
                 where = place_of_component(model, mechanism.name)
                 yield f'start the state "{state.name}" of "{mechanism.name}" at its steady value', where
@@ -79,6 +80,7 @@ def _nodes(file: ModelFile) -> Iterator[Place]:
 
 def _states(file: ModelFile, state: InitialState) -> Iterator[dict[str, Any]]:
     """Give an entry for each state of each mod file, with its places and its values there."""
+    other_spellings = _other_spellings(file)
     for mechanism, instances in _instances(file).items():
         given = state.states.get(mechanism, {})
         values = {}
@@ -95,7 +97,7 @@ def _states(file: ModelFile, state: InitialState) -> Iterator[dict[str, Any]]:
                 yield {
                     "mechanism": mod,
                     "is_point": mechanism.role == "point",
-                    "names": _names(mechanism, name, is_nested),
+                    "names": _names(mechanism, name, is_nested, other_spellings),
                     "places": [neuron_place(file, instances[index].place) for index in chosen],
                     "values": [numbers[index] for index in chosen],
                 }
@@ -132,13 +134,28 @@ def _point_instance(file: ModelFile, point: PointProcess) -> _Instance:
     return _Instance(name, False, point.place)
 
 
-def _names(mechanism: Mechanism, state: str, is_nested: bool) -> list[str]:
+def _other_spellings(file: ModelFile) -> dict[str, set[str]]:
+    """Give what else jNeuroML may call a step of a path: a renamed synapse, or a child without an id by its tag."""
+    types = file.document.types
+    spellings = {old: {new} for old, new in file.renamed.inputs.items()}
+    for parent in file.root.descendants():
+        if types.name_of(parent) not in types.definitions:
+            continue
+        for slot, declaration in types.of(parent).declared("Children").items():
+            for child in types.children(parent, declaration.get("type")):
+                if not child.id:
+                    spellings.setdefault(slot, set()).add(child.tag)
+    return spellings
+
+
+def _names(mechanism: Mechanism, state: str, is_nested: bool, other_spellings: Mapping[str, set[str]]) -> list[str]:
     """Give the names that jNeuroML may have for a state."""
     names = []
     for path, exposure in mechanism.exposures.items():
         steps = path.split("/")[1:] if is_nested else path.split("/")
         if steps and exposure.value == symbol(state):
-            names.append("_".join(steps))
+            choices = [[step, *sorted(other_spellings.get(step, ()))] for step in steps[:-1]]
+            names += ["_".join(spelt) for spelt in product(*choices, steps[-1:])]
     return names
 
 
