@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from hcnml.model.mechanism import Scheme
 from hcnml.symbolic.expression import ONE, ZERO, Expr, symbol
 
-_NO_RATE = 1e-40
+NO_RATE = 1e-40
 """Added to an outflow, so that a state which nothing leaves at this moment takes all the occupancy instead of NaN."""
 
 STEADY_STATE_EXPLANATION = """
@@ -39,11 +39,8 @@ def _remove_edges(edges: Edges, state: str) -> tuple[dict[str, Expr], dict[str, 
     return into, out
 
 
-def steady_state(scheme: Scheme) -> dict[str, Expr]:
-    """Give each state's occupancy at the steady state.
-
-    This is the state reduction of Grassmann, Taksar and Heyman (1985), which subtracts nothing and so loses no digits.
-    """
+def _reduction(scheme: Scheme) -> tuple[list[tuple[str, dict[str, Expr]]], str]:
+    """Remove all states but one, which is given last. Each comes with its occupancy per unit of each of its sources."""
     edges = {(step.source, step.target): step.rate for step in scheme.transitions}
     last = scheme.sink()
     assert last is not None
@@ -51,7 +48,7 @@ def steady_state(scheme: Scheme) -> dict[str, Expr]:
     eliminated = [name for name in scheme.states if name != last]
     for state in _sparsest_first(eliminated, edges):
         into, out = _remove_edges(edges, state)
-        outflow = (sum(out.values(), ZERO) + _NO_RATE).called(f"{state}_outflow")
+        outflow = (sum(out.values(), ZERO) + NO_RATE).called(f"{state}_outflow")
         shares = {source: (rate / outflow).called(f"{state}_per_{source}") for source, rate in into.items()}
         inflows.append((state, shares))
         for source, share in shares.items():
@@ -59,6 +56,21 @@ def steady_state(scheme: Scheme) -> dict[str, Expr]:
                 if source != target:
                     rerouted = edges.get((source, target), ZERO) + share * rate
                     edges[source, target] = rerouted.called(f"{source}_to_{target}_via_{state}")
+    return inflows, last
+
+
+def reduction_order(scheme: Scheme) -> list[str]:
+    """List the states in the order in which `steady_state` removes them, and then the one that remains."""
+    inflows, last = _reduction(scheme)
+    return [*(state for state, _ in inflows), last]
+
+
+def steady_state(scheme: Scheme) -> dict[str, Expr]:
+    """Give each state's occupancy at the steady state.
+
+    This is the state reduction of Grassmann, Taksar and Heyman (1985), which subtracts nothing and so loses no digits.
+    """
+    inflows, last = _reduction(scheme)
     weights = {last: ONE}
     for state, shares in reversed(inflows):
         weight = sum((weights[source] * share for source, share in shares.items()), ZERO)

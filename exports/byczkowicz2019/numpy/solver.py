@@ -2,13 +2,13 @@
 
     python solver.py [RUN ...] [-o FOLDER]
 
-The equations are here; the compartments, parameter values and recordings of each run are in runs.json.
-Units: ms, mV, mM; S/cm2 and mA/cm2 on the membrane; uS, nA and nF at a point. Currents are outward positive.
-The method is NEURON's fixed step: backward Euler for V, then the states at the new V.
+The equations and their constants are here; the compartments, densities, inputs and recordings of each run are in
+runs.json. The method is NEURON's fixed step: start reading at Simulation.step.
+Units: ms, mV, mM; S/cm2 and mA/cm2 on the membrane; uS, nA and nF at a point. Currents are outward positive, though a
+model's own variables, such as iDensity, are inward positive as in NeuroML.
 """
 
 import argparse
-import heapq
 import json
 from pathlib import Path
 
@@ -17,10 +17,12 @@ from scipy.linalg.lapack import dgtsv
 from scipy.special import exprel
 
 HERE = Path(__file__).parent
+LARGEST_EXPONENT = np.array(700.0)
 
 
 def exp(x):
-    return np.exp(np.minimum(x, 700.0))
+    """The exponential, with its argument capped as in NEURON so that it cannot overflow."""
+    return np.exp(np.minimum(x, LARGEST_EXPONENT))
 
 
 def exprelr(x):
@@ -28,64 +30,102 @@ def exprelr(x):
     return 1 / exprel(x)
 
 
-def heaviside(x):
-    return np.heaviside(x, 0.5)
+def relax(state, steady, tau, dt):
+    """The state after dt, where d(state)/dt = (steady - state) / tau. It is exact while steady and tau hold."""
+    return state + np.expm1(-dt / tau) * (state - steady)
 
 
 class KineticScheme:
-    """Backward Euler for a Markov scheme. `transitions` are (source, target) pairs of state numbers."""
+    """A Markov scheme among some states of a mechanism. `rates` maps (from, to) to a rate per ms."""
 
-    def __init__(self, size, transitions):
-        self.identity = np.eye(size)
-        flows = np.zeros((len(transitions), size, size))
-        for flow, (source, target) in zip(flows, transitions):
-            flow[source, source] = 1
-            flow[target, source] = -1
-        self.flows = flows.reshape(len(transitions), size * size)
+    def __init__(self, *states):
+        self.states = states  # In the order in which `start` removes them.
+        self.index = {state: index for index, state in enumerate(states)}
 
-    def advance(self, occupancies, rates, dt):
-        occupancies = np.array(occupancies).T
-        table = np.empty((len(rates), *occupancies.shape[:-1]))
-        for row, rate in enumerate(rates):
-            table[row] = rate
-        matrices = self.identity + (dt * table.T @ self.flows).reshape(*occupancies.shape, -1)
-        if not np.isfinite(table.sum()):
-            return np.full_like(occupancies.T, np.nan)
-        return np.linalg.solve(matrices, occupancies[..., None])[..., 0].T
+    def start(self, mechanism, rates):
+        """Set the occupancies to their steady state, by state reduction (Grassmann, Taksar and Heyman 1985).
+
+        Each state but the last is removed in turn, and the flow through it is handed to its neighbours. The last gets
+        weight 1, and the others follow in reverse order. Nothing is subtracted, so no digits are lost.
+        """
+        removed = []
+        for state in self.states[:-1]:
+            into = {source: rates.pop((source, state)) for source in self.states if (source, state) in rates}
+            out = {target: rates.pop((state, target)) for target in self.states if (state, target) in rates}
+            outflow = sum(out.values()) + 1e-40  # A state that nothing leaves takes all the occupancy.
+            shares = {source: rate / outflow for source, rate in into.items()}
+            removed.append((state, shares))
+            for source, share in shares.items():
+                for target, rate in out.items():
+                    if source != target:
+                        rates[source, target] = rates.get((source, target), 0) + share * rate
+        weights = {self.states[-1]: 1}
+        for state, shares in reversed(removed):
+            weights[state] = sum(weights[source] * share for source, share in shares.items())
+        for state, weight in weights.items():
+            setattr(mechanism, state, weight / sum(weights.values()))
+
+    def advance(self, mechanism, rates, dt):
+        """Take a backward Euler step: solve (I - dt Q) new = old, where Q[to, from] is the rate of a transition.
+
+        `matrix` is built as [from, to, instance], and transposed for the solve.
+        """
+        old = np.array([getattr(mechanism, state) for state in self.states]).T
+        matrix = np.zeros((len(self.states), *old.T.shape))
+        for (source, target), rate in rates.items():
+            matrix[self.index[source], self.index[target]] = rate
+        matrix *= -dt
+        diagonal = 1 - matrix.sum(axis=1)  # What leaves a state arrives in the others.
+        for index, entry in enumerate(diagonal):
+            matrix[index, index] = entry
+        if np.isfinite(diagonal.sum()):
+            new = np.linalg.solve(matrix.T, old[..., None])[..., 0]
+        else:
+            new = old * np.nan
+        for state, occupancy in zip(self.states, new.T):
+            setattr(mechanism, state, occupancy)
 
 
 class Mechanism:
-    """All instances of a channel, pool or point process. Variables are arrays, or scalars if there is one instance."""
+    """All instances of a channel, pool or point process. A variable is an array, or one number for all instances.
 
+    `constants` are the model's own. The parameters come from runs.json, and one named like a constant replaces it.
+    The Simulation calls those of these methods that a mechanism has:
+
+    start     sets the states at the start of a run
+    current   gives the outward current, and its slope in V
+    advance   moves the states on by one step
+    observe   gives what is recorded
+    """
+
+    constants = {}
     states = ()
-    is_density = True
-    ion = None
+    is_point_process = False
 
-    def __init__(self, data):
-        nodes = np.array(data["nodes"])
-        self.count = len(nodes)
-        self.shares_nodes = len(set(data["nodes"])) < self.count
-        self.nodes = nodes if self.count > 1 else nodes[0]
-        self.peers = np.array(data.get("peers", nodes)).squeeze()
-        for name, values in data["parameters"].items():
-            setattr(self, name, np.array(values).squeeze()[()])
+    def __init__(self, description):
+        self.nodes = squeezed(description["nodes"])
+        for name, values in {**self.constants, **description["parameters"]}.items():
+            values = squeezed(values, float)
+            setattr(self, name, np.asarray(values) if self.nodes.ndim else values)  # NumPy is quickest like with like.
+        for name in self.states:
+            setattr(self, name, squeezed(np.zeros(self.nodes.size)))
 
     def spread_states(self):
+        """Give each instance a value of its own for every state."""
         for name in self.states:
             setattr(self, name, getattr(self, name) + np.zeros(np.shape(self.nodes)))
 
-    def add(self, totals, values):
-        if self.shares_nodes:
+    def add_to(self, totals, values):
+        """Add each instance's value to its node's total. Several instances may share a node."""
+        if self.nodes.ndim:
             np.add.at(totals, self.nodes, values)
         else:
             totals[self.nodes] += values
 
-    def one(self, values, instance):
-        return values[instance] if np.ndim(values) else values
 
-    def set_one(self, name, instance, value):
-        chosen = np.arange(self.count).reshape(np.shape(self.nodes)) == instance
-        setattr(self, name, np.where(chosen, value, getattr(self, name))[()])
+def squeezed(values, dtype=None):
+    """The values as an array or, if there is only one, as a NumPy number, which is far quicker to compute with."""
+    return np.array(values, dtype).squeeze()[()]
 
 
 class Nav8(Mechanism):
@@ -94,120 +134,102 @@ class Nav8(Mechanism):
     Eight-state axonal sodium channel (Schmidt-Hieber and Bischofberger 2010), shifted as in Byczkowicz
     et al. 2019.
 
-    condDensity (S/cm2)
-    erev (mV)
-    c1
-    c2
-    c3
-    i1
-    i2
-    i3
-    i4
-    o
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: c1, c2, c3, i1, i2, i3, i4, o
     """
 
+    constants = {
+        "ceiling": 8000.0,  # 1/ms
+        "q10": 4.0,
+        "measuredAt": 296.15,  # K
+        "nav8_a1_rate": 62.6477,  # 1/ms
+        "nav8_a1_slope": 0.0116055,  # 1/mV
+        "activationShift": 20.0,  # mV
+        "nav8_b1_rate": 0.00193691,  # 1/ms
+        "nav8_b1_slope": -0.137719,  # 1/mV
+        "nav8_a2_rate": 34.7828,  # 1/ms
+        "nav8_a2_slope": 0.0299559,  # 1/mV
+        "nav8_b2_rate": 0.0957515,  # 1/ms
+        "nav8_b2_slope": -0.0928114,  # 1/mV
+        "nav8_a3_rate": 76.6983,  # 1/ms
+        "nav8_a3_slope": 0.0537432,  # 1/mV
+        "nav8_b3_rate": 1.24879,  # 1/ms
+        "nav8_b3_slope": -0.0311504,  # 1/mV
+        "nav8_bh_rate": 3.57365,  # 1/ms
+        "nav8_bh_factor": 0.193321,
+        "nav8_bh_slope": -0.0749654,  # 1/mV
+        "inactivationShift": 30.0,  # mV
+        "nav8_ah_rate": 6.88267,  # 1/ms
+        "nav8_ah_factor": 4654.02,
+        "nav8_ah_slope": 0.0295833,  # 1/mV
+    }
     states = ("c1", "c2", "c3", "i1", "i2", "i3", "i4", "o")
-    gate_scheme = KineticScheme(8, [(0, 1), (1, 0), (1, 2), (2, 1), (2, 7), (7, 2), (3, 4), (4, 3), (4, 5), (5, 4), (5, 6), (6, 5), (0, 3), (3, 0), (1, 4), (4, 1), (2, 5), (5, 2), (7, 6), (6, 7)])
+    gate_scheme = KineticScheme("i1", "i4", "o", "c3", "i3", "c2", "i2", "c1")
 
-    def start(self, world):
-        celsius = world.celsius
-        self.gate_c1_i1_rate_warming = (4.0**((celsius + 273.15 - 296.15) / 10.0))
-        v = world.v[self.nodes]
-        gate_c1_i1_rate_k = 3.57365 * self.gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * (v - 30.0)))
-        c1_to_i1 = 8000.0 * gate_c1_i1_rate_k / (8000.0 + gate_c1_i1_rate_k)
-        gate_c1_c2_rate_k = 62.6477 * self.gate_c1_i1_rate_warming * exp(0.0116055 * (v - 20.0))
-        c1_to_c2 = 8000.0 * gate_c1_c2_rate_k / (8000.0 + gate_c1_c2_rate_k)
-        gate_i1_c1_rate_k = 6.88267 * self.gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * (v - 30.0)))
-        i1_to_c1 = 8000.0 * gate_i1_c1_rate_k / (8000.0 + gate_i1_c1_rate_k)
-        i1_outflow = c1_to_c2 + i1_to_c1 + 1e-40
-        i1_per_c1 = c1_to_i1 / i1_outflow
-        c1_to_i2_via_i1 = i1_per_c1 * c1_to_c2
-        gate_c2_c1_rate_k = 0.00193691 * self.gate_c1_i1_rate_warming * exp(-0.137719 * (v - 20.0))
-        c2_to_c1 = 8000.0 * gate_c2_c1_rate_k / (8000.0 + gate_c2_c1_rate_k)
-        gate_c2_c3_rate_k = 34.7828 * self.gate_c1_i1_rate_warming * exp(0.0299559 * (v - 20.0))
-        c2_to_c3 = 8000.0 * gate_c2_c3_rate_k / (8000.0 + gate_c2_c3_rate_k)
-        gate_c3_c2_rate_k = 0.0957515 * self.gate_c1_i1_rate_warming * exp(-0.0928114 * (v - 20.0))
-        c3_to_c2 = 8000.0 * gate_c3_c2_rate_k / (8000.0 + gate_c3_c2_rate_k)
-        gate_c3_o_rate_k = 76.6983 * self.gate_c1_i1_rate_warming * exp(0.0537432 * (v - 20.0))
-        c3_to_o = 8000.0 * gate_c3_o_rate_k / (8000.0 + gate_c3_o_rate_k)
-        gate_o_c3_rate_k = 1.24879 * self.gate_c1_i1_rate_warming * exp(-0.0311504 * (v - 20.0))
-        o_to_c3 = 8000.0 * gate_o_c3_rate_k / (8000.0 + gate_o_c3_rate_k)
-        i4_outflow = o_to_c3 + i1_to_c1 + 1e-40
-        i4_per_o = c1_to_i1 / i4_outflow
-        o_to_i3_via_i4 = i4_per_o * o_to_c3
-        o_outflow = o_to_c3 + o_to_i3_via_i4 + 1e-40
-        o_per_c3 = c3_to_o / o_outflow
-        c3_to_i3_via_o = c1_to_i1 + o_per_c3 * o_to_i3_via_i4
-        c3_outflow = c3_to_c2 + c3_to_i3_via_o + 1e-40
-        c3_per_c2 = c2_to_c3 / c3_outflow
-        c2_to_i3_via_c3 = c3_per_c2 * c3_to_i3_via_o
-        i4_per_i3 = c3_to_o / i4_outflow
-        i3_to_o_via_i4 = i4_per_i3 * i1_to_c1
-        o_per_i3 = i3_to_o_via_i4 / o_outflow
-        i3_to_c3_via_o = i1_to_c1 + o_per_i3 * o_to_c3
-        c3_per_i3 = i3_to_c3_via_o / c3_outflow
-        i3_to_c2_via_c3 = c3_per_i3 * c3_to_c2
-        i3_outflow = c3_to_c2 + i3_to_c2_via_c3 + 1e-40
-        i3_per_c2 = c2_to_i3_via_c3 / i3_outflow
-        c2_to_i2_via_i3 = c1_to_i1 + i3_per_c2 * c3_to_c2
-        c2_outflow = c2_to_c1 + c2_to_i2_via_i3 + 1e-40
-        c2_per_c1 = c1_to_c2 / c2_outflow
-        c1_to_i2_via_c2 = c1_to_i2_via_i1 + c2_per_c1 * c2_to_i2_via_i3
-        i1_per_i2 = c2_to_c1 / i1_outflow
-        i2_to_c1_via_i1 = i1_per_i2 * i1_to_c1
-        i3_per_i2 = c2_to_c3 / i3_outflow
-        i2_to_c2_via_i3 = i1_to_c1 + i3_per_i2 * i3_to_c2_via_c3
-        c2_per_i2 = i2_to_c2_via_i3 / c2_outflow
-        i2_to_c1_via_c2 = i2_to_c1_via_i1 + c2_per_i2 * c2_to_c1
-        i2_outflow = i2_to_c1_via_c2 + 1e-40
-        i2_weight = c1_to_i2_via_c2 / i2_outflow
-        c2_weight = c2_per_c1 + i2_weight * c2_per_i2
-        i3_weight = i2_weight * i3_per_i2 + c2_weight * i3_per_c2
-        c3_weight = c2_weight * c3_per_c2 + i3_weight * c3_per_i3
-        o_weight = c3_weight * o_per_c3 + i3_weight * o_per_i3
-        i4_weight = i3_weight * i4_per_i3 + o_weight * i4_per_o
-        i1_weight = i2_weight * i1_per_i2 + i1_per_c1
-        total_weight = 1.0 + i2_weight + c2_weight + i3_weight + c3_weight + o_weight + i4_weight + i1_weight
-        self.c1 = 1.0 / total_weight
-        self.c2 = c2_weight / total_weight
-        self.c3 = c3_weight / total_weight
-        self.i1 = i1_weight / total_weight
-        self.i2 = i2_weight / total_weight
-        self.i3 = i3_weight / total_weight
-        self.i4 = i4_weight / total_weight
-        self.o = o_weight / total_weight
+    def gate_scheme_rates(self, simulation):
+        v = simulation.v[self.nodes]
+        gate_c1_c2_rate_k = self.gate_c1_i1_rate_warming * self.nav8_a1_rate * exp(self.nav8_a1_slope * (v - self.activationShift))
+        c1_to_c2 = self.ceiling * gate_c1_c2_rate_k / (self.ceiling + gate_c1_c2_rate_k)
+        gate_c2_c1_rate_k = self.gate_c1_i1_rate_warming * self.nav8_b1_rate * exp(self.nav8_b1_slope * (v - self.activationShift))
+        c2_to_c1 = self.ceiling * gate_c2_c1_rate_k / (self.ceiling + gate_c2_c1_rate_k)
+        gate_c2_c3_rate_k = self.gate_c1_i1_rate_warming * self.nav8_a2_rate * exp(self.nav8_a2_slope * (v - self.activationShift))
+        c2_to_c3 = self.ceiling * gate_c2_c3_rate_k / (self.ceiling + gate_c2_c3_rate_k)
+        gate_c3_c2_rate_k = self.gate_c1_i1_rate_warming * self.nav8_b2_rate * exp(self.nav8_b2_slope * (v - self.activationShift))
+        c3_to_c2 = self.ceiling * gate_c3_c2_rate_k / (self.ceiling + gate_c3_c2_rate_k)
+        gate_c3_o_rate_k = self.gate_c1_i1_rate_warming * self.nav8_a3_rate * exp(self.nav8_a3_slope * (v - self.activationShift))
+        c3_to_o = self.ceiling * gate_c3_o_rate_k / (self.ceiling + gate_c3_o_rate_k)
+        gate_o_c3_rate_k = self.gate_c1_i1_rate_warming * self.nav8_b3_rate * exp(self.nav8_b3_slope * (v - self.activationShift))
+        o_to_c3 = self.ceiling * gate_o_c3_rate_k / (self.ceiling + gate_o_c3_rate_k)
+        gate_c1_i1_rate_k = self.gate_c1_i1_rate_warming * self.nav8_bh_rate / (1.0 + self.nav8_bh_factor * exp(self.nav8_bh_slope * (v - self.inactivationShift)))
+        c1_to_i1 = self.ceiling * gate_c1_i1_rate_k / (self.ceiling + gate_c1_i1_rate_k)
+        gate_i1_c1_rate_k = self.gate_c1_i1_rate_warming * self.nav8_ah_rate / (1.0 + self.nav8_ah_factor * exp(self.nav8_ah_slope * (v - self.inactivationShift)))
+        i1_to_c1 = self.ceiling * gate_i1_c1_rate_k / (self.ceiling + gate_i1_c1_rate_k)
+        return {
+            ("c1", "c2"): c1_to_c2,
+            ("c2", "c1"): c2_to_c1,
+            ("c2", "c3"): c2_to_c3,
+            ("c3", "c2"): c3_to_c2,
+            ("c3", "o"): c3_to_o,
+            ("o", "c3"): o_to_c3,
+            ("i1", "i2"): c1_to_c2,
+            ("i2", "i1"): c2_to_c1,
+            ("i2", "i3"): c2_to_c3,
+            ("i3", "i2"): c3_to_c2,
+            ("i3", "i4"): c3_to_o,
+            ("i4", "i3"): o_to_c3,
+            ("c1", "i1"): c1_to_i1,
+            ("i1", "c1"): i1_to_c1,
+            ("c2", "i2"): c1_to_i1,
+            ("i2", "c2"): i1_to_c1,
+            ("c3", "i3"): c1_to_i1,
+            ("i3", "c3"): i1_to_c1,
+            ("o", "i4"): c1_to_i1,
+            ("i4", "o"): i1_to_c1,
+        }
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        celsius = simulation.celsius
+        self.gate_c1_i1_rate_warming = (self.q10**((celsius + 273.15 - self.measuredAt) / 10.0))
+        self.gate_scheme.start(self, self.gate_scheme_rates(simulation))
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         gDensity = self.condDensity * self.o
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        gate_c1_c2_rate_k = 62.6477 * self.gate_c1_i1_rate_warming * exp(0.0116055 * (v - 20.0))
-        c1_to_c2 = 8000.0 * gate_c1_c2_rate_k / (8000.0 + gate_c1_c2_rate_k)
-        gate_c2_c1_rate_k = 0.00193691 * self.gate_c1_i1_rate_warming * exp(-0.137719 * (v - 20.0))
-        c2_to_c1 = 8000.0 * gate_c2_c1_rate_k / (8000.0 + gate_c2_c1_rate_k)
-        gate_c2_c3_rate_k = 34.7828 * self.gate_c1_i1_rate_warming * exp(0.0299559 * (v - 20.0))
-        c2_to_c3 = 8000.0 * gate_c2_c3_rate_k / (8000.0 + gate_c2_c3_rate_k)
-        gate_c3_c2_rate_k = 0.0957515 * self.gate_c1_i1_rate_warming * exp(-0.0928114 * (v - 20.0))
-        c3_to_c2 = 8000.0 * gate_c3_c2_rate_k / (8000.0 + gate_c3_c2_rate_k)
-        gate_c3_o_rate_k = 76.6983 * self.gate_c1_i1_rate_warming * exp(0.0537432 * (v - 20.0))
-        c3_to_o = 8000.0 * gate_c3_o_rate_k / (8000.0 + gate_c3_o_rate_k)
-        gate_o_c3_rate_k = 1.24879 * self.gate_c1_i1_rate_warming * exp(-0.0311504 * (v - 20.0))
-        o_to_c3 = 8000.0 * gate_o_c3_rate_k / (8000.0 + gate_o_c3_rate_k)
-        gate_c1_i1_rate_k = 3.57365 * self.gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * (v - 30.0)))
-        c1_to_i1 = 8000.0 * gate_c1_i1_rate_k / (8000.0 + gate_c1_i1_rate_k)
-        gate_i1_c1_rate_k = 6.88267 * self.gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * (v - 30.0)))
-        i1_to_c1 = 8000.0 * gate_i1_c1_rate_k / (8000.0 + gate_i1_c1_rate_k)
-        rates = (c1_to_c2, c2_to_c1, c2_to_c3, c3_to_c2, c3_to_o, o_to_c3, c1_to_c2, c2_to_c1, c2_to_c3, c3_to_c2, c3_to_o, o_to_c3, c1_to_i1, i1_to_c1, c1_to_i1, i1_to_c1, c1_to_i1, i1_to_c1, c1_to_i1, i1_to_c1)
-        (self.c1, self.c2, self.c3, self.i1, self.i2, self.i3, self.i4, self.o) = self.gate_scheme.advance((self.c1, self.c2, self.c3, self.i1, self.i2, self.i3, self.i4, self.o), rates, world.dt)
+    def advance(self, simulation):
+        self.gate_scheme.advance(self, self.gate_scheme_rates(simulation), simulation.dt)
 
-    def observe(self, world):
-        v = world.v[self.nodes]
-        gDensity = self.condDensity * self.o
-        return {'iDensity': gDensity * (self.erev - v), 'nav8/gate/c1/occupancy': self.c1, 'nav8/gate/c2/occupancy': self.c2, 'nav8/gate/c3/occupancy': self.c3, 'nav8/gate/o/occupancy': self.o}
+    def observe(self, simulation):
+        inward = -self.current(simulation)[0]
+        return {
+            "iDensity": inward,
+            "nav8/gate/c1/occupancy": self.c1,
+            "nav8/gate/c2/occupancy": self.c2,
+            "nav8/gate/c3/occupancy": self.c3,
+            "nav8/gate/o/occupancy": self.o,
+        }
 
 
 class Kv1(Mechanism):
@@ -215,52 +237,82 @@ class Kv1(Mechanism):
 
     Axonal Kv1 with fast and slow inactivation (Hallermann et al. 2012). It has no temperature factor.
 
-    condDensity (S/cm2)
-    erev (mV)
-    n
-    h1
-    h2
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: n, h1, h2
     """
 
+    constants = {
+        "h_h1_fractionalConductance": 0.18,
+        "h_h2_fractionalConductance": 0.82,
+        "n_q10Settings_fixedQ10": 2.3,
+        "n_forwardRate_rate": 0.425437244,  # 1/ms
+        "n_forwardRate_midpoint": -32.811,  # mV
+        "n_forwardRate_scale": 11.846,  # mV
+        "n_reverseRate_rate": 0.056081,  # 1/ms
+        "n_reverseRate_midpoint": 25.0,  # mV
+        "n_reverseRate_scale": -43.484,  # mV
+        "kv1_h_steady_openingRate": 3.47e-07,  # 1/ms
+        "kv1_h_steady_openingMidpoint": 10.0,  # mV
+        "kv1_h_steady_openingScale": 7.28,  # mV
+        "kv1_h_steady_closingRate": 0.0124,  # 1/ms
+        "kv1_h_steady_closingMidpoint": -51.1,  # mV
+        "kv1_h_steady_closingScale": 2.76,  # mV
+        "h_h1_timeCourse_speed": 1.0,
+        "h_h1_timeCourse_openingRate": 3.47e-07,  # 1/ms
+        "h_h1_timeCourse_openingMidpoint": 10.0,  # mV
+        "h_h1_timeCourse_openingScale": 7.28,  # mV
+        "h_h1_timeCourse_closingRate": 0.0124,  # 1/ms
+        "h_h1_timeCourse_closingMidpoint": -51.1,  # mV
+        "h_h1_timeCourse_closingScale": 2.76,  # mV
+        "h_h2_timeCourse_speed": 0.016,
+        "h_h2_timeCourse_openingRate": 3.47e-07,  # 1/ms
+        "h_h2_timeCourse_openingMidpoint": 10.0,  # mV
+        "h_h2_timeCourse_openingScale": 7.28,  # mV
+        "h_h2_timeCourse_closingRate": 0.0124,  # 1/ms
+        "h_h2_timeCourse_closingMidpoint": -51.1,  # mV
+        "h_h2_timeCourse_closingScale": 2.76,  # mV
+    }
     states = ("n", "h1", "h2")
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        n_forwardRate_x = (v + 32.811) / 11.846
-        n_alpha = 0.425437244 * exprelr(-n_forwardRate_x)
-        n_beta = 0.056081 * exp((v - 25.0) / (-43.484))
-        h_h1_steadyState_opening = 3.47e-07 * exp((10.0 - v) / 7.28)
-        h_h1_steadyState_closing = 0.0124 / (1.0 + exp((-51.1 - v) / 2.76))
-        h_h1_inf = h_h1_steadyState_opening / (h_h1_steadyState_opening + h_h1_steadyState_closing)
-        self.n = n_alpha / (n_alpha + n_beta)
-        self.h1 = h_h1_inf
-        self.h2 = h_h1_inf
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        n_forwardRate_x = (v - self.n_forwardRate_midpoint) / self.n_forwardRate_scale
+        n_alpha = self.n_forwardRate_rate * exprelr(-n_forwardRate_x)
+        n_beta = self.n_reverseRate_rate * exp((v - self.n_reverseRate_midpoint) / self.n_reverseRate_scale)
+        h_h1_steadyState_opening = self.kv1_h_steady_openingRate * exp((self.kv1_h_steady_openingMidpoint - v) / self.kv1_h_steady_openingScale)
+        h_h1_steadyState_closing = self.kv1_h_steady_closingRate / (1.0 + exp((self.kv1_h_steady_closingMidpoint - v) / self.kv1_h_steady_closingScale))
+        h_h1_timeCourse_opening = self.h_h1_timeCourse_openingRate * exp((self.h_h1_timeCourse_openingMidpoint - v) / self.h_h1_timeCourse_openingScale)
+        h_h1_timeCourse_closing = self.h_h1_timeCourse_closingRate / (1.0 + exp((self.h_h1_timeCourse_closingMidpoint - v) / self.h_h1_timeCourse_closingScale))
+        h_h2_timeCourse_opening = self.h_h2_timeCourse_openingRate * exp((self.h_h2_timeCourse_openingMidpoint - v) / self.h_h2_timeCourse_openingScale)
+        h_h2_timeCourse_closing = self.h_h2_timeCourse_closingRate / (1.0 + exp((self.h_h2_timeCourse_closingMidpoint - v) / self.h_h2_timeCourse_closingScale))
+        self.n_inf = n_alpha / (n_alpha + n_beta)
+        self.n_tau = 1.0 / ((n_alpha + n_beta) * self.n_q10Settings_fixedQ10)
+        self.h1_inf = h_h1_steadyState_opening / (h_h1_steadyState_opening + h_h1_steadyState_closing)
+        self.h1_tau = 1.0 / (self.h_h1_timeCourse_speed * (h_h1_timeCourse_opening + h_h1_timeCourse_closing))
+        self.h2_tau = 1.0 / (self.h_h2_timeCourse_speed * (h_h2_timeCourse_opening + h_h2_timeCourse_closing))
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.n = self.n_inf
+        self.h1 = self.h1_inf
+        self.h2 = self.h1_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         n_fcond = self.n * self.n * self.n * self.n
-        h_h1_qfrac = 0.18 * self.h1
-        h_h2_qfrac = 0.82 * self.h2
+        h_h1_qfrac = self.h1 * self.h_h1_fractionalConductance
+        h_h2_qfrac = self.h2 * self.h_h2_fractionalConductance
         h_fcond = h_h1_qfrac + h_h2_qfrac
         channelf = n_fcond * h_fcond
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        n_forwardRate_x = (v + 32.811) / 11.846
-        n_alpha = 0.425437244 * exprelr(-n_forwardRate_x)
-        n_beta = 0.056081 * exp((v - 25.0) / (-43.484))
-        n_inf = n_alpha / (n_alpha + n_beta)
-        h_h1_timeCourse_opening = 3.47e-07 * exp((10.0 - v) / 7.28)
-        h_h1_timeCourse_closing = 0.0124 / (1.0 + exp((-51.1 - v) / 2.76))
-        h_h1_inf = h_h1_timeCourse_opening / (h_h1_timeCourse_opening + h_h1_timeCourse_closing)
-        h2_term = (1.0 - exp(-dt * (0.016 * (h_h1_timeCourse_opening + h_h1_timeCourse_closing)))) * (h_h1_inf - self.h2)
-        self.n = self.n + (1.0 - exp(-dt * (2.3 * (n_alpha + n_beta)))) * (n_inf - self.n)
-        self.h1 = self.h1 + (1.0 - exp(-dt * (h_h1_timeCourse_opening + h_h1_timeCourse_closing))) * (h_h1_inf - self.h1)
-        self.h2 = self.h2 + h2_term
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.n = relax(self.n, self.n_inf, self.n_tau, simulation.dt)
+        self.h1 = relax(self.h1, self.h1_inf, self.h1_tau, simulation.dt)
+        self.h2 = relax(self.h2, self.h1_inf, self.h2_tau, simulation.dt)
 
 
 class LeakK(Mechanism):
@@ -268,13 +320,11 @@ class LeakK(Mechanism):
 
     A potassium leak.
 
-    condDensity (S/cm2)
-    erev (mV)
+    Parameters: condDensity (S/cm2), erev (mV)
     """
 
-
-    def current(self, world):
-        v = world.v[self.nodes]
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         iDensity = self.condDensity * (self.erev - v)
         return -iDensity, self.condDensity
 
@@ -284,19 +334,17 @@ class LeakNa(Mechanism):
 
     A sodium leak.
 
-    condDensity (S/cm2)
-    erev (mV)
+    Parameters: condDensity (S/cm2), erev (mV)
     """
 
-
-    def current(self, world):
-        v = world.v[self.nodes]
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         iDensity = self.condDensity * (self.erev - v)
         return -iDensity, self.condDensity
 
-    def observe(self, world):
-        v = world.v[self.nodes]
-        return {'iDensity': self.condDensity * (self.erev - v)}
+    def observe(self, simulation):
+        inward = -self.current(simulation)[0]
+        return {"iDensity": inward}
 
 
 class Hcn2Na(Mechanism):
@@ -304,37 +352,44 @@ class Hcn2Na(Mechanism):
 
     The sodium part of HCN2 without cAMP (Byczkowicz et al. 2019). Both parts have the same gate.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: m
     """
 
+    constants = {
+        "m_forwardRate_rate": 0.006907806,  # 1/ms
+        "m_forwardRate_midpoint": -102.1224,  # mV
+        "m_forwardRate_scale": -18.71376,  # mV
+        "m_reverseRate_rate": 0.006907806,  # 1/ms
+        "m_reverseRate_midpoint": -102.1224,  # mV
+        "m_reverseRate_scale": 21.72976,  # mV
+    }
     states = ("m",)
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        m_alpha = 0.006907806 * exp((v + 102.1224) / (-18.71376))
-        m_beta = 0.006907806 * exp((v + 102.1224) / 21.72976)
-        self.m = m_alpha / (m_alpha + m_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_alpha = self.m_forwardRate_rate * exp((v - self.m_forwardRate_midpoint) / self.m_forwardRate_scale)
+        m_beta = self.m_reverseRate_rate * exp((v - self.m_reverseRate_midpoint) / self.m_reverseRate_scale)
+        self.m_inf = m_alpha / (m_alpha + m_beta)
+        self.m_tau = 1.0 / (m_alpha + m_beta)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.m = self.m_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         gDensity = self.condDensity * self.m
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_alpha = 0.006907806 * exp((v + 102.1224) / (-18.71376))
-        m_beta = 0.006907806 * exp((v + 102.1224) / 21.72976)
-        m_inf = m_alpha / (m_alpha + m_beta)
-        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
 
-    def observe(self, world):
-        v = world.v[self.nodes]
-        gDensity = self.condDensity * self.m
-        return {'iDensity': gDensity * (self.erev - v)}
+    def observe(self, simulation):
+        inward = -self.current(simulation)[0]
+        return {"iDensity": inward}
 
 
 class Hcn2K(Mechanism):
@@ -342,32 +397,40 @@ class Hcn2K(Mechanism):
 
     The potassium part of HCN2 without cAMP (Byczkowicz et al. 2019). Both parts have the same gate.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: m
     """
 
+    constants = {
+        "m_forwardRate_rate": 0.006907806,  # 1/ms
+        "m_forwardRate_midpoint": -102.1224,  # mV
+        "m_forwardRate_scale": -18.71376,  # mV
+        "m_reverseRate_rate": 0.006907806,  # 1/ms
+        "m_reverseRate_midpoint": -102.1224,  # mV
+        "m_reverseRate_scale": 21.72976,  # mV
+    }
     states = ("m",)
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        m_alpha = 0.006907806 * exp((v + 102.1224) / (-18.71376))
-        m_beta = 0.006907806 * exp((v + 102.1224) / 21.72976)
-        self.m = m_alpha / (m_alpha + m_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_alpha = self.m_forwardRate_rate * exp((v - self.m_forwardRate_midpoint) / self.m_forwardRate_scale)
+        m_beta = self.m_reverseRate_rate * exp((v - self.m_reverseRate_midpoint) / self.m_reverseRate_scale)
+        self.m_inf = m_alpha / (m_alpha + m_beta)
+        self.m_tau = 1.0 / (m_alpha + m_beta)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.m = self.m_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         gDensity = self.condDensity * self.m
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_alpha = 0.006907806 * exp((v + 102.1224) / (-18.71376))
-        m_beta = 0.006907806 * exp((v + 102.1224) / 21.72976)
-        m_inf = m_alpha / (m_alpha + m_beta)
-        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
 
 
 class Hcn2CampNa(Mechanism):
@@ -375,37 +438,44 @@ class Hcn2CampNa(Mechanism):
 
     The sodium part of HCN2 with 1 mM cAMP (Byczkowicz et al. 2019). Both parts have the same gate.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: m
     """
 
+    constants = {
+        "m_forwardRate_rate": 0.00757004,  # 1/ms
+        "m_forwardRate_midpoint": -87.31437,  # mV
+        "m_forwardRate_scale": -31.46388,  # mV
+        "m_reverseRate_rate": 0.00757004,  # 1/ms
+        "m_reverseRate_midpoint": -87.31437,  # mV
+        "m_reverseRate_scale": 10.84066,  # mV
+    }
     states = ("m",)
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
-        m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
-        self.m = m_alpha / (m_alpha + m_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_alpha = self.m_forwardRate_rate * exp((v - self.m_forwardRate_midpoint) / self.m_forwardRate_scale)
+        m_beta = self.m_reverseRate_rate * exp((v - self.m_reverseRate_midpoint) / self.m_reverseRate_scale)
+        self.m_inf = m_alpha / (m_alpha + m_beta)
+        self.m_tau = 1.0 / (m_alpha + m_beta)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.m = self.m_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         gDensity = self.condDensity * self.m
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
-        m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
-        m_inf = m_alpha / (m_alpha + m_beta)
-        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
 
-    def observe(self, world):
-        v = world.v[self.nodes]
-        gDensity = self.condDensity * self.m
-        return {'iDensity': gDensity * (self.erev - v)}
+    def observe(self, simulation):
+        inward = -self.current(simulation)[0]
+        return {"iDensity": inward}
 
 
 class Hcn2CampK(Mechanism):
@@ -413,32 +483,40 @@ class Hcn2CampK(Mechanism):
 
     The potassium part of HCN2 with 1 mM cAMP (Byczkowicz et al. 2019). Both parts have the same gate.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: m
     """
 
+    constants = {
+        "m_forwardRate_rate": 0.00757004,  # 1/ms
+        "m_forwardRate_midpoint": -87.31437,  # mV
+        "m_forwardRate_scale": -31.46388,  # mV
+        "m_reverseRate_rate": 0.00757004,  # 1/ms
+        "m_reverseRate_midpoint": -87.31437,  # mV
+        "m_reverseRate_scale": 10.84066,  # mV
+    }
     states = ("m",)
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
-        m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
-        self.m = m_alpha / (m_alpha + m_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_alpha = self.m_forwardRate_rate * exp((v - self.m_forwardRate_midpoint) / self.m_forwardRate_scale)
+        m_beta = self.m_reverseRate_rate * exp((v - self.m_reverseRate_midpoint) / self.m_reverseRate_scale)
+        self.m_inf = m_alpha / (m_alpha + m_beta)
+        self.m_tau = 1.0 / (m_alpha + m_beta)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.m = self.m_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         gDensity = self.condDensity * self.m
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
-        m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
-        m_inf = m_alpha / (m_alpha + m_beta)
-        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
 
 
 class Hcn2GradedNa(Mechanism):
@@ -446,44 +524,52 @@ class Hcn2GradedNa(Mechanism):
 
     The sodium part of HCN2 at any level of cAMP. Both parts have the same gate.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m_forwardRate_cAMP (mM)
-    m
+    Parameters: condDensity (S/cm2), erev (mV), m_forwardRate_cAMP (mM)
+    States: m
     """
 
+    constants = {
+        "rateWithout": 0.006907806,  # 1/ms
+        "EC50": 0.0404,  # mM
+        "rateWith": 0.00757004,  # 1/ms
+        "midpointWithout": -102.1224,  # mV
+        "midpointWith": -87.31437,  # mV
+        "m_forwardRate_scaleWithout": -18.71376,  # mV
+        "m_forwardRate_scaleWith": -31.46388,  # mV
+        "m_reverseRate_scaleWithout": 21.72976,  # mV
+        "m_reverseRate_scaleWith": 10.84066,  # mV
+    }
     states = ("m",)
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
-        m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
-        m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
-        m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
-        m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (21.72976 + (-10.8891 * m_forwardRate_effect)))
-        self.m = m_alpha / (m_alpha + m_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_forwardRate_effect = self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + self.EC50) * (1.0 + self.EC50)
+        m_forwardRate_rate = self.rateWithout + m_forwardRate_effect * (self.rateWith - self.rateWithout)
+        m_forwardRate_midpoint = self.midpointWithout + m_forwardRate_effect * (self.midpointWith - self.midpointWithout)
+        m_alpha_denominator = self.m_forwardRate_scaleWithout + m_forwardRate_effect * (self.m_forwardRate_scaleWith - self.m_forwardRate_scaleWithout)
+        m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / m_alpha_denominator)
+        m_beta_denominator = self.m_reverseRate_scaleWithout + m_forwardRate_effect * (self.m_reverseRate_scaleWith - self.m_reverseRate_scaleWithout)
+        m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / m_beta_denominator)
+        self.m_inf = m_alpha / (m_alpha + m_beta)
+        self.m_tau = 1.0 / (m_alpha + m_beta)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.m = self.m_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         gDensity = self.condDensity * self.m
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
-        m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
-        m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
-        m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
-        m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (21.72976 + (-10.8891 * m_forwardRate_effect)))
-        m_inf = m_alpha / (m_alpha + m_beta)
-        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
 
-    def observe(self, world):
-        v = world.v[self.nodes]
-        gDensity = self.condDensity * self.m
-        return {'iDensity': gDensity * (self.erev - v)}
+    def observe(self, simulation):
+        inward = -self.current(simulation)[0]
+        return {"iDensity": inward}
 
 
 class Hcn2GradedK(Mechanism):
@@ -491,97 +577,96 @@ class Hcn2GradedK(Mechanism):
 
     The potassium part of HCN2 at any level of cAMP. Both parts have the same gate.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m_forwardRate_cAMP (mM)
-    m
+    Parameters: condDensity (S/cm2), erev (mV), m_forwardRate_cAMP (mM)
+    States: m
     """
 
+    constants = {
+        "rateWithout": 0.006907806,  # 1/ms
+        "EC50": 0.0404,  # mM
+        "rateWith": 0.00757004,  # 1/ms
+        "midpointWithout": -102.1224,  # mV
+        "midpointWith": -87.31437,  # mV
+        "m_forwardRate_scaleWithout": -18.71376,  # mV
+        "m_forwardRate_scaleWith": -31.46388,  # mV
+        "m_reverseRate_scaleWithout": 21.72976,  # mV
+        "m_reverseRate_scaleWith": 10.84066,  # mV
+    }
     states = ("m",)
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
-        m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
-        m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
-        m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
-        m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (21.72976 + (-10.8891 * m_forwardRate_effect)))
-        self.m = m_alpha / (m_alpha + m_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_forwardRate_effect = self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + self.EC50) * (1.0 + self.EC50)
+        m_forwardRate_rate = self.rateWithout + m_forwardRate_effect * (self.rateWith - self.rateWithout)
+        m_forwardRate_midpoint = self.midpointWithout + m_forwardRate_effect * (self.midpointWith - self.midpointWithout)
+        m_alpha_denominator = self.m_forwardRate_scaleWithout + m_forwardRate_effect * (self.m_forwardRate_scaleWith - self.m_forwardRate_scaleWithout)
+        m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / m_alpha_denominator)
+        m_beta_denominator = self.m_reverseRate_scaleWithout + m_forwardRate_effect * (self.m_reverseRate_scaleWith - self.m_reverseRate_scaleWithout)
+        m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / m_beta_denominator)
+        self.m_inf = m_alpha / (m_alpha + m_beta)
+        self.m_tau = 1.0 / (m_alpha + m_beta)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.m = self.m_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         gDensity = self.condDensity * self.m
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_forwardRate_effect = 1.0404 * (self.m_forwardRate_cAMP / (self.m_forwardRate_cAMP + 0.0404))
-        m_forwardRate_rate = 0.006907806 + 0.000662234 * m_forwardRate_effect
-        m_forwardRate_midpoint = -102.1224 + 14.80803 * m_forwardRate_effect
-        m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (-18.71376 + (-12.75012 * m_forwardRate_effect)))
-        m_beta = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / (21.72976 + (-10.8891 * m_forwardRate_effect)))
-        m_inf = m_alpha / (m_alpha + m_beta)
-        self.m = self.m + (1.0 - exp(-dt * (m_alpha + m_beta))) * (m_inf - self.m)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
 
-    def observe(self, world):
-        v = world.v[self.nodes]
-        gDensity = self.condDensity * self.m
-        return {'iDensity': gDensity * (self.erev - v)}
+    def observe(self, simulation):
+        inward = -self.current(simulation)[0]
+        return {"iDensity": inward}
 
 
 class PulseGenerator(Mechanism):
     """The point process pulseGenerator, from study.toml:36.
 
-    delay (ms)
-    duration (ms)
-    amplitude (nA)
-    weight
+    Parameters: delay (ms), duration (ms), amplitude (nA), weight
     """
 
-    is_density = False
+    is_point_process = True
 
-    def current(self, world):
-        t = world.t
-        x0_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
-        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, x0_case), 0.0
+    def current(self, simulation):
+        t = simulation.t
+        current_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
+        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, current_case), 0.0
 
 
 class VoltageClampTriple(Mechanism):
     """The point process voltageClampTriple, from study.toml:98.
 
-    active
-    delay (ms)
-    duration (ms)
-    conditioningVoltage (mV)
-    testingVoltage (mV)
-    returnVoltage (mV)
-    simpleSeriesResistance (mV/nA)
-    weight
-    i (nA)
+    Parameters: active, delay (ms), duration (ms), conditioningVoltage (mV), testingVoltage (mV), returnVoltage
+        (mV), simpleSeriesResistance (mV/nA), weight
+    States: i (nA)
     """
 
     states = ("i",)
-    is_density = False
+    is_point_process = True
 
-    def start(self, world):
+    def start(self, simulation):
         self.i = 0.0
 
-    def current(self, world):
-        v = world.v[self.nodes]
-        t = world.t
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
+        t = simulation.t
         new_i = np.where((self.active == 1.0) & (t < self.delay - 5e-10), self.weight * (self.conditioningVoltage - v) / self.simpleSeriesResistance, self.i)
         new_i_2 = np.where((self.active == 1.0) & (t >= self.delay - 5e-10), self.weight * (self.testingVoltage - v) / self.simpleSeriesResistance, new_i)
         new_i_3 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), self.weight * (self.returnVoltage - v) / self.simpleSeriesResistance, new_i_2)
-        x1_case = np.where((self.active == 1.0) & (t < self.delay - 5e-10), -self.weight / self.simpleSeriesResistance, 0.0)
-        x1_case_2 = np.where((self.active == 1.0) & (t >= self.delay - 5e-10), -self.weight / self.simpleSeriesResistance, x1_case)
-        x1_case_3 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), -self.weight / self.simpleSeriesResistance, x1_case_2)
-        return -new_i_3, -x1_case_3
+        slope_case = np.where((self.active == 1.0) & (t < self.delay - 5e-10), -self.weight / self.simpleSeriesResistance, 0.0)
+        slope_case_2 = np.where((self.active == 1.0) & (t >= self.delay - 5e-10), -self.weight / self.simpleSeriesResistance, slope_case)
+        slope_case_3 = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), -self.weight / self.simpleSeriesResistance, slope_case_2)
+        return -new_i_3, -slope_case_3
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        t = world.t
+    def advance(self, simulation):
+        v = simulation.v[self.nodes]
+        t = simulation.t
         new_i = np.where((self.active == 1.0) & (t < self.delay - 5e-10), self.weight * (self.conditioningVoltage - v) / self.simpleSeriesResistance, self.i)
         new_i_2 = np.where((self.active == 1.0) & (t >= self.delay - 5e-10), self.weight * (self.testingVoltage - v) / self.simpleSeriesResistance, new_i)
         self.i = np.where((self.active == 1.0) & (t > self.duration + self.delay + 5e-10), self.weight * (self.returnVoltage - v) / self.simpleSeriesResistance, new_i_2)
@@ -591,215 +676,163 @@ MECHANISMS = {kind.__name__: kind for kind in Mechanism.__subclasses__()}
 
 
 class Cable:
-    """The axial coupling of a forest of nodes, and its linear solve in time proportional to their number.
+    """The nodes of all cells, each joined to its parent by an axial conductance, its `coupling`.
 
-    Each node continues the path of its parent if it has the largest subtree among its siblings, and starts a new path
-    otherwise. Paths then nest only logarithmically deep, and all paths of one depth are one tridiagonal system.
+    Backward Euler asks for the change dV that, at each node n with neighbours m, satisfies
+
+        membrane[n] dV[n] + sum of coupling[n, m] (dV[n] - dV[m]) = net inward current[n]
+
+    No cell here has a branch, so each node's neighbours are next to it in number, and the equations are tridiagonal.
     """
 
     def __init__(self, parent, coupling):
         count = len(parent)
         self.coupling = np.array(coupling, dtype=float)
+        # A root, whose coupling is 0, stands in as its own parent.
         self.parent = np.where(np.array(parent) < 0, np.arange(count), parent)
-        self.diagonal = self.coupling + np.bincount(self.parent, self.coupling, count)
-        self.levels = [self.level(paths) for paths in self.paths_by_depth(parent)] if max(parent) >= 0 else []
-
-    @staticmethod
-    def paths_by_depth(parent):
-        size, heir = [1] * len(parent), {}
-        for node in reversed(range(len(parent))):
-            if parent[node] >= 0:
-                size[parent[node]] += size[node]
-                heir[parent[node]] = max(heir.get(parent[node], node), node, key=size.__getitem__)
-        depths, path_of, levels = {-1: -1}, {}, {}
-        for node, above in enumerate(parent):
-            if heir.get(above) == node:
-                depths[node], path_of[node] = depths[above], path_of[above]
-            else:
-                depths[node], path_of[node] = depths[above] + 1, []
-                levels.setdefault(depths[node], []).append(path_of[node])
-            path_of[node].append(node)
-        return [levels[depth] for depth in sorted(levels)]
-
-    def level(self, paths):
-        nodes = np.concatenate(paths)
-        lengths = [len(path) for path in paths]
-        heads = np.cumsum([0, *lengths[:-1]])
-        link = np.zeros(len(nodes))
-        link[heads] = self.coupling[nodes[heads]]
-        joints = self.parent[nodes[heads]]
-        return nodes, (link - self.coupling[nodes])[1:], link, heads, joints, np.repeat(joints, lengths)
+        self.total_coupling = self.coupling + np.bincount(self.parent, self.coupling, count)
 
     def axial_currents(self, v):
-        flow = self.coupling * (v[self.parent] - v)
-        return flow - np.bincount(self.parent, flow, len(v))
+        """The current into each node from its neighbours."""
+        from_parent = self.coupling * (v[self.parent] - v)
+        return from_parent - np.bincount(self.parent, from_parent, len(v))
 
-    def solve(self, diagonal, rhs):
-        """The change in V for the membrane's `diagonal` and the net inward currents `rhs`."""
-        if not self.levels:
-            return rhs / diagonal
-        diagonal = diagonal + self.diagonal
-        branches = []
-        for nodes, off, link, heads, joints, anchors in self.levels[:0:-1]:
-            # A branch's change is `free + pull * change at its joint`; fold that into the joint's row.
-            free, pull = tridiagonal(off, diagonal[nodes], np.array([rhs[nodes], link]).T).T
-            np.add.at(rhs, joints, link[heads] * free[heads])
-            np.add.at(diagonal, joints, -link[heads] * pull[heads])
-            branches.append((nodes, anchors, free, pull))
-        nodes, off = self.levels[0][:2]
-        change = np.empty_like(rhs)
-        change[nodes] = tridiagonal(off, diagonal[nodes], rhs[nodes])
-        for nodes, anchors, free, pull in reversed(branches):
-            change[nodes] = free + pull * change[anchors]
-        return change
+    def solve(self, membrane, inward):
+        """The change in V. `membrane` is each node's C/dt plus its slope conductance, and `inward` its net current."""
+        diagonal = membrane + self.total_coupling
+        return tridiagonal(-self.coupling[1:], diagonal, inward)
 
 
-def tridiagonal(off, diagonal, rhs):
+def tridiagonal(off_diagonal, diagonal, sources):
+    """Solve a symmetric tridiagonal system with LAPACK. A singular one gives NaN."""
     if len(diagonal) == 1:
-        return rhs / diagonal
-    *_, solution, singular = dgtsv(off, diagonal, off, rhs)
+        return sources / diagonal
+    *_, solution, singular = dgtsv(off_diagonal, diagonal, off_diagonal, sources)
     return solution * np.nan if singular else solution
 
 
 class Simulation:
-    """One entry of runs.json. Mechanisms know it as `world`."""
+    """One entry of runs.json. Mechanisms read the potential `v`, the time `t` and the like from it."""
 
     def __init__(self, run):
+        for key in ["sources", "events", "waveforms", "initial_state", "gate_potential"]:
+            if run[key] not in (None, []):
+                raise ValueError(f"this solver was written for runs without {key}: export the model again")
         self.description = run
         nodes = run["nodes"]
         self.cable = Cable(nodes["parent"], nodes["coupling"])
-        self.area, self.capacitance = np.array(nodes["area"]), np.array(nodes["capacitance"])
+        self.area, self.capacitance = np.array(nodes["area"]), np.array(nodes["capacitance"])  # um2, nF
+        self.per_node = 1e-2 * self.area  # Turns mA/cm2 into nA, and S/cm2 into uS.
         self.celsius = np.float64(run["celsius"])
         self.t, self.dt = np.float64(0), np.float64(run["phases"][0]["step"])
-        self.concentrations = {name: np.full_like(self.area, value) for name, value in {'cai': 5e-05, 'cao': 2.0, 'ca2i': 5e-05, 'ca2o': 2.0}.items()}
-        self.ion_currents = {ion: np.zeros_like(self.area) for ion in run["pooled_ions"]}
-        self.mechanisms = {data["type"]: MECHANISMS[data["type"]](data) for data in run["mechanisms"]}
-        self.currents, self.dynamic, self.observed = (
-            [mechanism for mechanism in self.mechanisms.values() if hasattr(mechanism, method)]
-            for method in ("current", "advance", "observe")
-        )
-        self.probes = [
-            [(self.mechanisms.get(tap["mechanism"]), tap["exposure"], np.array(tap["instances"]), np.array(tap["weights"]))
-             for tap in probe["taps"]]
-            for probe in run["probes"]
-        ]
-        self.levels = [0] * len(run["sources"])
-        self.queue = sorted(map(tuple, run["events"]))
-        self.spikes = []
-        self.start(np.array(nodes["start_potential"], dtype=float))
+        self.mechanisms = {entry["type"]: MECHANISMS[entry["type"]](entry) for entry in run["mechanisms"]}
+        self.conducting = self.mechanisms_with("current")
+        self.advancing = self.mechanisms_with("advance")
+        self.observed = self.mechanisms_with("observe")
+        self.probes = [Probe(entry) for entry in run["probes"]]
+        self.spikes, self.settling = [], []
+        with np.errstate(all="ignore"):
+            self.start(np.array(nodes["start_potential"], dtype=float))
+
+    def mechanisms_with(self, method):
+        return [mechanism for mechanism in self.mechanisms.values() if hasattr(mechanism, method)]
 
     def start(self, potential):
-        gate_potential = self.description["gate_potential"]
-        self.v = potential if gate_potential is None else np.full_like(potential, gate_potential)
-        self.play(0)
-        with np.errstate(all="ignore"):
-            for mechanism in self.mechanisms.values():
-                if hasattr(mechanism, "start"):
-                    mechanism.start(self)
-                mechanism.spread_states()
+        """Set the potential, and start every mechanism at it."""
         self.v = potential
-        if self.description["initial_state"]:
-            self.start_from(**self.description["initial_state"])
-
-    def start_from(self, potentials, states):
-        """Replace the start values, with a steady state that was found beforehand."""
-        self.v = np.array(potentials, dtype=float)
-        for kind, variables in states.items():
-            mechanism = self.mechanisms[kind]
-            for name, values in variables.items():
-                values = np.array(values, dtype=float).reshape(np.shape(mechanism.nodes))[()]
-                if name in self.concentrations:
-                    self.concentrations[name][mechanism.nodes] = values
-                else:
-                    setattr(mechanism, name, values)
-
-    def play(self, sample):
-        for waveform in self.description["waveforms"]:
-            self.mechanisms[waveform["mechanism"]].set_one(waveform["parameter"], waveform["instance"], waveform["values"][sample])
-
-    def detect(self, time, only=None):
-        """A source fires when its level rises: the potential is above threshold, or a mechanism's count goes up."""
-        for index, source in enumerate(self.description["sources"]):
-            if only is not None and only != (source.get("mechanism"), source.get("instance")):
-                continue
-            if "threshold" in source:
-                level = self.v[source["node"]] > source["threshold"]
-            else:
-                mechanism = self.mechanisms[source["mechanism"]]
-                level = mechanism.one(mechanism.spike_count, source["instance"])
-            if level > self.levels[index]:
-                self.spikes.append((index, time))
-                for delay, target, instance in source["targets"]:
-                    heapq.heappush(self.queue, (time + delay, target, instance))
-            self.levels[index] = level
-
-    def deliver(self, until):
-        while self.queue and self.queue[0][0] <= until:
-            time, name, instance = heapq.heappop(self.queue)
-            mechanism, self.t = self.mechanisms[name], np.float64(time)
-            if hasattr(mechanism, "receive"):
-                for state, values in mechanism.receive(self).items():
-                    mechanism.set_one(state, instance, values)
-                self.detect(time, (name, instance))
-
-    def advance_potential(self):
-        current, conductance = np.zeros((2, len(self.v)))
-        point_current, point_conductance = np.zeros((2, len(self.v)))
-        for total in self.ion_currents.values():
-            total[:] = 0
-        for mechanism in self.currents:
-            i, g = mechanism.current(self)
-            mechanism.add(current if mechanism.is_density else point_current, i)
-            mechanism.add(conductance if mechanism.is_density else point_conductance, g)
-            if mechanism.ion in self.ion_currents:
-                mechanism.add(self.ion_currents[mechanism.ion], i)
-        to_point_units = 1e-2 * self.area
-        diagonal = self.capacitance / self.dt + to_point_units * conductance + point_conductance
-        rhs = self.cable.axial_currents(self.v) - to_point_units * current - point_current
-        self.v += self.cable.solve(diagonal, rhs)
-
-    def sample(self):
-        seen = {mechanism: mechanism.observe(self) for mechanism in self.observed}
-        row = []
-        for taps in self.probes:
-            total = 0.0
-            for mechanism, exposure, instances, weights in taps:
-                values = seen[mechanism][exposure] if mechanism else self.v
-                total += weights @ values[instances] if np.ndim(values) else weights.sum() * values
-            row.append(total)
-        return row
+        for mechanism in self.mechanisms_with("start"):
+            mechanism.start(self)
+            mechanism.spread_states()
 
     def run(self):
-        """The recorded columns in SI units, and the spikes as (source, time in ms)."""
+        """Give the recorded columns in SI units, and the spikes as (source, time in ms)."""
         phases = self.description["phases"]
-        rows = np.empty((phases[-1]["steps"] + 1, len(self.probes)))
-        offsets = np.array([probe["offset"] for probe in self.description["probes"]])
-        settling = []
+        last = len(phases) - 1
+        self.rows = np.empty((phases[last]["steps"] + 1, len(self.probes)))
         with np.errstate(all="ignore"):
             for number, phase in enumerate(phases):
-                recorded = number == len(phases) - 1
                 self.t, self.dt = np.float64(phase["start"]), np.float64(phase["step"])
-                if recorded:
-                    rows[0] = self.sample()
+                if number == last:
+                    self.read_probes(0)
                 for step in range(phase["steps"]):
-                    now = phase["start"] + step * self.dt
-                    if number == len(phases) - 2 and step in self.description["settling_steps"]:
-                        settling.append(self.sample() + offsets)
-                    self.detect(now)
-                    self.deliver(now + self.dt / 2)
-                    if recorded:
-                        self.play(step + 1)
-                    self.t = now + self.dt / 2
-                    self.advance_potential()
-                    if not np.abs(self.v).max() < 1000000.0:
-                        raise Diverged(number, step)
-                    self.t = now + self.dt
-                    for mechanism in self.dynamic:
-                        mechanism.advance(self)
-                    if recorded:
-                        rows[step + 1] = self.sample()
-        self.settling = np.array(settling).T
-        return (rows + offsets).T, self.spikes
+                    # Earlier phases let the model settle. A few samples show whether it did.
+                    if number == last - 1 and step in self.description["settling_steps"]:
+                        self.settling.append(self.probe_values())
+                    self.position = number, step
+                    self.step(phase["start"] + step * self.dt, step + 1 if number == last else None)
+        self.settling = np.array(self.settling).T
+        return self.rows.T, self.spikes
+
+    def step(self, now, sample):
+        """Go from `now` to `now + dt`, which is recorded as the given sample unless that is None."""
+        self.deliver_events(now)
+        current, conductance = self.evaluate_currents(now + self.dt / 2)
+        self.solve_potential(current, conductance)
+        self.advance_states(now + self.dt)
+        self.read_probes(sample)
+
+    def deliver_events(self, now):
+        """Stage 1: no run here has spikes to detect or events to deliver."""
+
+    def evaluate_currents(self, middle):
+        """Stage 2: give each node's outward current (nA) and its slope (uS), at the old potential and states."""
+        self.t = middle
+        density_current, density_slope = np.zeros((2, len(self.v)))
+        point_current, point_slope = np.zeros((2, len(self.v)))
+        for mechanism in self.conducting:
+            current, slope = mechanism.current(self)
+            if mechanism.is_point_process:
+                mechanism.add_to(point_current, current)
+                mechanism.add_to(point_slope, slope)
+                continue
+            mechanism.add_to(density_current, current)
+            mechanism.add_to(density_slope, slope)
+        return self.per_node * density_current + point_current, self.per_node * density_slope + point_slope
+
+    def solve_potential(self, current, conductance):
+        """Stage 3: take a backward Euler step for V, with each membrane current as a straight line in V."""
+        membrane = self.capacitance / self.dt + conductance
+        self.v += self.cable.solve(membrane, self.cable.axial_currents(self.v) - current)
+        if not np.abs(self.v).max() < 1000000.0:
+            raise Diverged(*self.position)
+
+    def advance_states(self, end):
+        """Stage 4: advance pools, then channels, then point processes, at the new potential."""
+        self.t = end
+        for mechanism in self.advancing:
+            mechanism.advance(self)
+
+    def read_probes(self, sample):
+        """Stage 5: record. A current belongs to the potential and the states of the same sample."""
+        if sample is not None:
+            self.rows[sample] = self.probe_values()
+
+    def probe_values(self):
+        """Give each probe's present value, in SI units."""
+        variables = {None: self.v}
+        for mechanism in self.observed:
+            for exposure, values in mechanism.observe(self).items():
+                variables[type(mechanism).__name__, exposure] = values
+        return [probe.read(variables) for probe in self.probes]
+
+
+class Probe:
+    """One recorded column: a weighted sum of potentials, or of a mechanism's variable over its instances."""
+
+    def __init__(self, description):
+        self.offset = description["offset"]
+        self.terms = []
+        for tap in description["taps"]:
+            variable = (tap["mechanism"], tap["exposure"]) if tap["mechanism"] else None
+            self.terms.append((variable, np.array(tap["instances"]), np.array(tap["weights"])))
+
+    def read(self, variables):
+        """Give the sum. `variables` has the potentials under None, and all else under (mechanism, exposure)."""
+        total = 0.0
+        for variable, instances, weights in self.terms:
+            values = variables[variable]
+            total += weights @ values[instances] if np.ndim(values) else weights.sum() * values
+        return total + self.offset
 
 
 class Diverged(Exception):

@@ -2,13 +2,13 @@
 
     python solver.py [RUN ...] [-o FOLDER]
 
-The equations are here; the compartments, parameter values and recordings of each run are in runs.json.
-Units: ms, mV, mM; S/cm2 and mA/cm2 on the membrane; uS, nA and nF at a point. Currents are outward positive.
-The method is NEURON's fixed step: backward Euler for V, then the states at the new V.
+The equations and their constants are here; the compartments, densities, inputs and recordings of each run are in
+runs.json. The method is NEURON's fixed step: start reading at Simulation.step.
+Units: ms, mV, mM; S/cm2 and mA/cm2 on the membrane; uS, nA and nF at a point. Currents are outward positive, though a
+model's own variables, such as iDensity, are inward positive as in NeuroML.
 """
 
 import argparse
-import heapq
 import json
 from pathlib import Path
 
@@ -17,10 +17,12 @@ from scipy.linalg.lapack import dgtsv
 from scipy.special import exprel
 
 HERE = Path(__file__).parent
+LARGEST_EXPONENT = np.array(700.0)
 
 
 def exp(x):
-    return np.exp(np.minimum(x, 700.0))
+    """The exponential, with its argument capped as in NEURON so that it cannot overflow."""
+    return np.exp(np.minimum(x, LARGEST_EXPONENT))
 
 
 def exprelr(x):
@@ -28,64 +30,56 @@ def exprelr(x):
     return 1 / exprel(x)
 
 
-def heaviside(x):
-    return np.heaviside(x, 0.5)
-
-
-class KineticScheme:
-    """Backward Euler for a Markov scheme. `transitions` are (source, target) pairs of state numbers."""
-
-    def __init__(self, size, transitions):
-        self.identity = np.eye(size)
-        flows = np.zeros((len(transitions), size, size))
-        for flow, (source, target) in zip(flows, transitions):
-            flow[source, source] = 1
-            flow[target, source] = -1
-        self.flows = flows.reshape(len(transitions), size * size)
-
-    def advance(self, occupancies, rates, dt):
-        occupancies = np.array(occupancies).T
-        table = np.empty((len(rates), *occupancies.shape[:-1]))
-        for row, rate in enumerate(rates):
-            table[row] = rate
-        matrices = self.identity + (dt * table.T @ self.flows).reshape(*occupancies.shape, -1)
-        if not np.isfinite(table.sum()):
-            return np.full_like(occupancies.T, np.nan)
-        return np.linalg.solve(matrices, occupancies[..., None])[..., 0].T
+def relax(state, steady, tau, dt):
+    """The state after dt, where d(state)/dt = (steady - state) / tau. It is exact while steady and tau hold."""
+    return state + np.expm1(-dt / tau) * (state - steady)
 
 
 class Mechanism:
-    """All instances of a channel, pool or point process. Variables are arrays, or scalars if there is one instance."""
+    """All instances of a channel, pool or point process. A variable is an array, or one number for all instances.
 
+    `constants` are the model's own. The parameters come from runs.json, and one named like a constant replaces it.
+    The Simulation calls those of these methods that a mechanism has:
+
+    start     sets the states at the start of a run
+    current   gives the outward current, and its slope in V
+    advance   moves the states on by one step
+    observe   gives what is recorded
+    """
+
+    constants = {}
     states = ()
-    is_density = True
-    ion = None
+    is_point_process = False
 
-    def __init__(self, data):
-        nodes = np.array(data["nodes"])
-        self.count = len(nodes)
-        self.shares_nodes = len(set(data["nodes"])) < self.count
-        self.nodes = nodes if self.count > 1 else nodes[0]
-        self.peers = np.array(data.get("peers", nodes)).squeeze()
-        for name, values in data["parameters"].items():
-            setattr(self, name, np.array(values).squeeze()[()])
+    def __init__(self, description):
+        self.nodes = squeezed(description["nodes"])
+        for name, values in {**self.constants, **description["parameters"]}.items():
+            values = squeezed(values, float)
+            setattr(self, name, np.asarray(values) if self.nodes.ndim else values)  # NumPy is quickest like with like.
+        for name in self.states:
+            setattr(self, name, squeezed(np.zeros(self.nodes.size)))
 
     def spread_states(self):
+        """Give each instance a value of its own for every state."""
         for name in self.states:
             setattr(self, name, getattr(self, name) + np.zeros(np.shape(self.nodes)))
 
-    def add(self, totals, values):
-        if self.shares_nodes:
+    def add_to(self, totals, values):
+        """Add each instance's value to its node's total. Several instances may share a node."""
+        if self.nodes.ndim:
             np.add.at(totals, self.nodes, values)
         else:
             totals[self.nodes] += values
 
-    def one(self, values, instance):
-        return values[instance] if np.ndim(values) else values
-
     def set_one(self, name, instance, value):
-        chosen = np.arange(self.count).reshape(np.shape(self.nodes)) == instance
+        """Set a variable in one instance only."""
+        chosen = np.arange(self.nodes.size).reshape(self.nodes.shape) == instance
         setattr(self, name, np.where(chosen, value, getattr(self, name))[()])
+
+
+def squeezed(values, dtype=None):
+    """The values as an array or, if there is only one, as a NumPy number, which is far quicker to compute with."""
+    return np.array(values, dtype).squeeze()[()]
 
 
 class NavBasket(Mechanism):
@@ -94,57 +88,67 @@ class NavBasket(Mechanism):
     The sodium channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
     Lemaire et al. 2025 credit to that paper. Every midpoint includes the paper's shift of +20 mV.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m
-    h
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: m, h
     """
 
+    constants = {
+        "m_q10Settings_q10Factor": 2.2,
+        "m_q10Settings_experimentalTemp": 297.15,  # K
+        "m_forwardRate_rate": 2.4956374,  # 1/ms
+        "m_forwardRate_midpoint": -40.84,  # mV
+        "m_forwardRate_scale": 9.722,  # mV
+        "m_reverseRate_rate": 0.3226784,  # 1/ms
+        "m_reverseRate_midpoint": -10.253,  # mV
+        "m_reverseRate_scale": -2.848,  # mV
+        "h_q10Settings_q10Factor": 2.9,
+        "h_q10Settings_experimentalTemp": 297.15,  # K
+        "h_forwardRate_rate": 0.00105,  # 1/ms
+        "h_forwardRate_midpoint": 20.0,  # mV
+        "h_forwardRate_scale": -20.0,  # mV
+        "h_reverseRate_rate": 4.827,  # 1/ms
+        "h_reverseRate_midpoint": 1.354,  # mV
+        "h_reverseRate_scale": 12.452,  # mV
+    }
     states = ("m", "h")
 
-    def start(self, world):
-        celsius = world.celsius
-        m_rateScale_exponent = (celsius + 273.15 - 297.15) / 10.0
-        self.m_rateScale = (2.2**m_rateScale_exponent)
-        self.h_rateScale = (2.9**m_rateScale_exponent)
-        v = world.v[self.nodes]
-        m_forwardRate_x = (v + 40.84) / 9.722
-        m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
-        m_reverseRate_x = (v + 10.253) / (-2.848)
-        m_beta = 0.3226784 * exprelr(-m_reverseRate_x)
-        h_alpha = 0.00105 * exp((v - 20.0) / (-20.0))
-        h_beta = 4.827 / (1.0 + exp((v - 1.354) / (-12.452)))
-        self.m = m_alpha / (m_alpha + m_beta)
-        self.h = h_alpha / (h_alpha + h_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_forwardRate_x = (v - self.m_forwardRate_midpoint) / self.m_forwardRate_scale
+        m_alpha = self.m_forwardRate_rate * exprelr(-m_forwardRate_x)
+        m_reverseRate_x = (v - self.m_reverseRate_midpoint) / self.m_reverseRate_scale
+        m_beta = self.m_reverseRate_rate * exprelr(-m_reverseRate_x)
+        h_alpha = self.h_forwardRate_rate * exp((v - self.h_forwardRate_midpoint) / self.h_forwardRate_scale)
+        h_beta = self.h_reverseRate_rate / (1.0 + exp(-((v - self.h_reverseRate_midpoint) / self.h_reverseRate_scale)))
+        self.m_inf = m_alpha / (m_alpha + m_beta)
+        self.m_tau = 1.0 / ((m_alpha + m_beta) * self.m_rateScale)
+        self.h_inf = h_alpha / (h_alpha + h_beta)
+        self.h_tau = 1.0 / ((h_alpha + h_beta) * self.h_rateScale)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        celsius = simulation.celsius
+        self.m_rateScale = (self.m_q10Settings_q10Factor**((celsius + 273.15 - self.m_q10Settings_experimentalTemp) / 10.0))
+        self.h_rateScale = (self.h_q10Settings_q10Factor**((celsius + 273.15 - self.h_q10Settings_experimentalTemp) / 10.0))
+        self.rates(simulation)
+        self.m = self.m_inf
+        self.h = self.h_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         m_fcond = self.m * self.m * self.m
         channelf = m_fcond * self.h
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_forwardRate_x = (v + 40.84) / 9.722
-        m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
-        m_reverseRate_x = (v + 10.253) / (-2.848)
-        m_beta = 0.3226784 * exprelr(-m_reverseRate_x)
-        m_inf = m_alpha / (m_alpha + m_beta)
-        h_alpha = 0.00105 * exp((v - 20.0) / (-20.0))
-        h_beta = 4.827 / (1.0 + exp((v - 1.354) / (-12.452)))
-        h_inf = h_alpha / (h_alpha + h_beta)
-        self.m = self.m + (1.0 - exp(-dt * ((m_alpha + m_beta) * self.m_rateScale))) * (m_inf - self.m)
-        self.h = self.h + (1.0 - exp(-dt * ((h_alpha + h_beta) * self.h_rateScale))) * (h_inf - self.h)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
+        self.h = relax(self.h, self.h_inf, self.h_tau, simulation.dt)
 
-    def observe(self, world):
-        v = world.v[self.nodes]
-        m_fcond = self.m * self.m * self.m
-        channelf = m_fcond * self.h
-        gDensity = self.condDensity * channelf
-        return {'iDensity': gDensity * (self.erev - v)}
+    def observe(self, simulation):
+        inward = -self.current(simulation)[0]
+        return {"iDensity": inward}
 
 
 class Kv3Basket(Mechanism):
@@ -153,56 +157,67 @@ class Kv3Basket(Mechanism):
     The Kv3-like channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
     Lemaire et al. 2025 credit to that paper.
 
-    condDensity (S/cm2)
-    erev (mV)
-    n
-    n_prime
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: n, n_prime
     """
 
+    constants = {
+        "n_q10Settings_q10Factor": 3.0,
+        "n_q10Settings_experimentalTemp": 297.15,  # K
+        "n_forwardRate_rate": 1.677622,  # 1/ms
+        "n_forwardRate_midpoint": 29.991,  # mV
+        "n_forwardRate_scale": 27.502,  # mV
+        "n_reverseRate_rate": 0.001504,  # 1/ms
+        "n_reverseRate_midpoint": 0.0,  # mV
+        "n_reverseRate_scale": -17.177,  # mV
+        "n_prime_q10Settings_q10Factor": 3.0,
+        "n_prime_q10Settings_experimentalTemp": 297.15,  # K
+        "n_prime_forwardRate_rate": 1.2652806,  # 1/ms
+        "n_prime_forwardRate_midpoint": 33.72,  # mV
+        "n_prime_forwardRate_scale": 12.742,  # mV
+        "n_prime_reverseRate_rate": 0.1379,  # 1/ms
+        "n_prime_reverseRate_midpoint": 0.0,  # mV
+        "n_prime_reverseRate_scale": -500.0,  # mV
+    }
     states = ("n", "n_prime")
 
-    def start(self, world):
-        celsius = world.celsius
-        self.n_rateScale = (3.0**((celsius + 273.15 - 297.15) / 10.0))
-        v = world.v[self.nodes]
-        n_forwardRate_x = (v - 29.991) / 27.502
-        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
-        n_beta = 0.001504 * exp(v / (-17.177))
-        n_prime_forwardRate_x = (v - 33.72) / 12.742
-        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
-        n_prime_beta = 0.1379 * exp(v / (-500.0))
-        self.n = n_alpha / (n_alpha + n_beta)
-        self.n_prime = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        n_forwardRate_x = (v - self.n_forwardRate_midpoint) / self.n_forwardRate_scale
+        n_alpha = self.n_forwardRate_rate * exprelr(-n_forwardRate_x)
+        n_beta = self.n_reverseRate_rate * exp((v - self.n_reverseRate_midpoint) / self.n_reverseRate_scale)
+        n_prime_forwardRate_x = (v - self.n_prime_forwardRate_midpoint) / self.n_prime_forwardRate_scale
+        n_prime_alpha = self.n_prime_forwardRate_rate * exprelr(-n_prime_forwardRate_x)
+        n_prime_beta = self.n_prime_reverseRate_rate * exp((v - self.n_prime_reverseRate_midpoint) / self.n_prime_reverseRate_scale)
+        self.n_inf = n_alpha / (n_alpha + n_beta)
+        self.n_tau = 1.0 / ((n_alpha + n_beta) * self.n_rateScale)
+        self.n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+        self.n_prime_tau = 1.0 / ((n_prime_alpha + n_prime_beta) * self.n_prime_rateScale)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        celsius = simulation.celsius
+        self.n_rateScale = (self.n_q10Settings_q10Factor**((celsius + 273.15 - self.n_q10Settings_experimentalTemp) / 10.0))
+        self.n_prime_rateScale = (self.n_prime_q10Settings_q10Factor**((celsius + 273.15 - self.n_prime_q10Settings_experimentalTemp) / 10.0))
+        self.rates(simulation)
+        self.n = self.n_inf
+        self.n_prime = self.n_prime_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         n_fcond = self.n * self.n * self.n
         channelf = n_fcond * self.n_prime
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        n_forwardRate_x = (v - 29.991) / 27.502
-        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
-        n_beta = 0.001504 * exp(v / (-17.177))
-        n_inf = n_alpha / (n_alpha + n_beta)
-        n_prime_forwardRate_x = (v - 33.72) / 12.742
-        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
-        n_prime_beta = 0.1379 * exp(v / (-500.0))
-        n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
-        n_prime_term = (1.0 - exp(-dt * ((n_prime_alpha + n_prime_beta) * self.n_rateScale))) * (n_prime_inf - self.n_prime)
-        self.n = self.n + (1.0 - exp(-dt * ((n_alpha + n_beta) * self.n_rateScale))) * (n_inf - self.n)
-        self.n_prime = self.n_prime + n_prime_term
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.n = relax(self.n, self.n_inf, self.n_tau, simulation.dt)
+        self.n_prime = relax(self.n_prime, self.n_prime_inf, self.n_prime_tau, simulation.dt)
 
-    def observe(self, world):
-        v = world.v[self.nodes]
-        n_fcond = self.n * self.n * self.n
-        channelf = n_fcond * self.n_prime
-        gDensity = self.condDensity * channelf
-        return {'iDensity': gDensity * (self.erev - v)}
+    def observe(self, simulation):
+        inward = -self.current(simulation)[0]
+        return {"iDensity": inward}
 
 
 class Leak(Mechanism):
@@ -210,13 +225,11 @@ class Leak(Mechanism):
 
     A leak that no one ion carries.
 
-    condDensity (S/cm2)
-    erev (mV)
+    Parameters: condDensity (S/cm2), erev (mV)
     """
 
-
-    def current(self, world):
-        v = world.v[self.nodes]
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         iDensity = self.condDensity * (self.erev - v)
         return -iDensity, self.condDensity
 
@@ -227,59 +240,65 @@ class NavBasket_2(Mechanism):
     The sodium channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
     Lemaire et al. 2025 credit to that paper. Every midpoint includes the paper's shift of +20 mV.
 
-    condDensity (S/cm2)
-    erev (mV)
-    h_forwardRate_rate (/ms)
-    h_reverseRate_rate (/ms)
-    m
-    h
+    Parameters: condDensity (S/cm2), erev (mV), h_forwardRate_rate (1/ms), h_reverseRate_rate (1/ms)
+    States: m, h
     """
 
+    constants = {
+        "m_q10Settings_q10Factor": 2.2,
+        "m_q10Settings_experimentalTemp": 297.15,  # K
+        "m_forwardRate_rate": 2.4956374,  # 1/ms
+        "m_forwardRate_midpoint": -40.84,  # mV
+        "m_forwardRate_scale": 9.722,  # mV
+        "m_reverseRate_rate": 0.3226784,  # 1/ms
+        "m_reverseRate_midpoint": -10.253,  # mV
+        "m_reverseRate_scale": -2.848,  # mV
+        "h_q10Settings_q10Factor": 2.9,
+        "h_q10Settings_experimentalTemp": 297.15,  # K
+        "h_forwardRate_midpoint": 20.0,  # mV
+        "h_forwardRate_scale": -20.0,  # mV
+        "h_reverseRate_midpoint": 1.354,  # mV
+        "h_reverseRate_scale": 12.452,  # mV
+    }
     states = ("m", "h")
 
-    def start(self, world):
-        celsius = world.celsius
-        m_rateScale_exponent = (celsius + 273.15 - 297.15) / 10.0
-        self.m_rateScale = (2.2**m_rateScale_exponent)
-        self.h_rateScale = (2.9**m_rateScale_exponent)
-        v = world.v[self.nodes]
-        m_forwardRate_x = (v + 40.84) / 9.722
-        m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
-        m_reverseRate_x = (v + 10.253) / (-2.848)
-        m_beta = 0.3226784 * exprelr(-m_reverseRate_x)
-        h_alpha = self.h_forwardRate_rate * exp((v - 20.0) / (-20.0))
-        h_beta = self.h_reverseRate_rate / (1.0 + exp((v - 1.354) / (-12.452)))
-        self.m = m_alpha / (m_alpha + m_beta)
-        self.h = h_alpha / (h_alpha + h_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_forwardRate_x = (v - self.m_forwardRate_midpoint) / self.m_forwardRate_scale
+        m_alpha = self.m_forwardRate_rate * exprelr(-m_forwardRate_x)
+        m_reverseRate_x = (v - self.m_reverseRate_midpoint) / self.m_reverseRate_scale
+        m_beta = self.m_reverseRate_rate * exprelr(-m_reverseRate_x)
+        h_alpha = self.h_forwardRate_rate * exp((v - self.h_forwardRate_midpoint) / self.h_forwardRate_scale)
+        h_beta = self.h_reverseRate_rate / (1.0 + exp(-((v - self.h_reverseRate_midpoint) / self.h_reverseRate_scale)))
+        self.m_inf = m_alpha / (m_alpha + m_beta)
+        self.m_tau = 1.0 / ((m_alpha + m_beta) * self.m_rateScale)
+        self.h_inf = h_alpha / (h_alpha + h_beta)
+        self.h_tau = 1.0 / ((h_alpha + h_beta) * self.h_rateScale)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        celsius = simulation.celsius
+        self.m_rateScale = (self.m_q10Settings_q10Factor**((celsius + 273.15 - self.m_q10Settings_experimentalTemp) / 10.0))
+        self.h_rateScale = (self.h_q10Settings_q10Factor**((celsius + 273.15 - self.h_q10Settings_experimentalTemp) / 10.0))
+        self.rates(simulation)
+        self.m = self.m_inf
+        self.h = self.h_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         m_fcond = self.m * self.m * self.m
         channelf = m_fcond * self.h
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_forwardRate_x = (v + 40.84) / 9.722
-        m_alpha = 2.4956374 * exprelr(-m_forwardRate_x)
-        m_reverseRate_x = (v + 10.253) / (-2.848)
-        m_beta = 0.3226784 * exprelr(-m_reverseRate_x)
-        m_inf = m_alpha / (m_alpha + m_beta)
-        h_alpha = self.h_forwardRate_rate * exp((v - 20.0) / (-20.0))
-        h_beta = self.h_reverseRate_rate / (1.0 + exp((v - 1.354) / (-12.452)))
-        h_inf = h_alpha / (h_alpha + h_beta)
-        self.m = self.m + (1.0 - exp(-dt * ((m_alpha + m_beta) * self.m_rateScale))) * (m_inf - self.m)
-        self.h = self.h + (1.0 - exp(-dt * ((h_alpha + h_beta) * self.h_rateScale))) * (h_inf - self.h)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
+        self.h = relax(self.h, self.h_inf, self.h_tau, simulation.dt)
 
-    def observe(self, world):
-        v = world.v[self.nodes]
-        m_fcond = self.m * self.m * self.m
-        channelf = m_fcond * self.h
-        gDensity = self.condDensity * channelf
-        return {'iDensity': gDensity * (self.erev - v)}
+    def observe(self, simulation):
+        inward = -self.current(simulation)[0]
+        return {"iDensity": inward}
 
 
 class Kv3Basket_2(Mechanism):
@@ -288,53 +307,60 @@ class Kv3Basket_2(Mechanism):
     The Kv3-like channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
     Lemaire et al. 2025 credit to that paper.
 
-    condDensity (S/cm2)
-    erev (mV)
-    n_forwardRate_midpoint (mV)
-    n_reverseRate_midpoint (mV)
-    n_prime_forwardRate_midpoint (mV)
-    n_prime_reverseRate_midpoint (mV)
-    n
-    n_prime
+    Parameters: condDensity (S/cm2), erev (mV), n_forwardRate_midpoint (mV), n_reverseRate_midpoint (mV),
+        n_prime_forwardRate_midpoint (mV), n_prime_reverseRate_midpoint (mV)
+    States: n, n_prime
     """
 
+    constants = {
+        "n_q10Settings_q10Factor": 3.0,
+        "n_q10Settings_experimentalTemp": 297.15,  # K
+        "n_forwardRate_rate": 1.677622,  # 1/ms
+        "n_forwardRate_scale": 27.502,  # mV
+        "n_reverseRate_rate": 0.001504,  # 1/ms
+        "n_reverseRate_scale": -17.177,  # mV
+        "n_prime_q10Settings_q10Factor": 3.0,
+        "n_prime_q10Settings_experimentalTemp": 297.15,  # K
+        "n_prime_forwardRate_rate": 1.2652806,  # 1/ms
+        "n_prime_forwardRate_scale": 12.742,  # mV
+        "n_prime_reverseRate_rate": 0.1379,  # 1/ms
+        "n_prime_reverseRate_scale": -500.0,  # mV
+    }
     states = ("n", "n_prime")
 
-    def start(self, world):
-        celsius = world.celsius
-        self.n_rateScale = (3.0**((celsius + 273.15 - 297.15) / 10.0))
-        v = world.v[self.nodes]
-        n_forwardRate_x = (v - self.n_forwardRate_midpoint) / 27.502
-        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
-        n_beta = 0.001504 * exp((v - self.n_reverseRate_midpoint) / (-17.177))
-        n_prime_forwardRate_x = (v - self.n_prime_forwardRate_midpoint) / 12.742
-        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
-        n_prime_beta = 0.1379 * exp((v - self.n_prime_reverseRate_midpoint) / (-500.0))
-        self.n = n_alpha / (n_alpha + n_beta)
-        self.n_prime = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        n_forwardRate_x = (v - self.n_forwardRate_midpoint) / self.n_forwardRate_scale
+        n_alpha = self.n_forwardRate_rate * exprelr(-n_forwardRate_x)
+        n_beta = self.n_reverseRate_rate * exp((v - self.n_reverseRate_midpoint) / self.n_reverseRate_scale)
+        n_prime_forwardRate_x = (v - self.n_prime_forwardRate_midpoint) / self.n_prime_forwardRate_scale
+        n_prime_alpha = self.n_prime_forwardRate_rate * exprelr(-n_prime_forwardRate_x)
+        n_prime_beta = self.n_prime_reverseRate_rate * exp((v - self.n_prime_reverseRate_midpoint) / self.n_prime_reverseRate_scale)
+        self.n_inf = n_alpha / (n_alpha + n_beta)
+        self.n_tau = 1.0 / ((n_alpha + n_beta) * self.n_rateScale)
+        self.n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+        self.n_prime_tau = 1.0 / ((n_prime_alpha + n_prime_beta) * self.n_prime_rateScale)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        celsius = simulation.celsius
+        self.n_rateScale = (self.n_q10Settings_q10Factor**((celsius + 273.15 - self.n_q10Settings_experimentalTemp) / 10.0))
+        self.n_prime_rateScale = (self.n_prime_q10Settings_q10Factor**((celsius + 273.15 - self.n_prime_q10Settings_experimentalTemp) / 10.0))
+        self.rates(simulation)
+        self.n = self.n_inf
+        self.n_prime = self.n_prime_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         n_fcond = self.n * self.n * self.n
         channelf = n_fcond * self.n_prime
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        n_forwardRate_x = (v - self.n_forwardRate_midpoint) / 27.502
-        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
-        n_beta = 0.001504 * exp((v - self.n_reverseRate_midpoint) / (-17.177))
-        n_inf = n_alpha / (n_alpha + n_beta)
-        n_prime_forwardRate_x = (v - self.n_prime_forwardRate_midpoint) / 12.742
-        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
-        n_prime_beta = 0.1379 * exp((v - self.n_prime_reverseRate_midpoint) / (-500.0))
-        n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
-        n_prime_term = (1.0 - exp(-dt * ((n_prime_alpha + n_prime_beta) * self.n_rateScale))) * (n_prime_inf - self.n_prime)
-        self.n = self.n + (1.0 - exp(-dt * ((n_alpha + n_beta) * self.n_rateScale))) * (n_inf - self.n)
-        self.n_prime = self.n_prime + n_prime_term
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.n = relax(self.n, self.n_inf, self.n_tau, simulation.dt)
+        self.n_prime = relax(self.n_prime, self.n_prime_inf, self.n_prime_tau, simulation.dt)
 
 
 class Kv3Basket_3(Mechanism):
@@ -343,113 +369,145 @@ class Kv3Basket_3(Mechanism):
     The Kv3-like channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
     Lemaire et al. 2025 credit to that paper.
 
-    n_instances
-    condDensity (S/cm2)
-    erev (mV)
-    n
-    n_prime
+    Parameters: n_instances, condDensity (S/cm2), erev (mV)
+    States: n, n_prime
     """
 
+    constants = {
+        "n_q10Settings_q10Factor": 3.0,
+        "n_q10Settings_experimentalTemp": 297.15,  # K
+        "n_forwardRate_rate": 1.677622,  # 1/ms
+        "n_forwardRate_midpoint": 29.991,  # mV
+        "n_forwardRate_scale": 27.502,  # mV
+        "n_reverseRate_rate": 0.001504,  # 1/ms
+        "n_reverseRate_midpoint": 0.0,  # mV
+        "n_reverseRate_scale": -17.177,  # mV
+        "n_prime_q10Settings_q10Factor": 3.0,
+        "n_prime_q10Settings_experimentalTemp": 297.15,  # K
+        "n_prime_forwardRate_rate": 1.2652806,  # 1/ms
+        "n_prime_forwardRate_midpoint": 33.72,  # mV
+        "n_prime_forwardRate_scale": 12.742,  # mV
+        "n_prime_reverseRate_rate": 0.1379,  # 1/ms
+        "n_prime_reverseRate_midpoint": 0.0,  # mV
+        "n_prime_reverseRate_scale": -500.0,  # mV
+    }
     states = ("n", "n_prime")
 
-    def start(self, world):
-        celsius = world.celsius
-        self.n_rateScale = (3.0**((celsius + 273.15 - 297.15) / 10.0))
-        v = world.v[self.nodes]
-        n_forwardRate_x = (v - 29.991) / 27.502
-        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
-        n_beta = 0.001504 * exp(v / (-17.177))
-        n_prime_forwardRate_x = (v - 33.72) / 12.742
-        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
-        n_prime_beta = 0.1379 * exp(v / (-500.0))
-        self.n = n_alpha / (n_alpha + n_beta)
-        self.n_prime = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        n_forwardRate_x = (v - self.n_forwardRate_midpoint) / self.n_forwardRate_scale
+        n_alpha = self.n_forwardRate_rate * exprelr(-n_forwardRate_x)
+        n_beta = self.n_reverseRate_rate * exp((v - self.n_reverseRate_midpoint) / self.n_reverseRate_scale)
+        n_prime_forwardRate_x = (v - self.n_prime_forwardRate_midpoint) / self.n_prime_forwardRate_scale
+        n_prime_alpha = self.n_prime_forwardRate_rate * exprelr(-n_prime_forwardRate_x)
+        n_prime_beta = self.n_prime_reverseRate_rate * exp((v - self.n_prime_reverseRate_midpoint) / self.n_prime_reverseRate_scale)
+        self.n_inf = n_alpha / (n_alpha + n_beta)
+        self.n_tau = 1.0 / ((n_alpha + n_beta) * self.n_rateScale)
+        self.n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+        self.n_prime_tau = 1.0 / ((n_prime_alpha + n_prime_beta) * self.n_prime_rateScale)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        celsius = simulation.celsius
+        self.n_rateScale = (self.n_q10Settings_q10Factor**((celsius + 273.15 - self.n_q10Settings_experimentalTemp) / 10.0))
+        self.n_prime_rateScale = (self.n_prime_q10Settings_q10Factor**((celsius + 273.15 - self.n_prime_q10Settings_experimentalTemp) / 10.0))
+        self.rates(simulation)
+        self.n = self.n_inf
+        self.n_prime = self.n_prime_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         n_fcond = (self.n**self.n_instances)
         channelf = n_fcond * self.n_prime
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        n_forwardRate_x = (v - 29.991) / 27.502
-        n_alpha = np.where(n_forwardRate_x != 0.0, 1.677622 * exprelr(-n_forwardRate_x), 1.677622)
-        n_beta = 0.001504 * exp(v / (-17.177))
-        n_inf = n_alpha / (n_alpha + n_beta)
-        n_prime_forwardRate_x = (v - 33.72) / 12.742
-        n_prime_alpha = np.where(n_prime_forwardRate_x != 0.0, 1.2652806 * exprelr(-n_prime_forwardRate_x), 1.2652806)
-        n_prime_beta = 0.1379 * exp(v / (-500.0))
-        n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
-        n_prime_term = (1.0 - exp(-dt * ((n_prime_alpha + n_prime_beta) * self.n_rateScale))) * (n_prime_inf - self.n_prime)
-        self.n = self.n + (1.0 - exp(-dt * ((n_alpha + n_beta) * self.n_rateScale))) * (n_inf - self.n)
-        self.n_prime = self.n_prime + n_prime_term
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.n = relax(self.n, self.n_inf, self.n_tau, simulation.dt)
+        self.n_prime = relax(self.n_prime, self.n_prime_inf, self.n_prime_tau, simulation.dt)
 
 
 class NaTriggered(Mechanism):
     """The channel na_triggered, from triggered.channel.nml:4.
 
-    condDensity (S/cm2)
-    erev (mV)
-    waveform_steadyState_elapsed (ms)
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: waveform_steadyState_elapsed (ms)
     """
 
+    constants = {
+        "waveform_steadyState_onset": 0.0,  # ms
+        "waveform_steadyState_tauDecay": 0.089,  # ms
+        "waveform_steadyState_tauRise": 0.04,  # ms
+        "waveform_steadyState_trigger": -52.5,  # mV
+    }
     states = ("waveform_steadyState_elapsed",)
 
-    def start(self, world):
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        self.waveform_steadyState_elapsed_rate = np.where((v > self.waveform_steadyState_trigger) | (self.waveform_steadyState_elapsed > 5e-10), 1.0, 0.0)
+
+    def start(self, simulation):
+        waveform_steadyState_peakTime_factor = np.log(self.waveform_steadyState_tauDecay / self.waveform_steadyState_tauRise) * self.waveform_steadyState_tauRise
+        waveform_steadyState_peakTime = waveform_steadyState_peakTime_factor * self.waveform_steadyState_tauDecay / (self.waveform_steadyState_tauDecay - self.waveform_steadyState_tauRise)
+        self.waveform_steadyState_height = exp(-waveform_steadyState_peakTime / self.waveform_steadyState_tauDecay) - exp(-waveform_steadyState_peakTime / self.waveform_steadyState_tauRise)
         self.waveform_steadyState_elapsed = 0.0
 
-    def current(self, world):
-        v = world.v[self.nodes]
-        channelf_then = (exp(-self.waveform_steadyState_elapsed / 0.089) - exp(-self.waveform_steadyState_elapsed / 0.04)) / 0.286596819820011
-        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, channelf_then, 0.0)
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
+        channelf_exponent = (self.waveform_steadyState_onset - self.waveform_steadyState_elapsed) / self.waveform_steadyState_tauDecay
+        channelf_exponent_2 = (self.waveform_steadyState_onset - self.waveform_steadyState_elapsed) / self.waveform_steadyState_tauRise
+        channelf = np.where(self.waveform_steadyState_elapsed > self.waveform_steadyState_onset + 5e-10, (exp(channelf_exponent) - exp(channelf_exponent_2)) / self.waveform_steadyState_height, 0.0)
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        waveform_steadyState_running = np.where((v > -52.5) | (self.waveform_steadyState_elapsed > 5e-10), 1.0, 0.0)
-        self.waveform_steadyState_elapsed = self.waveform_steadyState_elapsed + dt * waveform_steadyState_running
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.waveform_steadyState_elapsed = self.waveform_steadyState_elapsed + simulation.dt * self.waveform_steadyState_elapsed_rate
 
-    def observe(self, world):
-        v = world.v[self.nodes]
-        channelf_then = (exp(-self.waveform_steadyState_elapsed / 0.089) - exp(-self.waveform_steadyState_elapsed / 0.04)) / 0.286596819820011
-        channelf = np.where(self.waveform_steadyState_elapsed > 5e-10, channelf_then, 0.0)
-        gDensity = self.condDensity * channelf
-        return {'iDensity': gDensity * (self.erev - v)}
+    def observe(self, simulation):
+        inward = -self.current(simulation)[0]
+        return {"iDensity": inward}
 
 
 class KTriggered(Mechanism):
     """The channel k_triggered, from triggered.channel.nml:9.
 
-    condDensity (S/cm2)
-    erev (mV)
-    waveform_steadyState_elapsed (ms)
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: waveform_steadyState_elapsed (ms)
     """
 
+    constants = {
+        "waveform_steadyState_onset": 0.123,  # ms
+        "waveform_steadyState_tauDecay": 0.714,  # ms
+        "waveform_steadyState_tauRise": 0.1,  # ms
+        "waveform_steadyState_trigger": -52.5,  # mV
+    }
     states = ("waveform_steadyState_elapsed",)
 
-    def start(self, world):
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        self.waveform_steadyState_elapsed_rate = np.where((v > self.waveform_steadyState_trigger) | (self.waveform_steadyState_elapsed > 5e-10), 1.0, 0.0)
+
+    def start(self, simulation):
+        waveform_steadyState_peakTime_factor = np.log(self.waveform_steadyState_tauDecay / self.waveform_steadyState_tauRise) * self.waveform_steadyState_tauRise
+        waveform_steadyState_peakTime = waveform_steadyState_peakTime_factor * self.waveform_steadyState_tauDecay / (self.waveform_steadyState_tauDecay - self.waveform_steadyState_tauRise)
+        self.waveform_steadyState_height = exp(-waveform_steadyState_peakTime / self.waveform_steadyState_tauDecay) - exp(-waveform_steadyState_peakTime / self.waveform_steadyState_tauRise)
         self.waveform_steadyState_elapsed = 0.0
 
-    def current(self, world):
-        v = world.v[self.nodes]
-        channelf_numerator = exp((0.123 - self.waveform_steadyState_elapsed) / 0.714) - exp((0.123 - self.waveform_steadyState_elapsed) / 0.1)
-        channelf = np.where(self.waveform_steadyState_elapsed > 0.1230000005, channelf_numerator / 0.624354667398925, 0.0)
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
+        channelf_exponent = (self.waveform_steadyState_onset - self.waveform_steadyState_elapsed) / self.waveform_steadyState_tauDecay
+        channelf_exponent_2 = (self.waveform_steadyState_onset - self.waveform_steadyState_elapsed) / self.waveform_steadyState_tauRise
+        channelf = np.where(self.waveform_steadyState_elapsed > self.waveform_steadyState_onset + 5e-10, (exp(channelf_exponent) - exp(channelf_exponent_2)) / self.waveform_steadyState_height, 0.0)
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        waveform_steadyState_running = np.where((v > -52.5) | (self.waveform_steadyState_elapsed > 5e-10), 1.0, 0.0)
-        self.waveform_steadyState_elapsed = self.waveform_steadyState_elapsed + dt * waveform_steadyState_running
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.waveform_steadyState_elapsed = self.waveform_steadyState_elapsed + simulation.dt * self.waveform_steadyState_elapsed_rate
 
 
 class VoltageClamp(Mechanism):
@@ -457,253 +515,262 @@ class VoltageClamp(Mechanism):
 
     The 0 for targetVoltage is a stand-in: the study plays a waveform there.
 
-    delay (ms)
-    duration (ms)
-    targetVoltage (mV)
-    simpleSeriesResistance (mV/nA)
-    weight
+    Parameters: delay (ms), duration (ms), targetVoltage (mV), simpleSeriesResistance (mV/nA), weight
     """
 
-    is_density = False
+    is_point_process = True
 
-    def current(self, world):
-        v = world.v[self.nodes]
-        t = world.t
-        x0_case = np.where(t >= self.delay - 5e-10, self.weight * (self.targetVoltage - v) / self.simpleSeriesResistance, 0.0)
-        x1_case = np.where(t > self.duration + self.delay + 5e-10, 0.0, np.where(t >= self.delay - 5e-10, -self.weight / self.simpleSeriesResistance, 0.0))
-        return -np.where(t > self.duration + self.delay + 5e-10, 0.0, x0_case), -x1_case
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
+        t = simulation.t
+        current_case = np.where(t >= self.delay - 5e-10, self.weight * (self.targetVoltage - v) / self.simpleSeriesResistance, 0.0)
+        slope_case = np.where(t > self.duration + self.delay + 5e-10, 0.0, np.where(t >= self.delay - 5e-10, -self.weight / self.simpleSeriesResistance, 0.0))
+        return -np.where(t > self.duration + self.delay + 5e-10, 0.0, current_case), -slope_case
 
 
 class PulseGenerator(Mechanism):
     """The point process pulseGenerator, from study.toml:202.
 
-    delay (ms)
-    duration (ms)
-    amplitude (nA)
-    weight
+    Parameters: delay (ms), duration (ms), amplitude (nA), weight
     """
 
-    is_density = False
+    is_point_process = True
 
-    def current(self, world):
-        t = world.t
-        x0_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
-        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, x0_case), 0.0
+    def current(self, simulation):
+        t = simulation.t
+        current_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
+        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, current_case), 0.0
 
 
 MECHANISMS = {kind.__name__: kind for kind in Mechanism.__subclasses__()}
 
 
 class Cable:
-    """The axial coupling of a forest of nodes, and its linear solve in time proportional to their number.
+    """The nodes of all cells, each joined to its parent by an axial conductance, its `coupling`.
 
-    Each node continues the path of its parent if it has the largest subtree among its siblings, and starts a new path
-    otherwise. Paths then nest only logarithmically deep, and all paths of one depth are one tridiagonal system.
+    Backward Euler asks for the change dV that, at each node n with neighbours m, satisfies
+
+        membrane[n] dV[n] + sum of coupling[n, m] (dV[n] - dV[m]) = net inward current[n]
+
+    Along an unbranched path these equations are tridiagonal. So each tree is cut into paths: a node continues its
+    parent's path if it has the largest subtree among its siblings, and starts a side branch otherwise. The paths from
+    the roots are level 0, their side branches level 1, and so on; N nodes make at most log2(N) + 1 levels.
+
+    A side branch meets the rest of its tree at one node, its joint. `solve` eliminates the levels from the outermost
+    inwards, each into the equations of its joints, solves level 0, and substitutes back outwards. That is Hines's
+    (1984) elimination, taken a level at a time instead of a node at a time.
     """
 
     def __init__(self, parent, coupling):
         count = len(parent)
         self.coupling = np.array(coupling, dtype=float)
+        # A root, whose coupling is 0, stands in as its own parent.
         self.parent = np.where(np.array(parent) < 0, np.arange(count), parent)
-        self.diagonal = self.coupling + np.bincount(self.parent, self.coupling, count)
-        self.levels = [self.level(paths) for paths in self.paths_by_depth(parent)] if max(parent) >= 0 else []
-
-    @staticmethod
-    def paths_by_depth(parent):
-        size, heir = [1] * len(parent), {}
-        for node in reversed(range(len(parent))):
-            if parent[node] >= 0:
-                size[parent[node]] += size[node]
-                heir[parent[node]] = max(heir.get(parent[node], node), node, key=size.__getitem__)
-        depths, path_of, levels = {-1: -1}, {}, {}
-        for node, above in enumerate(parent):
-            if heir.get(above) == node:
-                depths[node], path_of[node] = depths[above], path_of[above]
-            else:
-                depths[node], path_of[node] = depths[above] + 1, []
-                levels.setdefault(depths[node], []).append(path_of[node])
-            path_of[node].append(node)
-        return [levels[depth] for depth in sorted(levels)]
-
-    def level(self, paths):
-        nodes = np.concatenate(paths)
-        lengths = [len(path) for path in paths]
-        heads = np.cumsum([0, *lengths[:-1]])
-        link = np.zeros(len(nodes))
-        link[heads] = self.coupling[nodes[heads]]
-        joints = self.parent[nodes[heads]]
-        return nodes, (link - self.coupling[nodes])[1:], link, heads, joints, np.repeat(joints, lengths)
+        self.total_coupling = self.coupling + np.bincount(self.parent, self.coupling, count)
+        self.trunk, *self.branches = [Level(paths, self.parent, self.coupling) for paths in paths_by_level(parent)]
 
     def axial_currents(self, v):
-        flow = self.coupling * (v[self.parent] - v)
-        return flow - np.bincount(self.parent, flow, len(v))
+        """The current into each node from its neighbours."""
+        from_parent = self.coupling * (v[self.parent] - v)
+        return from_parent - np.bincount(self.parent, from_parent, len(v))
 
-    def solve(self, diagonal, rhs):
-        """The change in V for the membrane's `diagonal` and the net inward currents `rhs`."""
-        if not self.levels:
-            return rhs / diagonal
-        diagonal = diagonal + self.diagonal
-        branches = []
-        for nodes, off, link, heads, joints, anchors in self.levels[:0:-1]:
-            # A branch's change is `free + pull * change at its joint`; fold that into the joint's row.
-            free, pull = tridiagonal(off, diagonal[nodes], np.array([rhs[nodes], link]).T).T
-            np.add.at(rhs, joints, link[heads] * free[heads])
-            np.add.at(diagonal, joints, -link[heads] * pull[heads])
-            branches.append((nodes, anchors, free, pull))
-        nodes, off = self.levels[0][:2]
-        change = np.empty_like(rhs)
-        change[nodes] = tridiagonal(off, diagonal[nodes], rhs[nodes])
-        for nodes, anchors, free, pull in reversed(branches):
-            change[nodes] = free + pull * change[anchors]
+    def solve(self, membrane, inward):
+        """The change in V. `membrane` is each node's C/dt plus its slope conductance, and `inward` its net current."""
+        diagonal = membrane + self.total_coupling
+        eliminated = []
+        for level in reversed(self.branches):
+            # On a branch, dV = free + pull * dV[joint]: `free` is its change if the joint stood still, and `pull` the
+            # part of the joint's change that reaches it. Putting that into the joint's equation removes the branch.
+            sources = np.array([inward[level.nodes], level.to_joint]).T
+            free, pull = tridiagonal(level.off_diagonal, diagonal[level.nodes], sources).T
+            np.add.at(inward, level.joints, level.head_coupling * free[level.heads])
+            np.add.at(diagonal, level.joints, -level.head_coupling * pull[level.heads])
+            eliminated.append((level, free, pull))
+        change = np.empty_like(inward)
+        nodes = self.trunk.nodes
+        change[nodes] = tridiagonal(self.trunk.off_diagonal, diagonal[nodes], inward[nodes])
+        for level, free, pull in reversed(eliminated):
+            change[level.nodes] = free + pull * change[level.joint_of_node]
         return change
 
 
-def tridiagonal(off, diagonal, rhs):
+class Level:
+    """The paths of one level, laid end to end as a single tridiagonal system."""
+
+    def __init__(self, paths, parent, coupling):
+        lengths = [len(path) for path in paths]
+        self.nodes = np.concatenate(paths)
+        self.heads = np.cumsum([0, *lengths[:-1]])  # Where in `nodes` each path begins.
+        self.joints = parent[self.nodes[self.heads]]
+        self.joint_of_node = np.repeat(self.joints, lengths)
+        self.head_coupling = coupling[self.nodes[self.heads]]
+        # A head is coupled to its joint, and not to the node that happens to lie before it.
+        self.to_joint = np.zeros(len(self.nodes))
+        self.to_joint[self.heads] = self.head_coupling
+        self.off_diagonal = (self.to_joint - coupling[self.nodes])[1:]
+
+
+def paths_by_level(parent):
+    """Cut the trees into unbranched paths, and list those of each level. Parents come before their children."""
+    subtree_size, largest_child = [1] * len(parent), {}
+    for node in reversed(range(len(parent))):
+        above = parent[node]
+        if above >= 0:
+            subtree_size[above] += subtree_size[node]
+            if above not in largest_child or subtree_size[node] > subtree_size[largest_child[above]]:
+                largest_child[above] = node
+    level_of, path_of, levels = {}, {}, {}
+    for node, above in enumerate(parent):
+        if largest_child.get(above) == node:
+            level_of[node], path_of[node] = level_of[above], path_of[above]
+        else:
+            level_of[node], path_of[node] = level_of[above] + 1 if above >= 0 else 0, []
+            levels.setdefault(level_of[node], []).append(path_of[node])
+        path_of[node].append(node)
+    return [levels[level] for level in sorted(levels)]
+
+
+def tridiagonal(off_diagonal, diagonal, sources):
+    """Solve a symmetric tridiagonal system with LAPACK. A singular one gives NaN."""
     if len(diagonal) == 1:
-        return rhs / diagonal
-    *_, solution, singular = dgtsv(off, diagonal, off, rhs)
+        return sources / diagonal
+    *_, solution, singular = dgtsv(off_diagonal, diagonal, off_diagonal, sources)
     return solution * np.nan if singular else solution
 
 
 class Simulation:
-    """One entry of runs.json. Mechanisms know it as `world`."""
+    """One entry of runs.json. Mechanisms read the potential `v`, the time `t` and the like from it."""
 
     def __init__(self, run):
+        for key in ["sources", "events", "initial_state"]:
+            if run[key] not in (None, []):
+                raise ValueError(f"this solver was written for runs without {key}: export the model again")
         self.description = run
         nodes = run["nodes"]
         self.cable = Cable(nodes["parent"], nodes["coupling"])
-        self.area, self.capacitance = np.array(nodes["area"]), np.array(nodes["capacitance"])
+        self.area, self.capacitance = np.array(nodes["area"]), np.array(nodes["capacitance"])  # um2, nF
+        self.per_node = 1e-2 * self.area  # Turns mA/cm2 into nA, and S/cm2 into uS.
         self.celsius = np.float64(run["celsius"])
         self.t, self.dt = np.float64(0), np.float64(run["phases"][0]["step"])
-        self.concentrations = {name: np.full_like(self.area, value) for name, value in {'cai': 5e-05, 'cao': 2.0, 'ca2i': 5e-05, 'ca2o': 2.0}.items()}
-        self.ion_currents = {ion: np.zeros_like(self.area) for ion in run["pooled_ions"]}
-        self.mechanisms = {data["type"]: MECHANISMS[data["type"]](data) for data in run["mechanisms"]}
-        self.currents, self.dynamic, self.observed = (
-            [mechanism for mechanism in self.mechanisms.values() if hasattr(mechanism, method)]
-            for method in ("current", "advance", "observe")
-        )
-        self.probes = [
-            [(self.mechanisms.get(tap["mechanism"]), tap["exposure"], np.array(tap["instances"]), np.array(tap["weights"]))
-             for tap in probe["taps"]]
-            for probe in run["probes"]
-        ]
-        self.levels = [0] * len(run["sources"])
-        self.queue = sorted(map(tuple, run["events"]))
-        self.spikes = []
-        self.start(np.array(nodes["start_potential"], dtype=float))
+        self.mechanisms = {entry["type"]: MECHANISMS[entry["type"]](entry) for entry in run["mechanisms"]}
+        self.conducting = self.mechanisms_with("current")
+        self.advancing = self.mechanisms_with("advance")
+        self.observed = self.mechanisms_with("observe")
+        self.probes = [Probe(entry) for entry in run["probes"]]
+        self.spikes, self.settling = [], []
+        with np.errstate(all="ignore"):
+            self.start(np.array(nodes["start_potential"], dtype=float))
+
+    def mechanisms_with(self, method):
+        return [mechanism for mechanism in self.mechanisms.values() if hasattr(mechanism, method)]
 
     def start(self, potential):
+        """Set the potential, and start every mechanism: at the run's gate_potential, if it has one."""
         gate_potential = self.description["gate_potential"]
         self.v = potential if gate_potential is None else np.full_like(potential, gate_potential)
-        self.play(0)
-        with np.errstate(all="ignore"):
-            for mechanism in self.mechanisms.values():
-                if hasattr(mechanism, "start"):
-                    mechanism.start(self)
-                mechanism.spread_states()
+        self.play_waveforms(0)
+        for mechanism in self.mechanisms_with("start"):
+            mechanism.start(self)
+            mechanism.spread_states()
         self.v = potential
-        if self.description["initial_state"]:
-            self.start_from(**self.description["initial_state"])
-
-    def start_from(self, potentials, states):
-        """Replace the start values, with a steady state that was found beforehand."""
-        self.v = np.array(potentials, dtype=float)
-        for kind, variables in states.items():
-            mechanism = self.mechanisms[kind]
-            for name, values in variables.items():
-                values = np.array(values, dtype=float).reshape(np.shape(mechanism.nodes))[()]
-                if name in self.concentrations:
-                    self.concentrations[name][mechanism.nodes] = values
-                else:
-                    setattr(mechanism, name, values)
-
-    def play(self, sample):
-        for waveform in self.description["waveforms"]:
-            self.mechanisms[waveform["mechanism"]].set_one(waveform["parameter"], waveform["instance"], waveform["values"][sample])
-
-    def detect(self, time, only=None):
-        """A source fires when its level rises: the potential is above threshold, or a mechanism's count goes up."""
-        for index, source in enumerate(self.description["sources"]):
-            if only is not None and only != (source.get("mechanism"), source.get("instance")):
-                continue
-            if "threshold" in source:
-                level = self.v[source["node"]] > source["threshold"]
-            else:
-                mechanism = self.mechanisms[source["mechanism"]]
-                level = mechanism.one(mechanism.spike_count, source["instance"])
-            if level > self.levels[index]:
-                self.spikes.append((index, time))
-                for delay, target, instance in source["targets"]:
-                    heapq.heappush(self.queue, (time + delay, target, instance))
-            self.levels[index] = level
-
-    def deliver(self, until):
-        while self.queue and self.queue[0][0] <= until:
-            time, name, instance = heapq.heappop(self.queue)
-            mechanism, self.t = self.mechanisms[name], np.float64(time)
-            if hasattr(mechanism, "receive"):
-                for state, values in mechanism.receive(self).items():
-                    mechanism.set_one(state, instance, values)
-                self.detect(time, (name, instance))
-
-    def advance_potential(self):
-        current, conductance = np.zeros((2, len(self.v)))
-        point_current, point_conductance = np.zeros((2, len(self.v)))
-        for total in self.ion_currents.values():
-            total[:] = 0
-        for mechanism in self.currents:
-            i, g = mechanism.current(self)
-            mechanism.add(current if mechanism.is_density else point_current, i)
-            mechanism.add(conductance if mechanism.is_density else point_conductance, g)
-            if mechanism.ion in self.ion_currents:
-                mechanism.add(self.ion_currents[mechanism.ion], i)
-        to_point_units = 1e-2 * self.area
-        diagonal = self.capacitance / self.dt + to_point_units * conductance + point_conductance
-        rhs = self.cable.axial_currents(self.v) - to_point_units * current - point_current
-        self.v += self.cable.solve(diagonal, rhs)
-
-    def sample(self):
-        seen = {mechanism: mechanism.observe(self) for mechanism in self.observed}
-        row = []
-        for taps in self.probes:
-            total = 0.0
-            for mechanism, exposure, instances, weights in taps:
-                values = seen[mechanism][exposure] if mechanism else self.v
-                total += weights @ values[instances] if np.ndim(values) else weights.sum() * values
-            row.append(total)
-        return row
 
     def run(self):
-        """The recorded columns in SI units, and the spikes as (source, time in ms)."""
+        """Give the recorded columns in SI units, and the spikes as (source, time in ms)."""
         phases = self.description["phases"]
-        rows = np.empty((phases[-1]["steps"] + 1, len(self.probes)))
-        offsets = np.array([probe["offset"] for probe in self.description["probes"]])
-        settling = []
+        last = len(phases) - 1
+        self.rows = np.empty((phases[last]["steps"] + 1, len(self.probes)))
         with np.errstate(all="ignore"):
             for number, phase in enumerate(phases):
-                recorded = number == len(phases) - 1
                 self.t, self.dt = np.float64(phase["start"]), np.float64(phase["step"])
-                if recorded:
-                    rows[0] = self.sample()
+                if number == last:
+                    self.read_probes(0)
                 for step in range(phase["steps"]):
-                    now = phase["start"] + step * self.dt
-                    if number == len(phases) - 2 and step in self.description["settling_steps"]:
-                        settling.append(self.sample() + offsets)
-                    self.detect(now)
-                    self.deliver(now + self.dt / 2)
-                    if recorded:
-                        self.play(step + 1)
-                    self.t = now + self.dt / 2
-                    self.advance_potential()
-                    if not np.abs(self.v).max() < 1000000.0:
-                        raise Diverged(number, step)
-                    self.t = now + self.dt
-                    for mechanism in self.dynamic:
-                        mechanism.advance(self)
-                    if recorded:
-                        rows[step + 1] = self.sample()
-        self.settling = np.array(settling).T
-        return (rows + offsets).T, self.spikes
+                    # Earlier phases let the model settle. A few samples show whether it did.
+                    if number == last - 1 and step in self.description["settling_steps"]:
+                        self.settling.append(self.probe_values())
+                    self.position = number, step
+                    self.step(phase["start"] + step * self.dt, step + 1 if number == last else None)
+        self.settling = np.array(self.settling).T
+        return self.rows.T, self.spikes
+
+    def step(self, now, sample):
+        """Go from `now` to `now + dt`, which is recorded as the given sample unless that is None."""
+        self.deliver_events(now)
+        current, conductance = self.evaluate_currents(now + self.dt / 2, sample)
+        self.solve_potential(current, conductance)
+        self.advance_states(now + self.dt)
+        self.read_probes(sample)
+
+    def deliver_events(self, now):
+        """Stage 1: no run here has spikes to detect or events to deliver."""
+
+    def evaluate_currents(self, middle, sample):
+        """Stage 2: give each node's outward current (nA) and its slope (uS), at the old potential and states."""
+        self.t = middle
+        if sample is not None:
+            self.play_waveforms(sample)
+        density_current, density_slope = np.zeros((2, len(self.v)))
+        point_current, point_slope = np.zeros((2, len(self.v)))
+        for mechanism in self.conducting:
+            current, slope = mechanism.current(self)
+            if mechanism.is_point_process:
+                mechanism.add_to(point_current, current)
+                mechanism.add_to(point_slope, slope)
+                continue
+            mechanism.add_to(density_current, current)
+            mechanism.add_to(density_slope, slope)
+        return self.per_node * density_current + point_current, self.per_node * density_slope + point_slope
+
+    def solve_potential(self, current, conductance):
+        """Stage 3: take a backward Euler step for V, with each membrane current as a straight line in V."""
+        membrane = self.capacitance / self.dt + conductance
+        self.v += self.cable.solve(membrane, self.cable.axial_currents(self.v) - current)
+        if not np.abs(self.v).max() < 1000000.0:
+            raise Diverged(*self.position)
+
+    def advance_states(self, end):
+        """Stage 4: advance pools, then channels, then point processes, at the new potential."""
+        self.t = end
+        for mechanism in self.advancing:
+            mechanism.advance(self)
+
+    def read_probes(self, sample):
+        """Stage 5: record. A current belongs to the potential and the states of the same sample."""
+        if sample is not None:
+            self.rows[sample] = self.probe_values()
+
+    def probe_values(self):
+        """Give each probe's present value, in SI units."""
+        variables = {None: self.v}
+        for mechanism in self.observed:
+            for exposure, values in mechanism.observe(self).items():
+                variables[type(mechanism).__name__, exposure] = values
+        return [probe.read(variables) for probe in self.probes]
+
+    def play_waveforms(self, sample):
+        """Give each parameter that follows a waveform its value for this sample."""
+        for waveform in self.description["waveforms"]:
+            mechanism = self.mechanisms[waveform["mechanism"]]
+            mechanism.set_one(waveform["parameter"], waveform["instance"], waveform["values"][sample])
+
+
+class Probe:
+    """One recorded column: a weighted sum of potentials, or of a mechanism's variable over its instances."""
+
+    def __init__(self, description):
+        self.offset = description["offset"]
+        self.terms = []
+        for tap in description["taps"]:
+            variable = (tap["mechanism"], tap["exposure"]) if tap["mechanism"] else None
+            self.terms.append((variable, np.array(tap["instances"]), np.array(tap["weights"])))
+
+    def read(self, variables):
+        """Give the sum. `variables` has the potentials under None, and all else under (mechanism, exposure)."""
+        total = 0.0
+        for variable, instances, weights in self.terms:
+            values = variables[variable]
+            total += weights @ values[instances] if np.ndim(values) else weights.sum() * values
+        return total + self.offset
 
 
 class Diverged(Exception):

@@ -2,13 +2,13 @@
 
     python solver.py [RUN ...] [-o FOLDER]
 
-The equations are here; the compartments, parameter values and recordings of each run are in runs.json.
-Units: ms, mV, mM; S/cm2 and mA/cm2 on the membrane; uS, nA and nF at a point. Currents are outward positive.
-The method is NEURON's fixed step: backward Euler for V, then the states at the new V.
+The equations and their constants are here; the compartments, densities, inputs and recordings of each run are in
+runs.json. The method is NEURON's fixed step: start reading at Simulation.step.
+Units: ms, mV, mM; S/cm2 and mA/cm2 on the membrane; uS, nA and nF at a point. Currents are outward positive, though a
+model's own variables, such as iDensity, are inward positive as in NeuroML.
 """
 
 import argparse
-import heapq
 import json
 from pathlib import Path
 
@@ -17,10 +17,12 @@ from scipy.linalg.lapack import dgtsv
 from scipy.special import exprel
 
 HERE = Path(__file__).parent
+LARGEST_EXPONENT = np.array(700.0)
 
 
 def exp(x):
-    return np.exp(np.minimum(x, 700.0))
+    """The exponential, with its argument capped as in NEURON so that it cannot overflow."""
+    return np.exp(np.minimum(x, LARGEST_EXPONENT))
 
 
 def exprelr(x):
@@ -28,64 +30,51 @@ def exprelr(x):
     return 1 / exprel(x)
 
 
-def heaviside(x):
-    return np.heaviside(x, 0.5)
-
-
-class KineticScheme:
-    """Backward Euler for a Markov scheme. `transitions` are (source, target) pairs of state numbers."""
-
-    def __init__(self, size, transitions):
-        self.identity = np.eye(size)
-        flows = np.zeros((len(transitions), size, size))
-        for flow, (source, target) in zip(flows, transitions):
-            flow[source, source] = 1
-            flow[target, source] = -1
-        self.flows = flows.reshape(len(transitions), size * size)
-
-    def advance(self, occupancies, rates, dt):
-        occupancies = np.array(occupancies).T
-        table = np.empty((len(rates), *occupancies.shape[:-1]))
-        for row, rate in enumerate(rates):
-            table[row] = rate
-        matrices = self.identity + (dt * table.T @ self.flows).reshape(*occupancies.shape, -1)
-        if not np.isfinite(table.sum()):
-            return np.full_like(occupancies.T, np.nan)
-        return np.linalg.solve(matrices, occupancies[..., None])[..., 0].T
+def relax(state, steady, tau, dt):
+    """The state after dt, where d(state)/dt = (steady - state) / tau. It is exact while steady and tau hold."""
+    return state + np.expm1(-dt / tau) * (state - steady)
 
 
 class Mechanism:
-    """All instances of a channel, pool or point process. Variables are arrays, or scalars if there is one instance."""
+    """All instances of a channel, pool or point process. A variable is an array, or one number for all instances.
 
+    `constants` are the model's own. The parameters come from runs.json, and one named like a constant replaces it.
+    The Simulation calls those of these methods that a mechanism has:
+
+    start     sets the states at the start of a run
+    current   gives the outward current, and its slope in V
+    advance   moves the states on by one step
+    observe   gives what is recorded
+    """
+
+    constants = {}
     states = ()
-    is_density = True
-    ion = None
+    is_point_process = False
 
-    def __init__(self, data):
-        nodes = np.array(data["nodes"])
-        self.count = len(nodes)
-        self.shares_nodes = len(set(data["nodes"])) < self.count
-        self.nodes = nodes if self.count > 1 else nodes[0]
-        self.peers = np.array(data.get("peers", nodes)).squeeze()
-        for name, values in data["parameters"].items():
-            setattr(self, name, np.array(values).squeeze()[()])
+    def __init__(self, description):
+        self.nodes = squeezed(description["nodes"])
+        for name, values in {**self.constants, **description["parameters"]}.items():
+            values = squeezed(values, float)
+            setattr(self, name, np.asarray(values) if self.nodes.ndim else values)  # NumPy is quickest like with like.
+        for name in self.states:
+            setattr(self, name, squeezed(np.zeros(self.nodes.size)))
 
     def spread_states(self):
+        """Give each instance a value of its own for every state."""
         for name in self.states:
             setattr(self, name, getattr(self, name) + np.zeros(np.shape(self.nodes)))
 
-    def add(self, totals, values):
-        if self.shares_nodes:
+    def add_to(self, totals, values):
+        """Add each instance's value to its node's total. Several instances may share a node."""
+        if self.nodes.ndim:
             np.add.at(totals, self.nodes, values)
         else:
             totals[self.nodes] += values
 
-    def one(self, values, instance):
-        return values[instance] if np.ndim(values) else values
 
-    def set_one(self, name, instance, value):
-        chosen = np.arange(self.count).reshape(np.shape(self.nodes)) == instance
-        setattr(self, name, np.where(chosen, value, getattr(self, name))[()])
+def squeezed(values, dtype=None):
+    """The values as an array or, if there is only one, as a NumPy number, which is far quicker to compute with."""
+    return np.array(values, dtype).squeeze()[()]
 
 
 class MfbNa(Mechanism):
@@ -94,53 +83,66 @@ class MfbNa(Mechanism):
     The sodium channel of hippocampal mossy fibre boutons (Engel and Jonas 2005). The midpoints include
     a shift of +12 mV.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m
-    h
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: m, h
     """
 
+    constants = {
+        "m_q10Settings_q10Factor": 3.0,
+        "m_q10Settings_experimentalTemp": 296.15,  # K
+        "m_forwardRate_rate": 1661.6464379,  # 1/ms
+        "m_forwardRate_midpoint": 117.023,  # mV
+        "m_forwardRate_scale": 17.7094,  # mV
+        "m_reverseRate_rate": 0.168396,  # 1/ms
+        "m_reverseRate_midpoint": 12.0,  # mV
+        "m_reverseRate_scale": -23.2707,  # mV
+        "h_q10Settings_q10Factor": 3.0,
+        "h_q10Settings_experimentalTemp": 296.15,  # K
+        "h_forwardRate_rate": 0.000354,  # 1/ms
+        "h_forwardRate_midpoint": 12.0,  # mV
+        "h_forwardRate_scale": -18.706,  # mV
+        "h_reverseRate_rate": 6.62694,  # 1/ms
+        "h_reverseRate_midpoint": -5.6769,  # mV
+        "h_reverseRate_scale": 13.3097,  # mV
+    }
     states = ("m", "h")
 
-    def start(self, world):
-        celsius = world.celsius
-        self.m_rateScale = (3.0**((celsius + 273.15 - 296.15) / 10.0))
-        v = world.v[self.nodes]
-        m_forwardRate_x = (v - 117.023) / 17.7094
-        m_alpha = 1661.6464379 * exprelr(-m_forwardRate_x)
-        m_beta = 0.168396 * exp((v - 12.0) / (-23.2707))
-        h_alpha = 0.000354 * exp((v - 12.0) / (-18.706))
-        h_beta = 6.62694 / (1.0 + exp((v + 5.6769) / (-13.3097)))
-        self.m = m_alpha / (m_alpha + m_beta)
-        self.h = h_alpha / (h_alpha + h_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_forwardRate_x = (v - self.m_forwardRate_midpoint) / self.m_forwardRate_scale
+        m_alpha = self.m_forwardRate_rate * exprelr(-m_forwardRate_x)
+        m_beta = self.m_reverseRate_rate * exp((v - self.m_reverseRate_midpoint) / self.m_reverseRate_scale)
+        h_alpha = self.h_forwardRate_rate * exp((v - self.h_forwardRate_midpoint) / self.h_forwardRate_scale)
+        h_beta = self.h_reverseRate_rate / (1.0 + exp(-((v - self.h_reverseRate_midpoint) / self.h_reverseRate_scale)))
+        self.m_inf = m_alpha / (m_alpha + m_beta)
+        self.m_tau = 1.0 / ((m_alpha + m_beta) * self.m_rateScale)
+        self.h_inf = h_alpha / (h_alpha + h_beta)
+        self.h_tau = 1.0 / ((h_alpha + h_beta) * self.h_rateScale)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        celsius = simulation.celsius
+        self.m_rateScale = (self.m_q10Settings_q10Factor**((celsius + 273.15 - self.m_q10Settings_experimentalTemp) / 10.0))
+        self.h_rateScale = (self.h_q10Settings_q10Factor**((celsius + 273.15 - self.h_q10Settings_experimentalTemp) / 10.0))
+        self.rates(simulation)
+        self.m = self.m_inf
+        self.h = self.h_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         m_fcond = self.m * self.m * self.m
         channelf = m_fcond * self.h
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_forwardRate_x = (v - 117.023) / 17.7094
-        m_alpha = 1661.6464379 * exprelr(-m_forwardRate_x)
-        m_beta = 0.168396 * exp((v - 12.0) / (-23.2707))
-        m_inf = m_alpha / (m_alpha + m_beta)
-        h_alpha = 0.000354 * exp((v - 12.0) / (-18.706))
-        h_beta = 6.62694 / (1.0 + exp((v + 5.6769) / (-13.3097)))
-        h_inf = h_alpha / (h_alpha + h_beta)
-        self.m = self.m + (1.0 - exp(-dt * ((m_alpha + m_beta) * self.m_rateScale))) * (m_inf - self.m)
-        self.h = self.h + (1.0 - exp(-dt * ((h_alpha + h_beta) * self.m_rateScale))) * (h_inf - self.h)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
+        self.h = relax(self.h, self.h_inf, self.h_tau, simulation.dt)
 
-    def observe(self, world):
-        v = world.v[self.nodes]
-        m_fcond = self.m * self.m * self.m
-        channelf = m_fcond * self.h
-        gDensity = self.condDensity * channelf
-        return {'iDensity': gDensity * (self.erev - v)}
+    def observe(self, simulation):
+        inward = -self.current(simulation)[0]
+        return {"iDensity": inward}
 
 
 class MfbK(Mechanism):
@@ -149,46 +151,62 @@ class MfbK(Mechanism):
     The potassium channel of hippocampal mossy fibre boutons: Hodgkin and Huxley's activation, with the
     inactivation of Kv1.4 (Wissmann et al. 2003).
 
-    condDensity (S/cm2)
-    erev (mV)
-    n
-    r
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: n, r
     """
 
+    constants = {
+        "n_q10Settings_q10Factor": 3.0,
+        "n_q10Settings_experimentalTemp": 296.15,  # K
+        "n_forwardRate_rate": 0.1,  # 1/ms
+        "n_forwardRate_midpoint": -55.0,  # mV
+        "n_forwardRate_scale": 10.0,  # mV
+        "n_reverseRate_rate": 0.125,  # 1/ms
+        "n_reverseRate_midpoint": -65.0,  # mV
+        "n_reverseRate_scale": -80.0,  # mV
+        "r_q10Settings_q10Factor": 3.0,
+        "r_q10Settings_experimentalTemp": 296.15,  # K
+        "r_forwardRate_rate": 2.56077e-05,  # 1/ms
+        "r_forwardRate_midpoint": 0.0,  # mV
+        "r_forwardRate_scale": -45.4217,  # mV
+        "r_reverseRate_rate": 0.0330402,  # 1/ms
+        "r_reverseRate_midpoint": -45.6599,  # mV
+        "r_reverseRate_scale": 2.30235,  # mV
+    }
     states = ("n", "r")
 
-    def start(self, world):
-        celsius = world.celsius
-        self.n_rateScale = (3.0**((celsius + 273.15 - 296.15) / 10.0))
-        v = world.v[self.nodes]
-        n_forwardRate_x = (v + 55.0) / 10.0
-        n_alpha = 0.1 * exprelr(-n_forwardRate_x)
-        n_beta = 0.125 * exp((v + 65.0) / (-80.0))
-        r_alpha = 2.56077e-05 * exp(v / (-45.4217))
-        r_beta = 0.0330402 / (1.0 + exp((v + 45.6599) / (-2.30235)))
-        self.n = n_alpha / (n_alpha + n_beta)
-        self.r = r_alpha / (r_alpha + r_beta)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        n_forwardRate_x = (v - self.n_forwardRate_midpoint) / self.n_forwardRate_scale
+        n_alpha = self.n_forwardRate_rate * exprelr(-n_forwardRate_x)
+        n_beta = self.n_reverseRate_rate * exp((v - self.n_reverseRate_midpoint) / self.n_reverseRate_scale)
+        r_alpha = self.r_forwardRate_rate * exp((v - self.r_forwardRate_midpoint) / self.r_forwardRate_scale)
+        r_beta = self.r_reverseRate_rate / (1.0 + exp(-((v - self.r_reverseRate_midpoint) / self.r_reverseRate_scale)))
+        self.n_inf = n_alpha / (n_alpha + n_beta)
+        self.n_tau = 1.0 / ((n_alpha + n_beta) * self.n_rateScale)
+        self.r_inf = r_alpha / (r_alpha + r_beta)
+        self.r_tau = 1.0 / ((r_alpha + r_beta) * self.r_rateScale)
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        celsius = simulation.celsius
+        self.n_rateScale = (self.n_q10Settings_q10Factor**((celsius + 273.15 - self.n_q10Settings_experimentalTemp) / 10.0))
+        self.r_rateScale = (self.r_q10Settings_q10Factor**((celsius + 273.15 - self.r_q10Settings_experimentalTemp) / 10.0))
+        self.rates(simulation)
+        self.n = self.n_inf
+        self.r = self.r_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         n_fcond = self.n * self.n * self.n * self.n
         channelf = n_fcond * self.r
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        n_forwardRate_x = (v + 55.0) / 10.0
-        n_alpha = 0.1 * exprelr(-n_forwardRate_x)
-        n_beta = 0.125 * exp((v + 65.0) / (-80.0))
-        n_inf = n_alpha / (n_alpha + n_beta)
-        r_alpha = 2.56077e-05 * exp(v / (-45.4217))
-        r_beta = 0.0330402 / (1.0 + exp((v + 45.6599) / (-2.30235)))
-        r_inf = r_alpha / (r_alpha + r_beta)
-        self.n = self.n + (1.0 - exp(-dt * ((n_alpha + n_beta) * self.n_rateScale))) * (n_inf - self.n)
-        self.r = self.r + (1.0 - exp(-dt * ((r_alpha + r_beta) * self.n_rateScale))) * (r_inf - self.r)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.n = relax(self.n, self.n_inf, self.n_tau, simulation.dt)
+        self.r = relax(self.r, self.r_inf, self.r_tau, simulation.dt)
 
 
 class Leak(Mechanism):
@@ -196,13 +214,11 @@ class Leak(Mechanism):
 
     A leak that no one ion carries.
 
-    condDensity (S/cm2)
-    erev (mV)
+    Parameters: condDensity (S/cm2), erev (mV)
     """
 
-
-    def current(self, world):
-        v = world.v[self.nodes]
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         iDensity = self.condDensity * (self.erev - v)
         return -iDensity, self.condDensity
 
@@ -210,233 +226,178 @@ class Leak(Mechanism):
 class PulseGenerator(Mechanism):
     """The point process pulseGenerator, from study.toml:16.
 
-    delay (ms)
-    duration (ms)
-    amplitude (nA)
-    weight
+    Parameters: delay (ms), duration (ms), amplitude (nA), weight
     """
 
-    is_density = False
+    is_point_process = True
 
-    def current(self, world):
-        t = world.t
-        x0_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
-        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, x0_case), 0.0
+    def current(self, simulation):
+        t = simulation.t
+        current_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
+        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, current_case), 0.0
 
 
 MECHANISMS = {kind.__name__: kind for kind in Mechanism.__subclasses__()}
 
 
 class Cable:
-    """The axial coupling of a forest of nodes, and its linear solve in time proportional to their number.
+    """The nodes of all cells, each joined to its parent by an axial conductance, its `coupling`.
 
-    Each node continues the path of its parent if it has the largest subtree among its siblings, and starts a new path
-    otherwise. Paths then nest only logarithmically deep, and all paths of one depth are one tridiagonal system.
+    Backward Euler asks for the change dV that, at each node n with neighbours m, satisfies
+
+        membrane[n] dV[n] + sum of coupling[n, m] (dV[n] - dV[m]) = net inward current[n]
+
+    No cell here has a branch, so each node's neighbours are next to it in number, and the equations are tridiagonal.
     """
 
     def __init__(self, parent, coupling):
         count = len(parent)
         self.coupling = np.array(coupling, dtype=float)
+        # A root, whose coupling is 0, stands in as its own parent.
         self.parent = np.where(np.array(parent) < 0, np.arange(count), parent)
-        self.diagonal = self.coupling + np.bincount(self.parent, self.coupling, count)
-        self.levels = [self.level(paths) for paths in self.paths_by_depth(parent)] if max(parent) >= 0 else []
-
-    @staticmethod
-    def paths_by_depth(parent):
-        size, heir = [1] * len(parent), {}
-        for node in reversed(range(len(parent))):
-            if parent[node] >= 0:
-                size[parent[node]] += size[node]
-                heir[parent[node]] = max(heir.get(parent[node], node), node, key=size.__getitem__)
-        depths, path_of, levels = {-1: -1}, {}, {}
-        for node, above in enumerate(parent):
-            if heir.get(above) == node:
-                depths[node], path_of[node] = depths[above], path_of[above]
-            else:
-                depths[node], path_of[node] = depths[above] + 1, []
-                levels.setdefault(depths[node], []).append(path_of[node])
-            path_of[node].append(node)
-        return [levels[depth] for depth in sorted(levels)]
-
-    def level(self, paths):
-        nodes = np.concatenate(paths)
-        lengths = [len(path) for path in paths]
-        heads = np.cumsum([0, *lengths[:-1]])
-        link = np.zeros(len(nodes))
-        link[heads] = self.coupling[nodes[heads]]
-        joints = self.parent[nodes[heads]]
-        return nodes, (link - self.coupling[nodes])[1:], link, heads, joints, np.repeat(joints, lengths)
+        self.total_coupling = self.coupling + np.bincount(self.parent, self.coupling, count)
 
     def axial_currents(self, v):
-        flow = self.coupling * (v[self.parent] - v)
-        return flow - np.bincount(self.parent, flow, len(v))
+        """The current into each node from its neighbours."""
+        from_parent = self.coupling * (v[self.parent] - v)
+        return from_parent - np.bincount(self.parent, from_parent, len(v))
 
-    def solve(self, diagonal, rhs):
-        """The change in V for the membrane's `diagonal` and the net inward currents `rhs`."""
-        if not self.levels:
-            return rhs / diagonal
-        diagonal = diagonal + self.diagonal
-        branches = []
-        for nodes, off, link, heads, joints, anchors in self.levels[:0:-1]:
-            # A branch's change is `free + pull * change at its joint`; fold that into the joint's row.
-            free, pull = tridiagonal(off, diagonal[nodes], np.array([rhs[nodes], link]).T).T
-            np.add.at(rhs, joints, link[heads] * free[heads])
-            np.add.at(diagonal, joints, -link[heads] * pull[heads])
-            branches.append((nodes, anchors, free, pull))
-        nodes, off = self.levels[0][:2]
-        change = np.empty_like(rhs)
-        change[nodes] = tridiagonal(off, diagonal[nodes], rhs[nodes])
-        for nodes, anchors, free, pull in reversed(branches):
-            change[nodes] = free + pull * change[anchors]
-        return change
+    def solve(self, membrane, inward):
+        """The change in V. `membrane` is each node's C/dt plus its slope conductance, and `inward` its net current."""
+        diagonal = membrane + self.total_coupling
+        return tridiagonal(-self.coupling[1:], diagonal, inward)
 
 
-def tridiagonal(off, diagonal, rhs):
+def tridiagonal(off_diagonal, diagonal, sources):
+    """Solve a symmetric tridiagonal system with LAPACK. A singular one gives NaN."""
     if len(diagonal) == 1:
-        return rhs / diagonal
-    *_, solution, singular = dgtsv(off, diagonal, off, rhs)
+        return sources / diagonal
+    *_, solution, singular = dgtsv(off_diagonal, diagonal, off_diagonal, sources)
     return solution * np.nan if singular else solution
 
 
 class Simulation:
-    """One entry of runs.json. Mechanisms know it as `world`."""
+    """One entry of runs.json. Mechanisms read the potential `v`, the time `t` and the like from it."""
 
     def __init__(self, run):
+        for key in ["sources", "events", "waveforms", "initial_state", "gate_potential"]:
+            if run[key] not in (None, []):
+                raise ValueError(f"this solver was written for runs without {key}: export the model again")
         self.description = run
         nodes = run["nodes"]
         self.cable = Cable(nodes["parent"], nodes["coupling"])
-        self.area, self.capacitance = np.array(nodes["area"]), np.array(nodes["capacitance"])
+        self.area, self.capacitance = np.array(nodes["area"]), np.array(nodes["capacitance"])  # um2, nF
+        self.per_node = 1e-2 * self.area  # Turns mA/cm2 into nA, and S/cm2 into uS.
         self.celsius = np.float64(run["celsius"])
         self.t, self.dt = np.float64(0), np.float64(run["phases"][0]["step"])
-        self.concentrations = {name: np.full_like(self.area, value) for name, value in {'cai': 5e-05, 'cao': 2.0, 'ca2i': 5e-05, 'ca2o': 2.0}.items()}
-        self.ion_currents = {ion: np.zeros_like(self.area) for ion in run["pooled_ions"]}
-        self.mechanisms = {data["type"]: MECHANISMS[data["type"]](data) for data in run["mechanisms"]}
-        self.currents, self.dynamic, self.observed = (
-            [mechanism for mechanism in self.mechanisms.values() if hasattr(mechanism, method)]
-            for method in ("current", "advance", "observe")
-        )
-        self.probes = [
-            [(self.mechanisms.get(tap["mechanism"]), tap["exposure"], np.array(tap["instances"]), np.array(tap["weights"]))
-             for tap in probe["taps"]]
-            for probe in run["probes"]
-        ]
-        self.levels = [0] * len(run["sources"])
-        self.queue = sorted(map(tuple, run["events"]))
-        self.spikes = []
-        self.start(np.array(nodes["start_potential"], dtype=float))
+        self.mechanisms = {entry["type"]: MECHANISMS[entry["type"]](entry) for entry in run["mechanisms"]}
+        self.conducting = self.mechanisms_with("current")
+        self.advancing = self.mechanisms_with("advance")
+        self.observed = self.mechanisms_with("observe")
+        self.probes = [Probe(entry) for entry in run["probes"]]
+        self.spikes, self.settling = [], []
+        with np.errstate(all="ignore"):
+            self.start(np.array(nodes["start_potential"], dtype=float))
+
+    def mechanisms_with(self, method):
+        return [mechanism for mechanism in self.mechanisms.values() if hasattr(mechanism, method)]
 
     def start(self, potential):
-        gate_potential = self.description["gate_potential"]
-        self.v = potential if gate_potential is None else np.full_like(potential, gate_potential)
-        self.play(0)
-        with np.errstate(all="ignore"):
-            for mechanism in self.mechanisms.values():
-                if hasattr(mechanism, "start"):
-                    mechanism.start(self)
-                mechanism.spread_states()
+        """Set the potential, and start every mechanism at it."""
         self.v = potential
-        if self.description["initial_state"]:
-            self.start_from(**self.description["initial_state"])
-
-    def start_from(self, potentials, states):
-        """Replace the start values, with a steady state that was found beforehand."""
-        self.v = np.array(potentials, dtype=float)
-        for kind, variables in states.items():
-            mechanism = self.mechanisms[kind]
-            for name, values in variables.items():
-                values = np.array(values, dtype=float).reshape(np.shape(mechanism.nodes))[()]
-                if name in self.concentrations:
-                    self.concentrations[name][mechanism.nodes] = values
-                else:
-                    setattr(mechanism, name, values)
-
-    def play(self, sample):
-        for waveform in self.description["waveforms"]:
-            self.mechanisms[waveform["mechanism"]].set_one(waveform["parameter"], waveform["instance"], waveform["values"][sample])
-
-    def detect(self, time, only=None):
-        """A source fires when its level rises: the potential is above threshold, or a mechanism's count goes up."""
-        for index, source in enumerate(self.description["sources"]):
-            if only is not None and only != (source.get("mechanism"), source.get("instance")):
-                continue
-            if "threshold" in source:
-                level = self.v[source["node"]] > source["threshold"]
-            else:
-                mechanism = self.mechanisms[source["mechanism"]]
-                level = mechanism.one(mechanism.spike_count, source["instance"])
-            if level > self.levels[index]:
-                self.spikes.append((index, time))
-                for delay, target, instance in source["targets"]:
-                    heapq.heappush(self.queue, (time + delay, target, instance))
-            self.levels[index] = level
-
-    def deliver(self, until):
-        while self.queue and self.queue[0][0] <= until:
-            time, name, instance = heapq.heappop(self.queue)
-            mechanism, self.t = self.mechanisms[name], np.float64(time)
-            if hasattr(mechanism, "receive"):
-                for state, values in mechanism.receive(self).items():
-                    mechanism.set_one(state, instance, values)
-                self.detect(time, (name, instance))
-
-    def advance_potential(self):
-        current, conductance = np.zeros((2, len(self.v)))
-        point_current, point_conductance = np.zeros((2, len(self.v)))
-        for total in self.ion_currents.values():
-            total[:] = 0
-        for mechanism in self.currents:
-            i, g = mechanism.current(self)
-            mechanism.add(current if mechanism.is_density else point_current, i)
-            mechanism.add(conductance if mechanism.is_density else point_conductance, g)
-            if mechanism.ion in self.ion_currents:
-                mechanism.add(self.ion_currents[mechanism.ion], i)
-        to_point_units = 1e-2 * self.area
-        diagonal = self.capacitance / self.dt + to_point_units * conductance + point_conductance
-        rhs = self.cable.axial_currents(self.v) - to_point_units * current - point_current
-        self.v += self.cable.solve(diagonal, rhs)
-
-    def sample(self):
-        seen = {mechanism: mechanism.observe(self) for mechanism in self.observed}
-        row = []
-        for taps in self.probes:
-            total = 0.0
-            for mechanism, exposure, instances, weights in taps:
-                values = seen[mechanism][exposure] if mechanism else self.v
-                total += weights @ values[instances] if np.ndim(values) else weights.sum() * values
-            row.append(total)
-        return row
+        for mechanism in self.mechanisms_with("start"):
+            mechanism.start(self)
+            mechanism.spread_states()
 
     def run(self):
-        """The recorded columns in SI units, and the spikes as (source, time in ms)."""
+        """Give the recorded columns in SI units, and the spikes as (source, time in ms)."""
         phases = self.description["phases"]
-        rows = np.empty((phases[-1]["steps"] + 1, len(self.probes)))
-        offsets = np.array([probe["offset"] for probe in self.description["probes"]])
-        settling = []
+        last = len(phases) - 1
+        self.rows = np.empty((phases[last]["steps"] + 1, len(self.probes)))
         with np.errstate(all="ignore"):
             for number, phase in enumerate(phases):
-                recorded = number == len(phases) - 1
                 self.t, self.dt = np.float64(phase["start"]), np.float64(phase["step"])
-                if recorded:
-                    rows[0] = self.sample()
+                if number == last:
+                    self.read_probes(0)
                 for step in range(phase["steps"]):
-                    now = phase["start"] + step * self.dt
-                    if number == len(phases) - 2 and step in self.description["settling_steps"]:
-                        settling.append(self.sample() + offsets)
-                    self.detect(now)
-                    self.deliver(now + self.dt / 2)
-                    if recorded:
-                        self.play(step + 1)
-                    self.t = now + self.dt / 2
-                    self.advance_potential()
-                    if not np.abs(self.v).max() < 1000000.0:
-                        raise Diverged(number, step)
-                    self.t = now + self.dt
-                    for mechanism in self.dynamic:
-                        mechanism.advance(self)
-                    if recorded:
-                        rows[step + 1] = self.sample()
-        self.settling = np.array(settling).T
-        return (rows + offsets).T, self.spikes
+                    # Earlier phases let the model settle. A few samples show whether it did.
+                    if number == last - 1 and step in self.description["settling_steps"]:
+                        self.settling.append(self.probe_values())
+                    self.position = number, step
+                    self.step(phase["start"] + step * self.dt, step + 1 if number == last else None)
+        self.settling = np.array(self.settling).T
+        return self.rows.T, self.spikes
+
+    def step(self, now, sample):
+        """Go from `now` to `now + dt`, which is recorded as the given sample unless that is None."""
+        self.deliver_events(now)
+        current, conductance = self.evaluate_currents(now + self.dt / 2)
+        self.solve_potential(current, conductance)
+        self.advance_states(now + self.dt)
+        self.read_probes(sample)
+
+    def deliver_events(self, now):
+        """Stage 1: no run here has spikes to detect or events to deliver."""
+
+    def evaluate_currents(self, middle):
+        """Stage 2: give each node's outward current (nA) and its slope (uS), at the old potential and states."""
+        self.t = middle
+        density_current, density_slope = np.zeros((2, len(self.v)))
+        point_current, point_slope = np.zeros((2, len(self.v)))
+        for mechanism in self.conducting:
+            current, slope = mechanism.current(self)
+            if mechanism.is_point_process:
+                mechanism.add_to(point_current, current)
+                mechanism.add_to(point_slope, slope)
+                continue
+            mechanism.add_to(density_current, current)
+            mechanism.add_to(density_slope, slope)
+        return self.per_node * density_current + point_current, self.per_node * density_slope + point_slope
+
+    def solve_potential(self, current, conductance):
+        """Stage 3: take a backward Euler step for V, with each membrane current as a straight line in V."""
+        membrane = self.capacitance / self.dt + conductance
+        self.v += self.cable.solve(membrane, self.cable.axial_currents(self.v) - current)
+        if not np.abs(self.v).max() < 1000000.0:
+            raise Diverged(*self.position)
+
+    def advance_states(self, end):
+        """Stage 4: advance pools, then channels, then point processes, at the new potential."""
+        self.t = end
+        for mechanism in self.advancing:
+            mechanism.advance(self)
+
+    def read_probes(self, sample):
+        """Stage 5: record. A current belongs to the potential and the states of the same sample."""
+        if sample is not None:
+            self.rows[sample] = self.probe_values()
+
+    def probe_values(self):
+        """Give each probe's present value, in SI units."""
+        variables = {None: self.v}
+        for mechanism in self.observed:
+            for exposure, values in mechanism.observe(self).items():
+                variables[type(mechanism).__name__, exposure] = values
+        return [probe.read(variables) for probe in self.probes]
+
+
+class Probe:
+    """One recorded column: a weighted sum of potentials, or of a mechanism's variable over its instances."""
+
+    def __init__(self, description):
+        self.offset = description["offset"]
+        self.terms = []
+        for tap in description["taps"]:
+            variable = (tap["mechanism"], tap["exposure"]) if tap["mechanism"] else None
+            self.terms.append((variable, np.array(tap["instances"]), np.array(tap["weights"])))
+
+    def read(self, variables):
+        """Give the sum. `variables` has the potentials under None, and all else under (mechanism, exposure)."""
+        total = 0.0
+        for variable, instances, weights in self.terms:
+            values = variables[variable]
+            total += weights @ values[instances] if np.ndim(values) else weights.sum() * values
+        return total + self.offset
 
 
 class Diverged(Exception):

@@ -2,9 +2,10 @@
 
     python solver.py [RUN ...] [-o FOLDER]
 
-The equations are here; the compartments, parameter values and recordings of each run are in runs.json.
-Units: ms, mV, mM; S/cm2 and mA/cm2 on the membrane; uS, nA and nF at a point. Currents are outward positive.
-The method is NEURON's fixed step: backward Euler for V, then the states at the new V.
+The equations and their constants are here; the compartments, densities, inputs and recordings of each run are in
+runs.json. The method is NEURON's fixed step: start reading at Simulation.step.
+Units: ms, mV, mM; S/cm2 and mA/cm2 on the membrane; uS, nA and nF at a point. Currents are outward positive, though a
+model's own variables, such as iDensity, are inward positive as in NeuroML.
 """
 
 import argparse
@@ -19,73 +20,62 @@ from scipy.special import exprel
 HERE = Path(__file__).parent
 
 
-def exp(x):
-    return np.exp(np.minimum(x, 700.0))
-
-
 def exprelr(x):
     """x / (exp(x) - 1), which is 1 at 0."""
     return 1 / exprel(x)
 
 
-def heaviside(x):
-    return np.heaviside(x, 0.5)
-
-
-class KineticScheme:
-    """Backward Euler for a Markov scheme. `transitions` are (source, target) pairs of state numbers."""
-
-    def __init__(self, size, transitions):
-        self.identity = np.eye(size)
-        flows = np.zeros((len(transitions), size, size))
-        for flow, (source, target) in zip(flows, transitions):
-            flow[source, source] = 1
-            flow[target, source] = -1
-        self.flows = flows.reshape(len(transitions), size * size)
-
-    def advance(self, occupancies, rates, dt):
-        occupancies = np.array(occupancies).T
-        table = np.empty((len(rates), *occupancies.shape[:-1]))
-        for row, rate in enumerate(rates):
-            table[row] = rate
-        matrices = self.identity + (dt * table.T @ self.flows).reshape(*occupancies.shape, -1)
-        if not np.isfinite(table.sum()):
-            return np.full_like(occupancies.T, np.nan)
-        return np.linalg.solve(matrices, occupancies[..., None])[..., 0].T
+def relax(state, steady, tau, dt):
+    """The state after dt, where d(state)/dt = (steady - state) / tau. It is exact while steady and tau hold."""
+    return state + np.expm1(-dt / tau) * (state - steady)
 
 
 class Mechanism:
-    """All instances of a channel, pool or point process. Variables are arrays, or scalars if there is one instance."""
+    """All instances of a channel, pool or point process. A variable is an array, or one number for all instances.
 
+    `constants` are the model's own. The parameters come from runs.json, and one named like a constant replaces it.
+    The Simulation calls those of these methods that a mechanism has:
+
+    start     sets the states at the start of a run
+    current   gives the outward current, and its slope in V
+    advance   moves the states on by one step
+    receive   gives the states after an event
+    """
+
+    constants = {}
     states = ()
-    is_density = True
-    ion = None
+    is_point_process = False
 
-    def __init__(self, data):
-        nodes = np.array(data["nodes"])
-        self.count = len(nodes)
-        self.shares_nodes = len(set(data["nodes"])) < self.count
-        self.nodes = nodes if self.count > 1 else nodes[0]
-        self.peers = np.array(data.get("peers", nodes)).squeeze()
-        for name, values in data["parameters"].items():
-            setattr(self, name, np.array(values).squeeze()[()])
+    def __init__(self, description):
+        self.nodes = squeezed(description["nodes"])
+        self.peers = squeezed(description.get("peers", self.nodes))
+        for name, values in {**self.constants, **description["parameters"]}.items():
+            values = squeezed(values, float)
+            setattr(self, name, np.asarray(values) if self.nodes.ndim else values)  # NumPy is quickest like with like.
+        for name in self.states:
+            setattr(self, name, squeezed(np.zeros(self.nodes.size)))
 
     def spread_states(self):
+        """Give each instance a value of its own for every state."""
         for name in self.states:
             setattr(self, name, getattr(self, name) + np.zeros(np.shape(self.nodes)))
 
-    def add(self, totals, values):
-        if self.shares_nodes:
+    def add_to(self, totals, values):
+        """Add each instance's value to its node's total. Several instances may share a node."""
+        if self.nodes.ndim:
             np.add.at(totals, self.nodes, values)
         else:
             totals[self.nodes] += values
 
-    def one(self, values, instance):
-        return values[instance] if np.ndim(values) else values
-
     def set_one(self, name, instance, value):
-        chosen = np.arange(self.count).reshape(np.shape(self.nodes)) == instance
+        """Set a variable in one instance only."""
+        chosen = np.arange(self.nodes.size).reshape(self.nodes.shape) == instance
         setattr(self, name, np.where(chosen, value, getattr(self, name))[()])
+
+
+def squeezed(values, dtype=None):
+    """The values as an array or, if there is only one, as a NumPy number, which is far quicker to compute with."""
+    return np.array(values, dtype).squeeze()[()]
 
 
 class Leak(Mechanism):
@@ -93,13 +83,11 @@ class Leak(Mechanism):
 
     A leak that no one ion carries.
 
-    condDensity (S/cm2)
-    erev (mV)
+    Parameters: condDensity (S/cm2), erev (mV)
     """
 
-
-    def current(self, world):
-        v = world.v[self.nodes]
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         iDensity = self.condDensity * (self.erev - v)
         return -iDensity, self.condDensity
 
@@ -109,38 +97,54 @@ class Na(Mechanism):
 
     Transient sodium. Parameters: hcnml's fit.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m
-    h
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: m, h
     """
 
+    constants = {
+        "m_steadyState_rate": 1.0,
+        "m_steadyState_midpoint": -24.9988,  # mV
+        "m_steadyState_scale": 22.6605,  # mV
+        "m_timeCourse_tau": 0.3,  # ms
+        "m_timeCourse_rate": 0.05,  # ms
+        "m_timeCourse_midpoint": -45.0,  # mV
+        "m_timeCourse_scale": 30.0,  # mV
+        "h_steadyState_rate": 1.0,
+        "h_steadyState_midpoint": -51.6143,  # mV
+        "h_steadyState_scale": -14.0,  # mV
+        "h_timeCourse_tau": 6.0,  # ms
+        "h_timeCourse_rate": 0.4,  # ms
+        "h_timeCourse_midpoint": -55.0,  # mV
+        "h_timeCourse_scale": 30.0,  # mV
+    }
     states = ("m", "h")
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        self.m = 0.5 + 0.5 * np.tanh((v + 24.9988) / 22.6605)
-        self.h = 0.5 + 0.5 * np.tanh((v + 51.6143) / (-14.0))
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_tau_tanh = np.tanh((v - self.m_timeCourse_midpoint) / self.m_timeCourse_scale)
+        h_tau_tanh = np.tanh((v - self.h_timeCourse_midpoint) / self.h_timeCourse_scale)
+        self.m_inf = self.m_steadyState_rate * (0.5 + 0.5 * np.tanh((v - self.m_steadyState_midpoint) / self.m_steadyState_scale))
+        self.m_tau = (self.m_timeCourse_tau - self.m_timeCourse_rate) * (1.0 - m_tau_tanh * m_tau_tanh) + self.m_timeCourse_rate
+        self.h_inf = self.h_steadyState_rate * (0.5 + 0.5 * np.tanh((v - self.h_steadyState_midpoint) / self.h_steadyState_scale))
+        self.h_tau = (self.h_timeCourse_tau - self.h_timeCourse_rate) * (1.0 - h_tau_tanh * h_tau_tanh) + self.h_timeCourse_rate
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.m = self.m_inf
+        self.h = self.h_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         m_fcond = self.m * self.m * self.m
         channelf = m_fcond * self.h
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_tau_tanh = np.tanh((v + 45.0) / 30.0)
-        m_tau = 0.25 * (1.0 - m_tau_tanh * m_tau_tanh) + 0.05
-        m_inf = 0.5 + 0.5 * np.tanh((v + 24.9988) / 22.6605)
-        h_tau_tanh = np.tanh((v + 55.0) / 30.0)
-        h_tau = 5.6 * (1.0 - h_tau_tanh * h_tau_tanh) + 0.4
-        h_inf = 0.5 + 0.5 * np.tanh((v + 51.6143) / (-14.0))
-        self.m = self.m + (1.0 - exp(-dt * (1.0 / m_tau))) * (m_inf - self.m)
-        self.h = self.h + (1.0 - exp(-dt * (1.0 / h_tau))) * (h_inf - self.h)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
+        self.h = relax(self.h, self.h_inf, self.h_tau, simulation.dt)
 
 
 class Kd(Mechanism):
@@ -148,31 +152,41 @@ class Kd(Mechanism):
 
     Delayed-rectifier potassium. Parameters: hcnml's fit.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: m
     """
 
+    constants = {
+        "m_steadyState_rate": 1.0,
+        "m_steadyState_midpoint": -17.8102,  # mV
+        "m_steadyState_scale": 22.0,  # mV
+        "m_timeCourse_tau": 3.0,  # ms
+        "m_timeCourse_rate": 0.5,  # ms
+        "m_timeCourse_midpoint": -40.0,  # mV
+        "m_timeCourse_scale": 35.0,  # mV
+    }
     states = ("m",)
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        self.m = 0.5 + 0.5 * np.tanh((v + 17.8102) / 22.0)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_tau_tanh = np.tanh((v - self.m_timeCourse_midpoint) / self.m_timeCourse_scale)
+        self.m_inf = self.m_steadyState_rate * (0.5 + 0.5 * np.tanh((v - self.m_steadyState_midpoint) / self.m_steadyState_scale))
+        self.m_tau = (self.m_timeCourse_tau - self.m_timeCourse_rate) * (1.0 - m_tau_tanh * m_tau_tanh) + self.m_timeCourse_rate
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.m = self.m_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         channelf = self.m * self.m * self.m * self.m
         gDensity = self.condDensity * channelf
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_tau_tanh = np.tanh((v + 40.0) / 35.0)
-        m_tau = 2.5 * (1.0 - m_tau_tanh * m_tau_tanh) + 0.5
-        m_inf = 0.5 + 0.5 * np.tanh((v + 17.8102) / 22.0)
-        self.m = self.m + (1.0 - exp(-dt * (1.0 / m_tau))) * (m_inf - self.m)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
 
 
 class Km(Mechanism):
@@ -180,30 +194,40 @@ class Km(Mechanism):
 
     Slow M-type potassium. Parameters: hcnml's fit.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: m
     """
 
+    constants = {
+        "m_steadyState_rate": 1.0,
+        "m_steadyState_midpoint": -30.0,  # mV
+        "m_steadyState_scale": 16.0,  # mV
+        "m_timeCourse_tau": 150.0,  # ms
+        "m_timeCourse_rate": 20.0,  # ms
+        "m_timeCourse_midpoint": -50.0,  # mV
+        "m_timeCourse_scale": 40.0,  # mV
+    }
     states = ("m",)
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        self.m = 0.5 + 0.5 * np.tanh((v + 30.0) / 16.0)
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_tau_tanh = np.tanh((v - self.m_timeCourse_midpoint) / self.m_timeCourse_scale)
+        self.m_inf = self.m_steadyState_rate * (0.5 + 0.5 * np.tanh((v - self.m_steadyState_midpoint) / self.m_steadyState_scale))
+        self.m_tau = (self.m_timeCourse_tau - self.m_timeCourse_rate) * (1.0 - m_tau_tanh * m_tau_tanh) + self.m_timeCourse_rate
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.m = self.m_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         gDensity = self.condDensity * self.m
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_tau_tanh = np.tanh((v + 50.0) / 40.0)
-        m_tau = 130.0 * (1.0 - m_tau_tanh * m_tau_tanh) + 20.0
-        m_inf = 0.5 + 0.5 * np.tanh((v + 30.0) / 16.0)
-        self.m = self.m + (1.0 - exp(-dt * (1.0 / m_tau))) * (m_inf - self.m)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
 
 
 class Kir(Mechanism):
@@ -211,30 +235,40 @@ class Kir(Mechanism):
 
     Inward-rectifier potassium. Parameters: hcnml's fit.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: m
     """
 
+    constants = {
+        "m_steadyState_rate": 1.0,
+        "m_steadyState_midpoint": -85.0,  # mV
+        "m_steadyState_scale": -20.0,  # mV
+        "m_timeCourse_tau": 1.0,  # ms
+        "m_timeCourse_rate": 0.5,  # ms
+        "m_timeCourse_midpoint": -85.0,  # mV
+        "m_timeCourse_scale": 40.0,  # mV
+    }
     states = ("m",)
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        self.m = 0.5 + 0.5 * np.tanh((v + 85.0) / (-20.0))
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_tau_tanh = np.tanh((v - self.m_timeCourse_midpoint) / self.m_timeCourse_scale)
+        self.m_inf = self.m_steadyState_rate * (0.5 + 0.5 * np.tanh((v - self.m_steadyState_midpoint) / self.m_steadyState_scale))
+        self.m_tau = (self.m_timeCourse_tau - self.m_timeCourse_rate) * (1.0 - m_tau_tanh * m_tau_tanh) + self.m_timeCourse_rate
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.m = self.m_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         gDensity = self.condDensity * self.m
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_tau_tanh = np.tanh((v + 85.0) / 40.0)
-        m_tau = 0.5 * (1.0 - m_tau_tanh * m_tau_tanh) + 0.5
-        m_inf = 0.5 + 0.5 * np.tanh((v + 85.0) / (-20.0))
-        self.m = self.m + (1.0 - exp(-dt * (1.0 / m_tau))) * (m_inf - self.m)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
 
 
 class Hcn(Mechanism):
@@ -242,61 +276,72 @@ class Hcn(Mechanism):
 
     HCN. Parameters: hcnml's fit.
 
-    condDensity (S/cm2)
-    erev (mV)
-    m
+    Parameters: condDensity (S/cm2), erev (mV)
+    States: m
     """
 
+    constants = {
+        "m_steadyState_rate": 1.0,
+        "m_steadyState_midpoint": -65.434,  # mV
+        "m_steadyState_scale": -16.0,  # mV
+        "m_timeCourse_tau": 90.8199,  # ms
+        "m_timeCourse_rate": 10.0,  # ms
+        "m_timeCourse_midpoint": -70.0,  # mV
+        "m_timeCourse_scale": 40.0,  # mV
+    }
     states = ("m",)
 
-    def start(self, world):
-        v = world.v[self.nodes]
-        self.m = 0.5 + 0.5 * np.tanh((v + 65.434) / (-16.0))
+    def rates(self, simulation):
+        v = simulation.v[self.nodes]
+        m_tau_tanh = np.tanh((v - self.m_timeCourse_midpoint) / self.m_timeCourse_scale)
+        self.m_inf = self.m_steadyState_rate * (0.5 + 0.5 * np.tanh((v - self.m_steadyState_midpoint) / self.m_steadyState_scale))
+        self.m_tau = (self.m_timeCourse_tau - self.m_timeCourse_rate) * (1.0 - m_tau_tanh * m_tau_tanh) + self.m_timeCourse_rate
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def start(self, simulation):
+        self.rates(simulation)
+        self.m = self.m_inf
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         gDensity = self.condDensity * self.m
         iDensity = gDensity * (self.erev - v)
         return -iDensity, gDensity
 
-    def advance(self, world):
-        v = world.v[self.nodes]
-        dt = world.dt
-        m_tau_tanh = np.tanh((v + 70.0) / 40.0)
-        m_tau = 80.8199 * (1.0 - m_tau_tanh * m_tau_tanh) + 10.0
-        m_inf = 0.5 + 0.5 * np.tanh((v + 65.434) / (-16.0))
-        self.m = self.m + (1.0 - exp(-dt * (1.0 / m_tau))) * (m_inf - self.m)
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.m = relax(self.m, self.m_inf, self.m_tau, simulation.dt)
 
 
 class SilentSynapse(Mechanism):
-    """The point process silentSynapse, from circuit.xml:49.
-    """
+    """The point process silentSynapse, from circuit.xml:49."""
 
-    is_density = False
+    is_point_process = True
 
 
 class DelayedGradedSynapse(Mechanism):
     """The point process delayedGradedSynapse, from circuit.xml:48.
 
-    threshold (mV)
-    slope (mV)
-    weight
-    conductance (uS)
-    erev (mV)
-    tau (ms)
-    delay (ms)
-    s
-    lag1
-    lag2
-    lag3
-    lag4
-    lag5
+    Parameters: threshold (mV), slope (mV), weight, conductance (uS), erev (mV), tau (ms), delay (ms)
+    States: s, lag1, lag2, lag3, lag4, lag5
     """
 
     states = ("s", "lag1", "lag2", "lag3", "lag4", "lag5")
-    is_density = False
+    is_point_process = True
 
-    def start(self, world):
+    def rates(self, simulation):
+        vpeer = simulation.v[self.peers]
+        dt = simulation.dt
+        inf = np.where(vpeer > self.threshold, np.tanh((vpeer - self.threshold) / self.slope), 0.0)
+        lag1_rate_exprelr = exprelr(-5.0 / self.delay * dt)
+        self.s_inf = inf
+        self.s_tau = self.tau * (1.0 - inf)
+        self.lag1_rate = 5.0 * (self.s - self.lag1) / self.delay / lag1_rate_exprelr
+        self.lag2_rate = 5.0 * (self.lag1 - self.lag2) / self.delay / lag1_rate_exprelr
+        self.lag3_rate = 5.0 * (self.lag2 - self.lag3) / self.delay / lag1_rate_exprelr
+        self.lag4_rate = 5.0 * (self.lag3 - self.lag4) / self.delay / lag1_rate_exprelr
+        self.lag5_rate = 5.0 * (self.lag4 - self.lag5) / self.delay / lag1_rate_exprelr
+
+    def start(self, simulation):
         self.s = 0.0
         self.lag1 = 0.0
         self.lag2 = 0.0
@@ -304,287 +349,287 @@ class DelayedGradedSynapse(Mechanism):
         self.lag4 = 0.0
         self.lag5 = 0.0
 
-    def current(self, world):
-        v = world.v[self.nodes]
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
         g = self.weight * self.conductance * self.lag5
         i = g * (self.erev - v)
         return -i, g
 
-    def advance(self, world):
-        vpeer = world.v[self.peers]
-        dt = world.dt
-        inf = np.where(vpeer > self.threshold, np.tanh((vpeer - self.threshold) / self.slope), 0.0)
-        lag1_exprelr = exprelr(-5.0 / self.delay * dt)
-        new_lag1 = self.lag1 + dt * (5.0 * (self.s - self.lag1) / self.delay / lag1_exprelr)
-        new_lag2 = self.lag2 + dt * (5.0 * (self.lag1 - self.lag2) / self.delay / lag1_exprelr)
-        new_lag3 = self.lag3 + dt * (5.0 * (self.lag2 - self.lag3) / self.delay / lag1_exprelr)
-        new_lag4 = self.lag4 + dt * (5.0 * (self.lag3 - self.lag4) / self.delay / lag1_exprelr)
-        new_lag5 = self.lag5 + dt * (5.0 * (self.lag4 - self.lag5) / self.delay / lag1_exprelr)
-        self.s = self.s + (1.0 - exp(-dt * (1.0 / (self.tau * (1.0 - inf))))) * (inf - self.s)
-        self.lag1 = new_lag1
-        self.lag2 = new_lag2
-        self.lag3 = new_lag3
-        self.lag4 = new_lag4
-        self.lag5 = new_lag5
+    def advance(self, simulation):
+        self.rates(simulation)
+        self.s = relax(self.s, self.s_inf, self.s_tau, simulation.dt)
+        self.lag1 = self.lag1 + simulation.dt * self.lag1_rate
+        self.lag2 = self.lag2 + simulation.dt * self.lag2_rate
+        self.lag3 = self.lag3 + simulation.dt * self.lag3_rate
+        self.lag4 = self.lag4 + simulation.dt * self.lag4_rate
+        self.lag5 = self.lag5 + simulation.dt * self.lag5_rate
 
 
 class OneEpsc(Mechanism):
     """The point process one_epsc, from circuit.xml:52.
 
-    weight
-    g (uS)
+    Parameters: weight
+    States: g (uS)
     """
 
+    constants = {
+        "erev": 0.0,  # mV
+        "gbase": 0.006,  # uS
+        "tauDecay": 3.0,  # ms
+    }
     states = ("g",)
-    is_density = False
+    is_point_process = True
 
-    def start(self, world):
+    def start(self, simulation):
         self.g = 0.0
 
-    def current(self, world):
-        v = world.v[self.nodes]
-        iSyn = self.g * (-v)
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
+        iSyn = self.g * (self.erev - v)
         i = self.weight * iSyn
         return -i, -(self.weight * (-self.g))
 
-    def advance(self, world):
-        dt = world.dt
-        self.g = self.g + (1.0 - exp(-0.333333333333333 * dt)) * (-self.g)
+    def advance(self, simulation):
+        self.g = relax(self.g, 0.0, self.tauDecay, simulation.dt)
 
-    def receive(self, world):
-        return {'g': self.g + 0.006}
+    def receive(self, simulation):
+        return {"g": self.g + self.gbase}
 
 
 class PulseGenerator(Mechanism):
     """The point process pulseGenerator, from study.toml:22.
 
-    delay (ms)
-    duration (ms)
-    amplitude (nA)
-    weight
+    Parameters: delay (ms), duration (ms), amplitude (nA), weight
     """
 
-    is_density = False
+    is_point_process = True
 
-    def current(self, world):
-        t = world.t
-        x0_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
-        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, x0_case), 0.0
+    def current(self, simulation):
+        t = simulation.t
+        current_case = np.where((t >= self.delay - 5e-10) & (t < self.duration + self.delay - 5e-10), self.weight * self.amplitude, 0.0)
+        return -np.where(t >= self.duration + self.delay - 5e-10, 0.0, current_case), 0.0
 
 
 MECHANISMS = {kind.__name__: kind for kind in Mechanism.__subclasses__()}
 
 
 class Cable:
-    """The axial coupling of a forest of nodes, and its linear solve in time proportional to their number.
+    """The nodes of all cells, each joined to its parent by an axial conductance, its `coupling`.
 
-    Each node continues the path of its parent if it has the largest subtree among its siblings, and starts a new path
-    otherwise. Paths then nest only logarithmically deep, and all paths of one depth are one tridiagonal system.
+    Backward Euler asks for the change dV that, at each node n with neighbours m, satisfies
+
+        membrane[n] dV[n] + sum of coupling[n, m] (dV[n] - dV[m]) = net inward current[n]
+
+    Along an unbranched path these equations are tridiagonal. So each tree is cut into paths: a node continues its
+    parent's path if it has the largest subtree among its siblings, and starts a side branch otherwise. The paths from
+    the roots are level 0, their side branches level 1, and so on; N nodes make at most log2(N) + 1 levels.
+
+    A side branch meets the rest of its tree at one node, its joint. `solve` eliminates the levels from the outermost
+    inwards, each into the equations of its joints, solves level 0, and substitutes back outwards. That is Hines's
+    (1984) elimination, taken a level at a time instead of a node at a time.
     """
 
     def __init__(self, parent, coupling):
         count = len(parent)
         self.coupling = np.array(coupling, dtype=float)
+        # A root, whose coupling is 0, stands in as its own parent.
         self.parent = np.where(np.array(parent) < 0, np.arange(count), parent)
-        self.diagonal = self.coupling + np.bincount(self.parent, self.coupling, count)
-        self.levels = [self.level(paths) for paths in self.paths_by_depth(parent)] if max(parent) >= 0 else []
-
-    @staticmethod
-    def paths_by_depth(parent):
-        size, heir = [1] * len(parent), {}
-        for node in reversed(range(len(parent))):
-            if parent[node] >= 0:
-                size[parent[node]] += size[node]
-                heir[parent[node]] = max(heir.get(parent[node], node), node, key=size.__getitem__)
-        depths, path_of, levels = {-1: -1}, {}, {}
-        for node, above in enumerate(parent):
-            if heir.get(above) == node:
-                depths[node], path_of[node] = depths[above], path_of[above]
-            else:
-                depths[node], path_of[node] = depths[above] + 1, []
-                levels.setdefault(depths[node], []).append(path_of[node])
-            path_of[node].append(node)
-        return [levels[depth] for depth in sorted(levels)]
-
-    def level(self, paths):
-        nodes = np.concatenate(paths)
-        lengths = [len(path) for path in paths]
-        heads = np.cumsum([0, *lengths[:-1]])
-        link = np.zeros(len(nodes))
-        link[heads] = self.coupling[nodes[heads]]
-        joints = self.parent[nodes[heads]]
-        return nodes, (link - self.coupling[nodes])[1:], link, heads, joints, np.repeat(joints, lengths)
+        self.total_coupling = self.coupling + np.bincount(self.parent, self.coupling, count)
+        self.trunk, *self.branches = [Level(paths, self.parent, self.coupling) for paths in paths_by_level(parent)]
 
     def axial_currents(self, v):
-        flow = self.coupling * (v[self.parent] - v)
-        return flow - np.bincount(self.parent, flow, len(v))
+        """The current into each node from its neighbours."""
+        from_parent = self.coupling * (v[self.parent] - v)
+        return from_parent - np.bincount(self.parent, from_parent, len(v))
 
-    def solve(self, diagonal, rhs):
-        """The change in V for the membrane's `diagonal` and the net inward currents `rhs`."""
-        if not self.levels:
-            return rhs / diagonal
-        diagonal = diagonal + self.diagonal
-        branches = []
-        for nodes, off, link, heads, joints, anchors in self.levels[:0:-1]:
-            # A branch's change is `free + pull * change at its joint`; fold that into the joint's row.
-            free, pull = tridiagonal(off, diagonal[nodes], np.array([rhs[nodes], link]).T).T
-            np.add.at(rhs, joints, link[heads] * free[heads])
-            np.add.at(diagonal, joints, -link[heads] * pull[heads])
-            branches.append((nodes, anchors, free, pull))
-        nodes, off = self.levels[0][:2]
-        change = np.empty_like(rhs)
-        change[nodes] = tridiagonal(off, diagonal[nodes], rhs[nodes])
-        for nodes, anchors, free, pull in reversed(branches):
-            change[nodes] = free + pull * change[anchors]
+    def solve(self, membrane, inward):
+        """The change in V. `membrane` is each node's C/dt plus its slope conductance, and `inward` its net current."""
+        diagonal = membrane + self.total_coupling
+        eliminated = []
+        for level in reversed(self.branches):
+            # On a branch, dV = free + pull * dV[joint]: `free` is its change if the joint stood still, and `pull` the
+            # part of the joint's change that reaches it. Putting that into the joint's equation removes the branch.
+            sources = np.array([inward[level.nodes], level.to_joint]).T
+            free, pull = tridiagonal(level.off_diagonal, diagonal[level.nodes], sources).T
+            np.add.at(inward, level.joints, level.head_coupling * free[level.heads])
+            np.add.at(diagonal, level.joints, -level.head_coupling * pull[level.heads])
+            eliminated.append((level, free, pull))
+        change = np.empty_like(inward)
+        nodes = self.trunk.nodes
+        change[nodes] = tridiagonal(self.trunk.off_diagonal, diagonal[nodes], inward[nodes])
+        for level, free, pull in reversed(eliminated):
+            change[level.nodes] = free + pull * change[level.joint_of_node]
         return change
 
 
-def tridiagonal(off, diagonal, rhs):
+class Level:
+    """The paths of one level, laid end to end as a single tridiagonal system."""
+
+    def __init__(self, paths, parent, coupling):
+        lengths = [len(path) for path in paths]
+        self.nodes = np.concatenate(paths)
+        self.heads = np.cumsum([0, *lengths[:-1]])  # Where in `nodes` each path begins.
+        self.joints = parent[self.nodes[self.heads]]
+        self.joint_of_node = np.repeat(self.joints, lengths)
+        self.head_coupling = coupling[self.nodes[self.heads]]
+        # A head is coupled to its joint, and not to the node that happens to lie before it.
+        self.to_joint = np.zeros(len(self.nodes))
+        self.to_joint[self.heads] = self.head_coupling
+        self.off_diagonal = (self.to_joint - coupling[self.nodes])[1:]
+
+
+def paths_by_level(parent):
+    """Cut the trees into unbranched paths, and list those of each level. Parents come before their children."""
+    subtree_size, largest_child = [1] * len(parent), {}
+    for node in reversed(range(len(parent))):
+        above = parent[node]
+        if above >= 0:
+            subtree_size[above] += subtree_size[node]
+            if above not in largest_child or subtree_size[node] > subtree_size[largest_child[above]]:
+                largest_child[above] = node
+    level_of, path_of, levels = {}, {}, {}
+    for node, above in enumerate(parent):
+        if largest_child.get(above) == node:
+            level_of[node], path_of[node] = level_of[above], path_of[above]
+        else:
+            level_of[node], path_of[node] = level_of[above] + 1 if above >= 0 else 0, []
+            levels.setdefault(level_of[node], []).append(path_of[node])
+        path_of[node].append(node)
+    return [levels[level] for level in sorted(levels)]
+
+
+def tridiagonal(off_diagonal, diagonal, sources):
+    """Solve a symmetric tridiagonal system with LAPACK. A singular one gives NaN."""
     if len(diagonal) == 1:
-        return rhs / diagonal
-    *_, solution, singular = dgtsv(off, diagonal, off, rhs)
+        return sources / diagonal
+    *_, solution, singular = dgtsv(off_diagonal, diagonal, off_diagonal, sources)
     return solution * np.nan if singular else solution
 
 
 class Simulation:
-    """One entry of runs.json. Mechanisms know it as `world`."""
+    """One entry of runs.json. Mechanisms read the potential `v`, the time `t` and the like from it."""
 
     def __init__(self, run):
+        for key in ["sources", "waveforms", "initial_state", "gate_potential"]:
+            if run[key] not in (None, []):
+                raise ValueError(f"this solver was written for runs without {key}: export the model again")
         self.description = run
         nodes = run["nodes"]
         self.cable = Cable(nodes["parent"], nodes["coupling"])
-        self.area, self.capacitance = np.array(nodes["area"]), np.array(nodes["capacitance"])
-        self.celsius = np.float64(run["celsius"])
+        self.area, self.capacitance = np.array(nodes["area"]), np.array(nodes["capacitance"])  # um2, nF
+        self.per_node = 1e-2 * self.area  # Turns mA/cm2 into nA, and S/cm2 into uS.
         self.t, self.dt = np.float64(0), np.float64(run["phases"][0]["step"])
-        self.concentrations = {name: np.full_like(self.area, value) for name, value in {'cai': 5e-05, 'cao': 2.0, 'ca2i': 5e-05, 'ca2o': 2.0}.items()}
-        self.ion_currents = {ion: np.zeros_like(self.area) for ion in run["pooled_ions"]}
-        self.mechanisms = {data["type"]: MECHANISMS[data["type"]](data) for data in run["mechanisms"]}
-        self.currents, self.dynamic, self.observed = (
-            [mechanism for mechanism in self.mechanisms.values() if hasattr(mechanism, method)]
-            for method in ("current", "advance", "observe")
-        )
-        self.probes = [
-            [(self.mechanisms.get(tap["mechanism"]), tap["exposure"], np.array(tap["instances"]), np.array(tap["weights"]))
-             for tap in probe["taps"]]
-            for probe in run["probes"]
-        ]
-        self.levels = [0] * len(run["sources"])
-        self.queue = sorted(map(tuple, run["events"]))
-        self.spikes = []
-        self.start(np.array(nodes["start_potential"], dtype=float))
+        self.mechanisms = {entry["type"]: MECHANISMS[entry["type"]](entry) for entry in run["mechanisms"]}
+        self.conducting = self.mechanisms_with("current")
+        self.advancing = self.mechanisms_with("advance")
+        self.probes = [Probe(entry) for entry in run["probes"]]
+        self.queue = sorted(map(tuple, run["events"]))  # A heap of (time, mechanism, instance).
+        self.spikes, self.settling = [], []
+        with np.errstate(all="ignore"):
+            self.start(np.array(nodes["start_potential"], dtype=float))
+
+    def mechanisms_with(self, method):
+        return [mechanism for mechanism in self.mechanisms.values() if hasattr(mechanism, method)]
 
     def start(self, potential):
-        gate_potential = self.description["gate_potential"]
-        self.v = potential if gate_potential is None else np.full_like(potential, gate_potential)
-        self.play(0)
-        with np.errstate(all="ignore"):
-            for mechanism in self.mechanisms.values():
-                if hasattr(mechanism, "start"):
-                    mechanism.start(self)
-                mechanism.spread_states()
+        """Set the potential, and start every mechanism at it."""
         self.v = potential
-        if self.description["initial_state"]:
-            self.start_from(**self.description["initial_state"])
+        for mechanism in self.mechanisms_with("start"):
+            mechanism.start(self)
+            mechanism.spread_states()
 
-    def start_from(self, potentials, states):
-        """Replace the start values, with a steady state that was found beforehand."""
-        self.v = np.array(potentials, dtype=float)
-        for kind, variables in states.items():
-            mechanism = self.mechanisms[kind]
-            for name, values in variables.items():
-                values = np.array(values, dtype=float).reshape(np.shape(mechanism.nodes))[()]
-                if name in self.concentrations:
-                    self.concentrations[name][mechanism.nodes] = values
-                else:
-                    setattr(mechanism, name, values)
+    def run(self):
+        """Give the recorded columns in SI units, and the spikes as (source, time in ms)."""
+        phases = self.description["phases"]
+        last = len(phases) - 1
+        self.rows = np.empty((phases[last]["steps"] + 1, len(self.probes)))
+        with np.errstate(all="ignore"):
+            for number, phase in enumerate(phases):
+                self.t, self.dt = np.float64(phase["start"]), np.float64(phase["step"])
+                if number == last:
+                    self.read_probes(0)
+                for step in range(phase["steps"]):
+                    # Earlier phases let the model settle. A few samples show whether it did.
+                    if number == last - 1 and step in self.description["settling_steps"]:
+                        self.settling.append(self.probe_values())
+                    self.position = number, step
+                    self.step(phase["start"] + step * self.dt, step + 1 if number == last else None)
+        self.settling = np.array(self.settling).T
+        return self.rows.T, self.spikes
 
-    def play(self, sample):
-        for waveform in self.description["waveforms"]:
-            self.mechanisms[waveform["mechanism"]].set_one(waveform["parameter"], waveform["instance"], waveform["values"][sample])
+    def step(self, now, sample):
+        """Go from `now` to `now + dt`, which is recorded as the given sample unless that is None."""
+        self.deliver_events(now)
+        current, conductance = self.evaluate_currents(now + self.dt / 2)
+        self.solve_potential(current, conductance)
+        self.advance_states(now + self.dt)
+        self.read_probes(sample)
 
-    def detect(self, time, only=None):
-        """A source fires when its level rises: the potential is above threshold, or a mechanism's count goes up."""
-        for index, source in enumerate(self.description["sources"]):
-            if only is not None and only != (source.get("mechanism"), source.get("instance")):
-                continue
-            if "threshold" in source:
-                level = self.v[source["node"]] > source["threshold"]
-            else:
-                mechanism = self.mechanisms[source["mechanism"]]
-                level = mechanism.one(mechanism.spike_count, source["instance"])
-            if level > self.levels[index]:
-                self.spikes.append((index, time))
-                for delay, target, instance in source["targets"]:
-                    heapq.heappush(self.queue, (time + delay, target, instance))
-            self.levels[index] = level
-
-    def deliver(self, until):
-        while self.queue and self.queue[0][0] <= until:
-            time, name, instance = heapq.heappop(self.queue)
-            mechanism, self.t = self.mechanisms[name], np.float64(time)
+    def deliver_events(self, now):
+        """Stage 1: deliver the events that are due by the middle of the step."""
+        while self.queue and self.queue[0][0] <= now + self.dt / 2:
+            time, kind, instance = heapq.heappop(self.queue)
+            mechanism, self.t = self.mechanisms[kind], np.float64(time)
             if hasattr(mechanism, "receive"):
                 for state, values in mechanism.receive(self).items():
                     mechanism.set_one(state, instance, values)
-                self.detect(time, (name, instance))
 
-    def advance_potential(self):
-        current, conductance = np.zeros((2, len(self.v)))
-        point_current, point_conductance = np.zeros((2, len(self.v)))
-        for total in self.ion_currents.values():
-            total[:] = 0
-        for mechanism in self.currents:
-            i, g = mechanism.current(self)
-            mechanism.add(current if mechanism.is_density else point_current, i)
-            mechanism.add(conductance if mechanism.is_density else point_conductance, g)
-            if mechanism.ion in self.ion_currents:
-                mechanism.add(self.ion_currents[mechanism.ion], i)
-        to_point_units = 1e-2 * self.area
-        diagonal = self.capacitance / self.dt + to_point_units * conductance + point_conductance
-        rhs = self.cable.axial_currents(self.v) - to_point_units * current - point_current
-        self.v += self.cable.solve(diagonal, rhs)
+    def evaluate_currents(self, middle):
+        """Stage 2: give each node's outward current (nA) and its slope (uS), at the old potential and states."""
+        self.t = middle
+        density_current, density_slope = np.zeros((2, len(self.v)))
+        point_current, point_slope = np.zeros((2, len(self.v)))
+        for mechanism in self.conducting:
+            current, slope = mechanism.current(self)
+            if mechanism.is_point_process:
+                mechanism.add_to(point_current, current)
+                mechanism.add_to(point_slope, slope)
+                continue
+            mechanism.add_to(density_current, current)
+            mechanism.add_to(density_slope, slope)
+        return self.per_node * density_current + point_current, self.per_node * density_slope + point_slope
 
-    def sample(self):
-        seen = {mechanism: mechanism.observe(self) for mechanism in self.observed}
-        row = []
-        for taps in self.probes:
-            total = 0.0
-            for mechanism, exposure, instances, weights in taps:
-                values = seen[mechanism][exposure] if mechanism else self.v
-                total += weights @ values[instances] if np.ndim(values) else weights.sum() * values
-            row.append(total)
-        return row
+    def solve_potential(self, current, conductance):
+        """Stage 3: take a backward Euler step for V, with each membrane current as a straight line in V."""
+        membrane = self.capacitance / self.dt + conductance
+        self.v += self.cable.solve(membrane, self.cable.axial_currents(self.v) - current)
+        if not np.abs(self.v).max() < 1000000.0:
+            raise Diverged(*self.position)
 
-    def run(self):
-        """The recorded columns in SI units, and the spikes as (source, time in ms)."""
-        phases = self.description["phases"]
-        rows = np.empty((phases[-1]["steps"] + 1, len(self.probes)))
-        offsets = np.array([probe["offset"] for probe in self.description["probes"]])
-        settling = []
-        with np.errstate(all="ignore"):
-            for number, phase in enumerate(phases):
-                recorded = number == len(phases) - 1
-                self.t, self.dt = np.float64(phase["start"]), np.float64(phase["step"])
-                if recorded:
-                    rows[0] = self.sample()
-                for step in range(phase["steps"]):
-                    now = phase["start"] + step * self.dt
-                    if number == len(phases) - 2 and step in self.description["settling_steps"]:
-                        settling.append(self.sample() + offsets)
-                    self.detect(now)
-                    self.deliver(now + self.dt / 2)
-                    if recorded:
-                        self.play(step + 1)
-                    self.t = now + self.dt / 2
-                    self.advance_potential()
-                    if not np.abs(self.v).max() < 1000000.0:
-                        raise Diverged(number, step)
-                    self.t = now + self.dt
-                    for mechanism in self.dynamic:
-                        mechanism.advance(self)
-                    if recorded:
-                        rows[step + 1] = self.sample()
-        self.settling = np.array(settling).T
-        return (rows + offsets).T, self.spikes
+    def advance_states(self, end):
+        """Stage 4: advance pools, then channels, then point processes, at the new potential."""
+        self.t = end
+        for mechanism in self.advancing:
+            mechanism.advance(self)
+
+    def read_probes(self, sample):
+        """Stage 5: record. A current belongs to the potential and the states of the same sample."""
+        if sample is not None:
+            self.rows[sample] = self.probe_values()
+
+    def probe_values(self):
+        """Give each probe's present value, in SI units."""
+        variables = {None: self.v}
+        return [probe.read(variables) for probe in self.probes]
+
+
+class Probe:
+    """One recorded column: a weighted sum of potentials, or of a mechanism's variable over its instances."""
+
+    def __init__(self, description):
+        self.offset = description["offset"]
+        self.terms = []
+        for tap in description["taps"]:
+            variable = (tap["mechanism"], tap["exposure"]) if tap["mechanism"] else None
+            self.terms.append((variable, np.array(tap["instances"]), np.array(tap["weights"])))
+
+    def read(self, variables):
+        """Give the sum. `variables` has the potentials under None, and all else under (mechanism, exposure)."""
+        total = 0.0
+        for variable, instances, weights in self.terms:
+            values = variables[variable]
+            total += weights @ values[instances] if np.ndim(values) else weights.sum() * values
+        return total + self.offset
 
 
 class Diverged(Exception):

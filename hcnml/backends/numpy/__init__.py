@@ -1,15 +1,18 @@
 """The reference solver: one Python file and its data."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 from hcnml.backends.base import LARGEST_POTENTIAL, Backend, Program
 from hcnml.backends.numpy.classes import MechanismClass, class_namer
 from hcnml.backends.numpy.data import run_data
-from hcnml.backends.plan import plan_models
+from hcnml.backends.numpy.needs import Needs
+from hcnml.backends.plan import plan, plan_models
 from hcnml.backends.rendering import render, runs_json, sources
 from hcnml.backends.scripts import ScriptProgram
 from hcnml.model.circuit import Model
-from hcnml.model.mechanism import RESTING_CONCENTRATIONS
+from hcnml.model.markov import NO_RATE
+from hcnml.model.mechanism import Mechanism
 from hcnml.symbolic.expression import EXP_LIMIT
 
 
@@ -25,21 +28,35 @@ class NumpyBackend(Backend):
         return f"NumPy {version('numpy')}, SciPy {version('scipy')}"
 
     def render(self, models: Mapping[str, Model]) -> dict[str, str]:
-        namer = class_namer()
-        classes = {
-            mechanism: MechanismClass(plan.with_constants(), namer)
-            for mechanism, plan in plan_models(models.values()).items()
-        }
+        classes = _classes(models.values())
+        runs = {name: run_data(model, classes) for name, model in models.items()}
         solver = render(
             "numpy/solver.py.j2",
             source=sources(models),
             mechanisms=list(classes.values()),
             exp_limit=EXP_LIMIT,
             largest_potential=LARGEST_POTENTIAL,
-            resting=RESTING_CONCENTRATIONS,
+            no_rate=NO_RATE,
+            needs=Needs(classes.values(), runs.values()),
         )
-        runs = {name: run_data(model, classes) for name, model in models.items()}
         return {"solver.py": solver, "runs.json": runs_json(runs)}
 
     def build(self, models: Mapping[str, Model]) -> Program:
         return ScriptProgram(models, self.render(models), ["solver.py"], "the NumPy solver")
+
+
+def _classes(models: Collection[Model]) -> dict[Mechanism, MechanismClass]:
+    """Give each mechanism's class, with its constants named."""
+    receivers = set()
+    for model in models:
+        receivers |= {point.mechanism for point in model.points if point.event_times}
+        receivers |= {model.points[connection.target].mechanism for connection in model.connections}
+    namer = class_namer()
+    classes = {}
+    for mechanism, folded in plan_models(models).items():
+        named, constants = mechanism.with_named_constants()
+        planned = plan(named, folded.observed, folded.emits, folded.varying)
+        if mechanism not in receivers:
+            planned = replace(planned, on_event={})
+        classes[mechanism] = MechanismClass(planned.with_constants(), constants, namer)
+    return classes

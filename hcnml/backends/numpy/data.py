@@ -94,7 +94,7 @@ def _initial_state(layout: Layout, classes: Classes) -> dict[str, Any] | None:
 def _group(layout: Layout, group: Group, mechanism_class: MechanismClass) -> dict[str, Any]:
     """Describe a mechanism's instances. A parameter that is the same in all is written once."""
     parameters = {}
-    for parameter in mechanism_class.plan.parameters:
+    for parameter in mechanism_class.parameters:
         values = layout.numbers(group.parameters[parameter.name]).tolist()
         parameters[mechanism_class.attribute(parameter.name)] = values[0] if len(set(values)) == 1 else values
     peers = {"peers": group.peers} if group.peers != group.nodes else {}
