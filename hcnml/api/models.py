@@ -14,6 +14,7 @@ from hcnml.backends import get_backend
 from hcnml.backends.base import Backend
 from hcnml.backends.choice import choose_backend, choose_backends
 from hcnml.checking.baseline import Baseline
+from hcnml.checking.paths import check_paths
 from hcnml.checking.results import CheckReport
 from hcnml.checking.running import check_studies
 from hcnml.diagnostics import Diagnostic, ModelError, ModelWarning, UsageError
@@ -81,10 +82,6 @@ def warn_of(diagnostics: Iterable[Diagnostic]) -> None:
         warnings.warn(ModelWarning(found), stacklevel=3)
 
 
-def _each(source: Source) -> Sequence[Source]:
-    return find_files(source) if isinstance(source, str | os.PathLike) else [source]
-
-
 def validate(source: Source) -> list[Diagnostic]:
     """Give all errors and warnings. An invalid model is an answer here, not an exception."""
     if isinstance(source, str | os.PathLike):
@@ -139,12 +136,20 @@ def check(
     baseline: str | os.PathLike[str] | None = None,
     converge: bool = False,
 ) -> CheckReport:
-    """Run on each backend, and hold them to each other, to the study's expected values and to a baseline."""
+    """Run on each backend, and hold them to each other, to the study's expected values and to a baseline.
+
+    `source` may also be an OMV test (.omt), or a folder that holds such tests at any depth.
+    """
     held = Baseline.read(Path(baseline)) if baseline else None
     chosen, missing = choose_backends(backends)
-    studies = [load(one, set=set) for one in _each(source)]
-    warn_of([found for study in studies for found in study.run_warnings()])
-    report = check_studies(studies, chosen, baseline=held, converge=converge)
+    if isinstance(source, str | os.PathLike):
+        report, of_tests = check_paths(
+            [source], lambda path: load(path, set=set), chosen, baseline=held, converge=converge
+        )
+        report = report.joined(of_tests)
+    else:
+        report = check_studies([load(source, set=set)], chosen, baseline=held, converge=converge)
+    warn_of([found for evidence in report.evidence for found in evidence.study.run_warnings()])
     warn_of(report.warnings)
     return replace(report, missing=missing)
 

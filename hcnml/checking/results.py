@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -12,6 +12,40 @@ if TYPE_CHECKING:
     from hcnml.study.study import Study
 
 RESULTS_FORMAT = 1
+
+OmvOutcome = Literal["pass", "fail", "step error", "random"]
+
+
+@dataclass(frozen=True)
+class OmvFinding:
+    """What one backend gave for an observable of an OMV test and, if it missed, why."""
+
+    outcome: OmvOutcome
+    observed: tuple[float, ...]
+    explanation: str = ""
+    step_error: dict[str, Any] | None = None
+    """The figures of the runs at finer steps."""
+
+
+@dataclass(frozen=True)
+class OmvDetails:
+    """The OMV tests behind a result."""
+
+    target: str
+    test: str
+    """The .omt file whose tolerance was used."""
+    tolerances: dict[str, float]
+    """By .omt file, for each that asks for this observable."""
+    random: bool = False
+    """Whether the model draws random numbers."""
+    expected: tuple[float, ...] = ()
+    findings: dict[str, OmvFinding] = field(default_factory=dict)
+    """By backend."""
+
+    @property
+    def undecided(self) -> dict[str, OmvFinding]:
+        """The misses that the step or the seed can account for, by backend. They neither pass nor fail."""
+        return {name: found for name, found in self.findings.items() if found.outcome not in ("pass", "fail")}
 
 
 @dataclass(frozen=True)
@@ -39,6 +73,7 @@ class Result:
     departing: tuple[str, ...] = ()
     """Those of them that missed it."""
     baseline: float | None = None
+    omv: OmvDetails | None = None
 
     @property
     def passed(self) -> bool:
@@ -60,7 +95,9 @@ class Result:
     def as_json(self) -> dict[str, Any]:
         """Give the result as an entry of "results" in `check --json`."""
         lists = {name: list(value) for name, value in vars(self).items() if isinstance(value, tuple)}
-        return {**vars(self), "values": dict(self.values), **lists, "passed": self.passed, "status": self.status}
+        entry = {**vars(self), "values": dict(self.values), **lists, "passed": self.passed, "status": self.status}
+        del entry["omv"]
+        return {**entry, "omv": asdict(self.omv)} if self.omv else entry
 
 
 @dataclass(frozen=True)
@@ -168,6 +205,17 @@ class CheckReport:
     def passed(self) -> bool:
         """Whether there are results, and none of them failed."""
         return bool(self.results) and all(result.passed for result in self.results)
+
+    def joined(self, other: CheckReport) -> CheckReport:
+        """Give this report with the findings of another, on the same backends, after its own."""
+        return replace(
+            self,
+            results=(*self.results, *other.results),
+            not_run=(*self.not_run, *other.not_run),
+            disagreements=(*self.disagreements, *other.disagreements),
+            convergence=(*self.convergence, *other.convergence),
+            evidence=(*self.evidence, *other.evidence),
+        )
 
     @property
     def warnings(self) -> list[Diagnostic]:

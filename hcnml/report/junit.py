@@ -4,7 +4,7 @@ import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from hcnml.checking.results import CheckReport
-from hcnml.report.tables import StudyTables, study_tables, values_text
+from hcnml.report.tables import StudyTables, study_tables, undecided_text, values_text
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -27,7 +27,7 @@ def _suite(study: StudyTables) -> Element:
             failure = SubElement(case, "error" if result.kind == "run" else "failure", message=result.failures[0])
             failure.text = "\n".join([*result.failures, *study.disagreements()])
         elif not result.compared:
-            SubElement(case, "skipped", message="compared with nothing")
+            SubElement(case, "skipped", message="; ".join(undecided_text(result)) or "compared with nothing")
         SubElement(case, "system-out").text = values_text(result)
     left_out = [
         (f"{entry.run} on {entry.backend}", entry.reason) for entry in report.not_run if entry.study == study.name

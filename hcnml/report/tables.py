@@ -1,5 +1,6 @@
 """A check's results as rows and sentences, which every format then lays out."""
 
+import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,13 +23,35 @@ def verdict(report: CheckReport) -> str:
     else:
         outcome = "PASS" if report.passed else "FAIL"
         parts = [f"{outcome}: {counts['pass']} of {counts['pass'] + counts['fail']} checks hold"]
-    if uncompared := sum(len(result.uncompared) for result in report.results if result.passed):
+    undecided = Counter(_status(result) for result in report.results)
+    if undecided["step error"]:
+        parts.append(f"{undecided['step error']} missed within the error of the step")
+    if undecided["random"]:
+        parts.append(f"{undecided['random']} missed with other random numbers")
+    if uncompared := sum(len(result.uncompared) for result in report.results if result.passed and not result.omv):
         parts.append(f"{counted(uncompared, 'value')} not compared")
     if report.not_run:
         parts.append(f"{counted(len(report.not_run), 'run')} left out")
     if report.missing:
         parts.append(f"without {', '.join(report.missing)}")
     return "; ".join(parts)
+
+
+def _status(result: Result) -> str:
+    """Give the last column of a result's row."""
+    if result.failures:
+        return "FAIL"
+    if result.omv and result.omv.undecided:
+        return next(iter(result.omv.undecided.values())).outcome
+    return result.status
+
+
+def undecided_text(result: Result) -> list[str]:
+    """Explain each miss of an OMV test that neither passes nor fails; once for the backends that share it."""
+    backends: dict[str, list[str]] = {}
+    for backend, found in (result.omv.undecided if result.omv else {}).items():
+        backends.setdefault(found.explanation, []).append(backend)
+    return [f"on {', '.join(names)}, {explanation}" for explanation, names in backends.items()]
 
 
 def _value(result: Result, backend: str) -> str:
@@ -122,7 +145,7 @@ class StudyTables:
             "independent": f"± {result.independent_tolerance}" if result.independent_tolerance else "",
             "baseline": "" if result.baseline is None else f"{result.baseline:.6g}",
             "expected": _expected(result),
-            "": "FAIL" if result.failures else result.status,
+            "": _status(result),
         }
 
     def table(self) -> list[list[str]]:
@@ -145,9 +168,19 @@ class StudyTables:
         shown, summed_up = self._split()
         if potentials := [result.difference or 0 for result in summed_up if result.unit == "mV"]:
             yield f"{len(summed_up)} traces agree at every sample; the potentials within {max(potentials):.0e} mV"
-        if any(result.compared and result.uncompared for result in shown):
+        if any(result.compared and result.uncompared and not result.omv for result in shown):
             yield "A value in brackets was compared with nothing: its measure states no independent_tolerance"
+        yield from self._omv_notes()
         yield from self._left_out()
+
+    def _omv_notes(self) -> Iterator[str]:
+        details = [result.omv for result in self.results if result.omv]
+        if tests := dict.fromkeys(os.path.basename(test) for found in details for test in found.tolerances):
+            yield f"OMV tests of {details[0].target}: {', '.join(tests)}"
+        if any(found.random for found in details):
+            yield "The model draws random numbers, and they are not those of the published run"
+        for result in self.results:
+            yield from (f"{result.cell} {result.measure}: {text}" for text in undecided_text(result))
 
     def _left_out(self) -> Iterator[str]:
         groups: dict[tuple[str, str], list[str]] = {}

@@ -1,0 +1,1 @@
+"""Running the OMV tests of a repository. docs/omv.md describes it."""
