@@ -22,7 +22,8 @@ Load = Callable[[Path], Study]
 
 _TESTS = "OMV tests"
 """The name under which a report lists the tests that lead to no simulation."""
-_NEURON_ENGINES = ("jNeuroML_NEURON", "jNeuroML_NetPyNE", "jNeuroML_PyNN_NEURON")
+_REFERENCE_ENGINES = ("jNeuroML", "jLEMS", "jNeuroML_NEURON")
+"""jLEMS says what a model means, and NEURON has our scheme. A test for another engine may allow for its faults."""
 OWN_FAULTS = (ModelError, RunError, UsageError)
 """What fails one model's rows and no other's. A missing tool stops the check."""
 
@@ -36,9 +37,9 @@ class _Expectation:
 
     @property
     def deciding_test(self) -> OmvTest:
-        """The test whose tolerance holds: the widest for an engine of NEURON's scheme or, without one, for any."""
-        same_scheme = [test for test in self.tolerances if test.engine.startswith(_NEURON_ENGINES)]
-        return max(same_scheme or self.tolerances, key=self.tolerances.__getitem__)
+        """The test whose tolerance holds: the widest for a reference engine or, without one, for any."""
+        references = [test for test in self.tolerances if test.engine in _REFERENCE_ENGINES]
+        return max(references or self.tolerances, key=self.tolerances.__getitem__)
 
 
 def _expectations(tests: Sequence[OmvTest]) -> list[_Expectation]:

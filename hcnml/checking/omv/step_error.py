@@ -16,8 +16,6 @@ ERROR_RATIO = 2
 """How many times our own error the publisher's method may have had at the same step."""
 _SLOWEST_CONVERGENCE = 0.75
 """Halving the step must shrink the change to this share at least; first order gives a half."""
-_STEPS_OF_SAMPLING = 2
-"""A spike is seen up to a step late, and simulators differ by a step in when a stimulus starts."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +37,15 @@ class StepError:
         return self.converges and self.counts_agree and abs(self.expected - self.limit) <= self.allowance
 
 
-def _change(coarse: Samples, fine: Samples) -> float:
-    shared = min(len(coarse), len(fine))
-    return float(np.abs(coarse[:shared] - fine[:shared]).max(initial=0))
+def _distance(train: Samples, other: Samples) -> Samples:
+    """Give, at each value of `other`, the greatest distance so far between the two.
+
+    Errors add up along a train, so one that happens to pass through zero says nothing of another method's.
+    """
+    shared = min(len(train), len(other))
+    distance = np.zeros(len(other))
+    distance[:shared] = np.abs(train[:shared] - other[:shared])
+    return np.maximum.accumulate(distance)
 
 
 def step_error(
@@ -56,15 +60,14 @@ def step_error(
     if count == 0:
         return None
     limit = 2 * fine[:count] - middle[:count]
-    error = np.zeros(count)
-    error[: len(own)] = np.abs(own[:count] - limit[: len(own)])
-    # Errors add up along a train, so one that passes through zero says nothing of another method's.
-    error = np.maximum.accumulate(error)
-    allowance = ERROR_RATIO * error + _STEPS_OF_SAMPLING * step
+    # Each spike is put off to the end of its step, and a cell that is reset there passes that on to the next.
+    # Simulators differ by one step more in when a stimulus starts.
+    steps_late = np.arange(count) + 2
+    allowance = ERROR_RATIO * _distance(own, limit) + steps_late * step
     allowance += tolerance * np.abs(expected[:count]) + ABSOLUTE_TOLERANCE
 
-    coarse_step = step / 2 ** (len(levels) - 3)
-    shrunk = _SLOWEST_CONVERGENCE * _change(coarse, middle) + coarse_step + ABSOLUTE_TOLERANCE
+    middle_step = step / 2 ** (len(levels) - 2)
+    shrunk = _SLOWEST_CONVERGENCE * _distance(coarse, middle[:count]) + steps_late * middle_step + ABSOLUTE_TOLERANCE
     # The error of the step can push a last spike past the end of the run.
     unpaired = [train[count:] for train in (middle, fine, expected)]
     counts_agree = all(len(rest) <= 1 and (np.abs(end - rest) <= allowance[-1]).all() for rest in unpaired)
@@ -75,6 +78,6 @@ def step_error(
         values=tuple(float(level[worst]) if worst < len(level) else None for level in levels),
         limit=float(limit[worst]),
         allowance=float(allowance[worst]),
-        converges=_change(middle, fine) <= shrunk,
+        converges=bool((_distance(fine, middle[:count]) <= shrunk).all()),
         counts_agree=counts_agree,
     )
