@@ -22,13 +22,27 @@ def value_at(time: Samples, values: Samples, when: float) -> float:
     return float(np.interp(when, time, values))
 
 
+def limits(time: Samples, start: float | None, end: float | None) -> tuple[float, float]:
+    """Give the two ends of a window, which by default are the run's. It must lie within the run."""
+    first = float(time[0]) if start is None else start
+    last = float(time[-1]) if end is None else end
+    if min(first, last) < time[0] - 1e-12 or max(first, last) > time[-1] + 1e-12:
+        raise UndefinedMeasureError("the window is outside the run")
+    if last < first:
+        raise UndefinedMeasureError("the window ends before it starts")
+    return first, last
+
+
+def _samples_between(time: Samples, start: float, end: float) -> slice:
+    return slice(int(np.searchsorted(time, start - 1e-12)), int(np.searchsorted(time, end + 1e-12, side="right")))
+
+
 def window(time: Samples, start: float | None, end: float | None) -> slice:
     """Give the samples from `start` to `end`, both included."""
-    first = 0 if start is None else int(np.searchsorted(time, start - 1e-12))
-    last = len(time) if end is None else int(np.searchsorted(time, end + 1e-12, side="right"))
-    if last - first < 2 or (end is not None and end > time[-1] + 1e-12):
-        raise UndefinedMeasureError("the window is outside the run")
-    return slice(first, last)
+    during = _samples_between(time, *limits(time, start, end))
+    if during.stop - during.start < 2:
+        raise UndefinedMeasureError("the window holds fewer than two samples")
+    return during
 
 
 def _is_corner(values: Samples, index: int) -> bool:
@@ -47,6 +61,21 @@ def vertex(time: Samples, values: Samples, index: int) -> Extremum:
     curvature = before - 2 * middle + after
     shift = (before - after) / (2 * curvature) if curvature else 0.0
     return Extremum(float(time[index] + shift * (time[1] - time[0])), middle - (before - after) * shift / 4)
+
+
+def maximum(time: Samples, values: Samples, start: float | None, end: float | None) -> float:
+    """Give the largest value in a window: at a peak inside it, or at one of its ends."""
+    start, end = limits(time, start, end)
+    candidates = [value_at(time, values, start), value_at(time, values, end)]
+    during = _samples_between(time, start, end)
+    if during.start < during.stop:
+        highest = during.start + int(values[during].argmax())
+        candidates.append(float(values[highest]))
+        # A sample beside the window shapes a peak that lies just inside it.
+        is_peak = values[highest] >= values[max(highest - 1, 0) : highest + 2].max()
+        if is_peak and start <= (peak := vertex(time, values, highest)).time <= end:
+            candidates.append(peak.value)
+    return float(np.max(candidates))
 
 
 def crossings(time: Samples, values: Samples, level: float, rising: bool = True) -> Samples:

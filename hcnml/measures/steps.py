@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hcnml.measures import UndefinedMeasureError
-from hcnml.measures.interpolation import crossings, vertex, window
+from hcnml.measures.interpolation import crossings, limits, vertex, window
 from hcnml.measures.spikes import THRESHOLD
 from hcnml.model.traces import Samples
 
@@ -26,10 +26,9 @@ class StepResponse:
         """Cut the response out of a trace, or raise UndefinedMeasureError if the cell fires or does not respond."""
         if onset < time[0] - 1e-12:
             raise UndefinedMeasureError("the step begins before the recording")
-        during = window(time, onset, end)
-        rises = crossings(time[during], potential[during], threshold)
-        falls = crossings(time[during], potential[during], threshold, rising=False)
-        if len(rises) and len(falls):
+        limits(time, onset, end)
+        during = window(time, _acting_edge(time, onset), _acting_edge(time, end))
+        if _fires(time, potential, during, threshold):
             raise UndefinedMeasureError("the cell fires during the step")
         deflection = potential[during] - potential[during][0]
         if np.abs(deflection).max() < _SMALLEST_RESPONSE:
@@ -60,3 +59,24 @@ class StepResponse:
     def apparent_time_constant(self) -> float:
         """Give the time to 1 − 1/e of the largest deflection."""
         return float(crossings(self.time, self.deflection / self.peak, 1 - np.exp(-1))[0])
+
+
+def _acting_edge(time: Samples, edge: float) -> float:
+    """Give the sample at which a stimulus's edge acts: the nearest, since a current is read in the middle of a step."""
+    middles = (time[:-1] + time[1:]) / 2
+    return float(time[np.searchsorted(middles, edge - 1e-12)])
+
+
+def _fires(time: Samples, potential: Samples, during: slice, threshold: float) -> bool:
+    """Tell whether a spike lies within the samples `during`, or is cut by either end of them."""
+    stepped = potential[during]
+    if stepped[0] > threshold and potential[: during.start + 1].min() <= threshold:
+        return True
+    if not len(crossings(time[during], stepped, threshold)):
+        return False
+    if len(crossings(time[during], stepped, threshold, rising=False)):
+        return True
+    # A passive membrane may be charged past the threshold too, but ever more slowly.
+    upper_rise = np.diff(stepped[stepped > (stepped[0] + threshold) / 2])
+    speeds_up = (np.diff(upper_rise) > _SMALLEST_RESPONSE) & (upper_rise[1:] > 0)
+    return len(upper_rise) < 2 or bool(speeds_up.any())

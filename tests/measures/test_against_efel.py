@@ -36,4 +36,5 @@ def test_spike_shape():
     assert peak.value * 1e3 == pytest.approx(theirs["peak_voltage"], abs=0.01)
     assert (peak.value - potential[0]) * 1e3 == pytest.approx(theirs["AP_amplitude_from_voltagebase"], abs=0.01)
     # eFEL's AP_width is taken at its threshold of -20 mV.
-    assert spikes.width(traces.time, potential, peak, -0.02) * 1e3 == pytest.approx(theirs["AP_width"], abs=0.002)
+    base = 2 * -0.02 - peak.value
+    assert spikes.width(traces.time, potential, peak, base) * 1e3 == pytest.approx(theirs["AP_width"], abs=0.002)

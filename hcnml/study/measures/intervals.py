@@ -1,9 +1,8 @@
 """The time between spikes."""
 
-from hcnml.measures import UndefinedMeasureError, spikes
+from hcnml.measures import spikes
 from hcnml.study.measures.definition import Arguments, Compute, kind
 from hcnml.study.measures.spikes import threshold_of
-from hcnml.study.signals import Recorded
 
 
 @kind("interspike_interval", "ms")
@@ -13,12 +12,4 @@ def interspike_interval(arguments: Arguments) -> Compute:
     number = arguments.table.get("number", int, 1)
     if number == 0:
         raise arguments.table.mistake("number", "intervals count from 1, or from -1 for the last", "impossible-value")
-
-    def compute(run: Recorded) -> float:
-        peaks = spikes.peaks(run.time, run[potential], threshold)
-        if len(peaks) <= abs(number):
-            raise UndefinedMeasureError(f"it takes {abs(number) + 1} spikes, and the run has {len(peaks)}")
-        later = number if number > 0 else len(peaks) + number
-        return peaks[later].time - peaks[later - 1].time
-
-    return compute
+    return lambda run: spikes.interval(run.time, run[potential], threshold, number)

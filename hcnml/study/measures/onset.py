@@ -9,7 +9,7 @@ from hcnml.measures.interpolation import Extremum, crossings, value_at
 from hcnml.model.traces import Samples
 from hcnml.study.measures.definition import Arguments, Compute, kind
 from hcnml.study.measures.energy import Spike
-from hcnml.study.measures.spikes import peak_finder
+from hcnml.study.measures.spikes import peak_finder, threshold_of
 from hcnml.study.signals import Recorded, Signal
 from hcnml.symbolic.dimensions import TIME, VOLTAGE
 
@@ -54,10 +54,11 @@ def _amplitude(arguments: Arguments) -> Callable[[Recorded], float]:
 @kind("half_width_from_onset", "ms")
 def half_width_from_onset(arguments: Arguments) -> Compute:
     potential, find = _onset_and_peak(arguments)
+    threshold = threshold_of(arguments)
 
     def compute(run: Recorded) -> float:
         onset, peak = find(run)
-        return spikes.width(run.time, run[potential], peak, (onset + peak.value) / 2)
+        return spikes.width(run.time, run[potential], peak, onset, threshold)
 
     return compute
 

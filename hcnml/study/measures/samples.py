@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from hcnml.lems.units import Quantity
-from hcnml.measures.interpolation import value_at, vertex, window
+from hcnml.measures.interpolation import maximum, value_at
 from hcnml.model.traces import Samples
 from hcnml.study.measures.definition import Arguments, Compute, kind
 from hcnml.study.measures.spikes import peak_finder
@@ -45,8 +45,7 @@ def _extreme(arguments: Arguments, sign: int) -> Compute:
     start, end = (arguments.table.optional_quantity(key, TIME) for key in ("start", "end"))
 
     def reduce(run: Recorded, values: Samples) -> float:
-        during = window(run.time, start, end)
-        return vertex(run.time[during], values[during], int((sign * values[during]).argmax())).value
+        return sign * maximum(run.time, sign * values, start, end)
 
     return _of_variable(arguments, reduce)
 

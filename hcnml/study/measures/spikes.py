@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from hcnml.measures import UndefinedMeasureError, spikes
-from hcnml.measures.interpolation import Extremum, window
+from hcnml.measures.interpolation import Extremum
 from hcnml.study.measures.definition import Arguments, Compute, kind
 from hcnml.study.signals import Recorded, Signal
 from hcnml.symbolic.dimensions import TIME, VOLTAGE
@@ -29,12 +29,7 @@ def peak(arguments: Arguments) -> Compute:
 def peak_time(arguments: Arguments) -> Compute:
     potential, threshold = arguments.signal(), threshold_of(arguments)
     origin = arguments.table.quantity("since", TIME, 0.0)
-
-    def compute(run: Recorded) -> float:
-        after = window(run.time, origin, None)
-        return spikes.first_peak(run.time[after], run[potential][after], threshold).time - origin
-
-    return compute
+    return lambda run: spikes.first_peak(run.time, run[potential], threshold, origin).time - origin
 
 
 @kind("amplitude", "mV")
@@ -53,12 +48,7 @@ def half_width(arguments: Arguments) -> Compute:
 def spike_count(arguments: Arguments) -> Compute:
     potential, threshold = arguments.signal(), threshold_of(arguments)
     start, end = (arguments.table.optional_quantity(key, TIME) for key in ("start", "end"))
-
-    def compute(run: Recorded) -> float:
-        during = window(run.time, start, end)
-        return len(spikes.peaks(run.time[during], run[potential][during], threshold))
-
-    return compute
+    return lambda run: spikes.count(run.time, run[potential], threshold, start, end)
 
 
 def _require_stimulus_upstream(run: Recorded, near: Signal, far: Signal) -> None:

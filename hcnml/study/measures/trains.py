@@ -2,38 +2,41 @@
 
 from collections.abc import Callable
 
-from hcnml.measures import UndefinedMeasureError, spikes
+from hcnml.measures import UndefinedMeasureError
+from hcnml.measures.spikes import Spike
+from hcnml.measures.trains import responses
 from hcnml.study.measures.definition import Arguments, Compute, kind
 from hcnml.study.measures.spikes import threshold_of
 from hcnml.study.signals import Recorded
 
 
-def _onsets(run: Recorded, stimulus: str) -> list[float]:
-    """List when a stimulus comes. The copies of a repeated stimulus are numbered from 1."""
+def _copies(run: Recorded, stimulus: str) -> list[str]:
+    """Name each copy of a stimulus. Those of a repeated one are numbered from 1."""
     known = {point.id for point in run.model.points}
-    if stimulus in known:
-        return [run.stimulus(stimulus, "delay")]
-    onsets: list[float] = []
-    while (name := f"{stimulus}_{len(onsets) + 1}") in known:
-        onsets.append(run.stimulus(name, "delay"))
-    return onsets
+    names: list[str] = []
+    while stimulus not in known and (name := f"{stimulus}_{len(names) + 1}") in known:
+        names.append(name)
+    return names or [stimulus]
 
 
-def _train(arguments: Arguments) -> Callable[[Recorded], tuple[list[float], list[float]]]:
-    """Give what finds the times of the stimuli, and of the peaks from the first stimulus on."""
+def _duration(run: Recorded, name: str) -> float:
+    """Give how long a stimulus lasts, or 0 for a kind that has no duration."""
+    try:
+        return run.stimulus(name, "duration")
+    except UndefinedMeasureError:
+        return 0.0
+
+
+def _train(arguments: Arguments) -> Callable[[Recorded], tuple[list[float], list[Spike]]]:
+    """Give what finds the times of the stimuli, and the spikes that answer them."""
     potential, threshold, stimulus = arguments.signal(), threshold_of(arguments), arguments.stimulus()
 
-    def times(run: Recorded) -> tuple[list[float], list[float]]:
-        onsets = _onsets(run, stimulus)
-        peaks = [peak.time for peak in spikes.peaks(run.time, run[potential], threshold) if peak.time > onsets[0]]
-        if len(peaks) > len(onsets):
-            raise UndefinedMeasureError(f"there are {len(peaks)} spikes for {len(onsets)} stimuli")
-        latency = peaks[0] - onsets[0] if peaks else 0
-        if len(peaks) < len(onsets) and run.time[-1] - onsets[-1] < 2 * latency:
-            raise UndefinedMeasureError("the run ends too soon after the last stimulus to tell whether it failed")
-        return onsets, peaks
+    def find(run: Recorded) -> tuple[list[float], list[Spike]]:
+        names = _copies(run, stimulus)
+        onsets = [run.stimulus(name, "delay") for name in names]
+        return onsets, responses(run.time, run[potential], threshold, onsets, _duration(run, names[-1]))
 
-    return times
+    return find
 
 
 @kind("failures", "")
@@ -41,8 +44,8 @@ def failures(arguments: Arguments) -> Compute:
     train = _train(arguments)
 
     def compute(run: Recorded) -> float:
-        onsets, peaks = train(run)
-        return len(onsets) - len(peaks)
+        onsets, spikes = train(run)
+        return len(onsets) - len(spikes)
 
     return compute
 
@@ -55,11 +58,11 @@ def train_delay(arguments: Arguments) -> Compute:
         raise arguments.table.mistake("number", "stimuli are numbered from 1", "impossible-value")
 
     def compute(run: Recorded) -> float:
-        onsets, peaks = train(run)
+        onsets, spikes = train(run)
         if number > len(onsets):
             raise UndefinedMeasureError(f"the train has only {len(onsets)} stimuli")
-        if len(peaks) < len(onsets):
-            raise UndefinedMeasureError(f"{len(onsets) - len(peaks)} of the {len(onsets)} stimuli fail")
-        return peaks[number - 1] - onsets[number - 1]
+        if len(spikes) < len(onsets):
+            raise UndefinedMeasureError(f"{len(onsets) - len(spikes)} of the {len(onsets)} stimuli fail")
+        return spikes[number - 1].require_peak().time - onsets[number - 1]
 
     return compute
