@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 _LONGEST = 60
 
@@ -12,6 +12,25 @@ def identifier(text: str) -> str:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     plain = re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")[:_LONGEST].rstrip("_")
     return plain if plain[:1].isalpha() else f"x{plain}"
+
+
+def file_stems(names: Sequence[str]) -> list[str]:
+    """Give the names, with a number added to each that a file system might take for an earlier one."""
+    wanted = set(map(_as_file_systems_compare, names))
+    given: set[str] = set()
+    stems = []
+    for name in names:
+        stem, number = name, 1
+        while (key := _as_file_systems_compare(stem)) in given or (number > 1 and key in wanted):
+            number += 1
+            stem = f"{name}_{number}"
+        given.add(key)
+        stems.append(stem)
+    return stems
+
+
+def _as_file_systems_compare(name: str) -> str:
+    return unicodedata.normalize("NFD", name.casefold())
 
 
 class Namer:

@@ -14,7 +14,7 @@ from hcnml.lems.quantities import parse_unit
 from hcnml.measures.gating import Gating
 from hcnml.model.circuit import Probe
 from hcnml.model.traces import Samples
-from hcnml.names import identifier
+from hcnml.names import Namer
 from hcnml.study.study import Run, Study
 
 if TYPE_CHECKING:
@@ -28,9 +28,11 @@ def recording_figures(study: Study) -> dict[str, Figure]:
     study.require_runs()
     groups: dict[str, list[Run]] = {}
     for run in study.runs.values():
-        groups.setdefault(identifier(run.series or run.cell), []).append(run)
+        groups.setdefault(run.series or run.cell, []).append(run)
     figures = {}
-    for name, runs in groups.items():
+    namer = Namer()
+    for group, runs in groups.items():
+        name = namer.fresh_ignoring_case(group)
         probes: dict[str, Probe] = {}
         for run in runs:
             probes |= {probe.name: probe for probe in run.model.probes}

@@ -9,14 +9,14 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure as Canvas
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from hcnml.figures.panel import Results
 from hcnml.figures.reading import Figure, Panel
+from hcnml.names import file_stems
 from hcnml.output_folder import write_whole
+from hcnml.plotting import PLAIN_TEXT, legend_entries, plain_log_ticks, set_wrapped_title
 
 _PANEL_INCHES = (3.7, 2.8)
 _LONGEST_LEGEND = 12
@@ -29,6 +29,7 @@ _METADATA: dict[str, dict[str, Any]] = {
 # Black, then Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#888888"]
 _STYLE: dict[Any, Any] = {
+    **PLAIN_TEXT,
     "axes.prop_cycle": cycler(color=_COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
@@ -50,7 +51,7 @@ def draw(figure: Figure, results: Results) -> Canvas:
     rows = ceil(len(figure.panels) / columns)
     with matplotlib.rc_context(_STYLE):
         canvas = Canvas((_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows + 0.3), layout="constrained")
-        canvas.suptitle(figure.title, fontsize=10, wrap=True, parse_math=False)
+        set_wrapped_title(canvas, figure.title, size=10)
         for index, panel in enumerate(figure.panels):
             _draw_panel(panel, canvas.add_subplot(rows, columns, index + 1), results)
     return canvas
@@ -60,26 +61,13 @@ def _draw_panel(panel: Panel, axes: Axes, results: Results) -> None:
     panel.draw(axes, results)
     axes.set(**panel.settings)
     for axis in (axes.xaxis, axes.yaxis):
-        _plain_log_ticks(axis)
-    axes.set_title(panel.title, parse_math=False)
-    for label in (axes.xaxis.label, axes.yaxis.label):
-        label.set_parse_math(False)
-    handles, labels = axes.get_legend_handles_labels()
+        plain_log_ticks(axis)
+    axes.set_title(panel.title)
+    handles, labels = legend_entries(axes)
     if len(labels) > _LONGEST_LEGEND:
         handles, labels = [handles[0], handles[-1]], [f"{labels[0]} …", f"… {labels[-1]}"]
     if panel.legend and labels:
-        legend = axes.legend(handles, labels, ncols=2 if len(labels) > 6 else 1)
-        for text in legend.get_texts():
-            text.set_parse_math(False)
-
-
-def _plain_log_ticks(axis: Axis) -> None:
-    """Label a short logarithmic axis plainly: over a decade or two, Matplotlib's labels run into each other."""
-    low, high = sorted(axis.get_view_interval())
-    if axis.get_scale() == "log" and high <= 100 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())
+        axes.legend(handles, labels, ncols=2 if len(labels) > 6 else 1)
 
 
 def image(canvas: Canvas, file_format: str, dpi: int) -> bytes:
@@ -96,6 +84,7 @@ def write_figures(
 ) -> list[Path]:
     """Draw each figure into a file. Only a file whose metadata says that hcnml drew it is replaced."""
     images = {}
-    for name, figure in figures.items():
-        images[f"{name}.{file_format}"] = [image(draw(figure, results), file_format, dpi)]
+    stems = file_stems([figure.file_stem or name for name, figure in figures.items()])
+    for stem, figure in zip(stems, figures.values(), strict=True):
+        images[f"{stem}.{file_format}"] = [image(draw(figure, results), file_format, dpi)]
     return write_whole(folder, images, lambda name: _MARK.encode() in (folder / name).read_bytes())

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import hcnml.figures.panels  # noqa: F401  (it fills PANELS)
 from hcnml.figures.panel import PANELS, Draw, Request, numbers
+from hcnml.names import file_stems
 from hcnml.study.file.table import Table
 from hcnml.study.signals import Signal
 from hcnml.study.study import Study
@@ -31,16 +32,19 @@ class Figure:
     title: str
     panels: Sequence[Panel]
     columns: int = 3
+    file_stem: str = ""
+    """By default, the figure's name."""
 
 
 def read_figures(figures: Table, study: Study) -> dict[str, Figure]:
     """Read each figure, by its name. A mistake in one is collected, and the others are still read."""
     found = {}
-    for name in figures:
+    names = list(figures)
+    for name, stem in zip(names, file_stems(names), strict=True):
         with figures.file.collecting():
             if not re.fullmatch(r"[\w-]+", name):
                 raise figures.mistake(name, f'"{name}" is no name: use letters, digits, "_" and "-"', "bad-id")
-            found[name] = _figure(figures.table(name), study)
+            found[name] = replace(_figure(figures.table(name), study), file_stem=stem)
     return found
 
 

@@ -8,12 +8,14 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
 from hcnml.model.traces import Samples
 from hcnml.names import identifier
 from hcnml.output_folder import write_whole
+from hcnml.plotting import PLAIN_TEXT, legend_entries, plain_log_ticks
 from hcnml.sweeps.job import Column, Job
 from hcnml.sweeps.journal import PLOTS, TABLE
 
@@ -83,7 +85,10 @@ class _Plotter:
                     self._line(panel, rows, parameter, column, cell, joined)
                 self._label(panel, "x", parameter)
                 panel.set_ylabel(measure.heading)
-            panels[0].legend(frameon=False)
+            panels[0].legend(*legend_entries(panels[0]), frameon=False)
+        for panel in panels:
+            plain_log_ticks(panel.xaxis)
+            plain_log_ticks(panel.yaxis)
         return figure
 
     def _label(self, panel: Any, side: str, parameter: int) -> None:
@@ -152,7 +157,8 @@ def write_plots(job: Job, folder: Path) -> list[Path]:
 
     def picture(position: int) -> Iterator[bytes]:
         data = io.BytesIO()
-        plotter.figure(position).savefig(data, format="png", dpi=120)
+        with matplotlib.rc_context(PLAIN_TEXT):
+            plotter.figure(position).savefig(data, format="png", dpi=120)
         yield data.getvalue()
 
     pictures = {}
