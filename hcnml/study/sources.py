@@ -15,6 +15,7 @@ from hcnml.limits import Limits
 from hcnml.read.text import read_text
 from hcnml.resources import VERSION
 from hcnml.study.changes import Change
+from hcnml.study.links import find_target, possible_links, relative_link, relinked
 from hcnml.study.loading import load_study
 from hcnml.study.study import Study
 
@@ -31,39 +32,73 @@ class Sources:
     changes: tuple[tuple[str, str], ...]
     runs: tuple[str, ...]
     limits: Limits
+    links: Mapping[str, Mapping[str, str]]
+    """For each file, the files that it names, by the text that names them."""
+    set_files: Mapping[tuple[str, str], str]
+    """The file that each change names, if it names one."""
 
     @staticmethod
     def of(study: Study) -> "Sources":
+        """Gather every file that the study reads."""
         limits = study.documents[0].limits
-        read = [root.source for document in study.documents for root in document.roots]
-        # What is not XML, such as an SWC file, may have been converted on reading.
-        texts = {
-            source.name: read_text(Path(source.name), limits) if _is_converted(source.name) else "\n".join(source.lines)
-            for source in read
-        }
-        if study.path.suffix.lower() == ".toml":
-            texts[str(study.path)] = read_text(study.path, limits)
-            for name in _texts(tomllib.loads(texts[str(study.path)])):
-                if os.path.isfile(path := study.path.parent / name):
-                    texts.setdefault(str(path), read_text(path, limits))
-        root = os.path.commonpath([os.path.dirname(os.path.abspath(name)) for name in texts])
-        files = {Path(os.path.relpath(name, root)).as_posix(): text for name, text in texts.items()}
-        changes = tuple((change.pattern, change.value) for change in study.changes)
+        texts = _model_texts(study, limits)
+        set_paths = {}
+        for change in study.changes:
+            if change.pattern.rpartition(".")[2] == "morphology" and os.path.isfile(change.value):
+                texts.setdefault(change.value, read_text(Path(change.value), limits))
+                set_paths[change.pattern, change.value] = change.value
+        root = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in texts])
+        names = {path: _name_from(root, path) for path in texts}
         return Sources(
-            root, Path(os.path.relpath(study.path, root)).as_posix(), files, changes, tuple(study.runs), limits
+            root=root,
+            main=_name_from(root, str(study.path)),
+            files={names[path]: text for path, text in texts.items()},
+            changes=tuple((change.pattern, change.value) for change in study.changes),
+            runs=tuple(study.runs),
+            limits=limits,
+            links=_links(study, texts, names),
+            set_files={change: names[path] for change, path in set_paths.items()},
         )
 
     def name_of(self, path: str) -> str:
-        return Path(os.path.relpath(path, self.root)).as_posix()
+        """Give the name that the file at this path has among `files`."""
+        return _name_from(self.root, path)
 
-    def in_utf8(self) -> dict[str, str]:
-        return {name: _DECLARED_ENCODING.sub(r"\1UTF-8", text) for name, text in self.files.items()}
+    def in_utf8(self, places: Mapping[str, str] | None = None) -> dict[str, str]:
+        """Give the files as they can be written into any folder: declared as UTF-8, and with relative links.
+
+        `places` gives each file a new name.
+        """
+        places = places or {name: name for name in self.files}
+        moved = {}
+        for name, text in self.files.items():
+            text = relinked(name, text, self._new_links(name, places))
+            moved[places[name]] = _DECLARED_ENCODING.sub(r"\1UTF-8", text)
+        return moved
+
+    def _new_links(self, name: str, places: Mapping[str, str]) -> dict[str, str]:
+        links = self.links.get(name, {})
+        return {written: relative_link(places[name], places[target]) for written, target in links.items()}
+
+    def label_when_moved(self, name: str) -> str:
+        """Give the name that a run or measure has after `load_in`: a series over files is labelled by their paths."""
+        series, bracket, label = name.partition("[")
+        if not bracket:
+            return name
+        new_links = self._new_links(self.main, {name: name for name in self.files})
+        parts = [new_links.get(part, part) for part in label.removesuffix("]").split(", ")]
+        return f"{series}[{', '.join(parts)}]"
 
     def load_in(self, folder: Path) -> Study:
+        """Write the files into a folder, and load the study from them alone."""
         write_files(self.in_utf8(), folder)
-        study = load_study(folder / self.main, [Change(*pair) for pair in self.changes], self.limits)
-        study = study.including(self.runs)
-        return replace(study, runs={name: study.runs[name] for name in self.runs})
+        changes = []
+        for pattern, value in self.changes:
+            file = self.set_files.get((pattern, value))
+            changes.append(Change(pattern, str(folder / file) if file else value))
+        runs = [self.label_when_moved(name) for name in self.runs]
+        study = load_study(folder / self.main, changes, self.limits).including(runs)
+        return replace(study, runs={name: study.runs[name] for name in runs})
 
     def provenance(self, backend: Backend) -> dict[str, Any]:
         return {
@@ -78,6 +113,47 @@ class Sources:
 
 def digest(text: str) -> str:
     return sha256(text.encode()).hexdigest()
+
+
+def _name_from(root: str, path: str) -> str:
+    return Path(os.path.relpath(path, root)).as_posix()
+
+
+def _model_texts(study: Study, limits: Limits) -> dict[str, str]:
+    """Give the text of the study's file, of its models and of all that they name, by path."""
+    texts = {}
+    for document in study.documents:
+        for source in (root.source for root in document.roots):
+            # What is not XML, such as an SWC file, may have been converted on reading.
+            is_converted = _is_converted(source.name)
+            texts[source.name] = read_text(Path(source.name), limits) if is_converted else "\n".join(source.lines)
+    if study.path.suffix.lower() == ".toml":
+        texts[str(study.path)] = read_text(study.path, limits)
+        for name in _texts(tomllib.loads(texts[str(study.path)])):
+            if os.path.isfile(path := study.path.parent / name):
+                texts.setdefault(str(path), read_text(path, limits))
+    return texts
+
+
+def _links(study: Study, texts: Mapping[str, str], names: Mapping[str, str]) -> dict[str, dict[str, str]]:
+    """Find the files that each file names. `texts` and `names` are by path."""
+    known = {os.path.realpath(path): name for path, name in names.items()}
+    known |= {os.path.abspath(path): name for path, name in names.items()}
+    # An include is also looked for beside the main file of its model.
+    holders = {(str(study.path), str(study.path))} if str(study.path) in texts else set()
+    for document in study.documents:
+        holders |= {(root.source.name, document.roots[0].source.name) for root in document.roots}
+    targets: dict[tuple[str, str], set[str]] = {}
+    for path, main in holders:
+        for written, link in possible_links(path, texts[path]):
+            if target := find_target(link, [os.path.dirname(path), os.path.dirname(main)], known):
+                targets.setdefault((names[path], written), set()).add(target)
+    links: dict[str, dict[str, str]] = {}
+    for (name, written), found in targets.items():
+        # One that means another file in each model has to stay as it is.
+        if len(found) == 1:
+            links.setdefault(name, {})[written] = found.pop()
+    return links
 
 
 def _is_converted(name: str) -> bool:

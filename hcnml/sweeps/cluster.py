@@ -11,7 +11,7 @@ from uuid import uuid4
 from hcnml.backends import get_backend
 from hcnml.diagnostics import MissingToolError, RunError, UsageError
 from hcnml.resources import VERSION
-from hcnml.study.sources import Sources
+from hcnml.study.sources import Sources, digest
 from hcnml.sweeps.design import Design
 from hcnml.sweeps.job import Job
 from hcnml.sweeps.workers import FinishedBatches, in_order
@@ -25,8 +25,6 @@ class _JobDescription:
     """All that a worker needs to make the Job again."""
 
     name: str
-    version: str
-    code_digest: str
     sources: Sources
     design: Design
     backend: str
@@ -39,20 +37,29 @@ _jobs_lock = threading.Lock()
 
 
 def _job_for(description: _JobDescription) -> Job:
-    """Give the job on a worker. Make it the first time, and check that it compiles to the client's code."""
+    """Give the job on a worker, and make it the first time."""
     with _jobs_lock:
         if description.name not in _jobs:
+            sources = description.sources
+            measures = [sources.label_when_moved(name) for name in description.measures]
             with TemporaryDirectory(prefix="hcnml-") as folder:
-                study = description.sources.load_in(Path(folder))
-                job = Job(study, description.design, get_backend(description.backend), description.measures)
-            if (description.version, description.code_digest) != (VERSION, job.code_digest):
-                raise RunError(
-                    f"a worker compiles the model differently: it has hcnml {VERSION}, this is {description.version}"
-                )
+                job = Job(sources.load_in(Path(folder)), description.design, get_backend(description.backend), measures)
+                _require_sent_files(job.sources, sources, Path(folder))
             _jobs[description.name] = job
             for name in list(_jobs)[:-_JOBS_KEPT]:
                 del _jobs[name]
         return _jobs[description.name]
+
+
+def _require_sent_files(read: Sources, sent: Sources, folder: Path) -> None:
+    """Refuse a study for which the worker has read anything but the client's files, as written into `folder`."""
+    hashes = {(folder / name).resolve(): digest(text) for name, text in sent.in_utf8().items()}
+    for name, text in read.files.items():
+        path = Path(read.root, name).resolve()
+        if hashes.get(path) != digest(text):
+            raise RunError(
+                f"a worker reads its own {path}, which was not sent to it; name that file by a relative path"
+            )
 
 
 def _rows(description: _JobDescription, numbers: range) -> str:
@@ -73,16 +80,24 @@ def on_cluster(job: Job, first: int, address: str) -> FinishedBatches:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as problem:
         raise UsageError(f"no Dask scheduler answers at {address}: {problem}") from None
-    description = _JobDescription(
-        uuid4().hex, VERSION, job.code_digest, job.sources, job.design, job.backend.name, job.wanted
-    )
+    description = _JobDescription(uuid4().hex, job.sources, job.design, job.backend.name, job.wanted)
+    client_version = VERSION
+
+    # A nested function is sent as code, so a worker of any version can run it.
+    def rows_of_same_version(description: _JobDescription, numbers: range) -> str:
+        from hcnml import resources
+
+        if client_version != resources.VERSION:
+            raise RunError(f"a worker has hcnml {resources.VERSION}, and this is {client_version}")
+        return _rows(description, numbers)
+
     with client:
         try:
             # As a task, not as scattered data: the scheduler can make it again when its worker dies.
             shared = client.submit(_itself, description, pure=False)
 
             def submit(numbers: range) -> Any:
-                return client.submit(_rows, shared, numbers, pure=False, priority=-numbers.start)
+                return client.submit(rows_of_same_version, shared, numbers, pure=False, priority=-numbers.start)
 
             def thread_count() -> int:
                 return max(sum(client.nthreads().values()), 1)

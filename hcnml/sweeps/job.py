@@ -62,7 +62,7 @@ class Job:
 
     @cached_property
     def code_digest(self) -> str:
-        """A digest of the equations and numbers as the backend gets them, whichever files and releases gave them."""
+        """A digest of the equations and numbers as the backend gets them. It may differ between processors."""
         models = {
             key: record_waveforms(run.model, self.backend, for_export=True) for key, run in self.evaluator.runs.items()
         }
@@ -71,7 +71,7 @@ class Job:
         return digest(repr(sorted(self.backend.render(models).items())))
 
     def manifest(self) -> dict[str, Any]:
-        """Give what sweep.json records: all that must be the same for the sweep to be resumed."""
+        """Give what sweep.json records of the sweep."""
         return {
             "format": FORMAT,
             **self.sources.provenance(self.backend),

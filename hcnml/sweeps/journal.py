@@ -16,19 +16,18 @@ from filelock import FileLock, Timeout
 from hcnml.diagnostics import RunError
 from hcnml.output_folder import write_whole
 from hcnml.sweeps.job import FORMAT, Job, csv_lines
+from hcnml.sweeps.spot_check import SpotCheck
 
 TABLE, MANIFEST, PLOTS = "sweep.csv", "sweep.json", "sweep-plots"
 _LOCK = ".sweep.lock"
 _SECONDS_BETWEEN_SYNCS = 5
 _STATUS_COLUMN = -2
 _MUST_MATCH = {
-    "hcnml": "the version of hcnml",
     "backend": "the backend",
     "set": "what --set changes",
     "design": "the choice of variants",
     "cells": "the choice of cells",
     "columns": "the choice of measures",
-    "code": "the compiled model",
 }
 _WAY_OUT = "Choose another folder, or discard that sweep with --restart"
 
@@ -41,6 +40,7 @@ class Journal:
         self.statuses: Counter[str] = Counter()
         self.done = 0
         """Variants, counted from the first."""
+        self.spot_check = SpotCheck(job)
         self._file, self._job = file, job
         self._synced = time.monotonic()
         self._recover()
@@ -54,7 +54,7 @@ class Journal:
         heading = csv_lines([[column.heading for column in job.columns]]).encode()
         file.seek(0)
         end_of_whole = 0
-        statuses_of_variant: list[str] = []
+        rows_of_variant: list[list[str]] = []
         for number, line in enumerate(file, start=1):
             if not line.endswith(b"\n"):
                 break
@@ -63,14 +63,15 @@ class Journal:
                     raise self._edited(number)
             else:
                 row = _fields(line)
-                if not self._is_next_row(row, job.cells[len(statuses_of_variant)]):
+                if not self._is_next_row(row, job.cells[len(rows_of_variant)]):
                     raise self._edited(number)
-                statuses_of_variant.append(row[_STATUS_COLUMN])
-            if len(statuses_of_variant) == len(job.cells):
-                self.statuses.update(statuses_of_variant)
+                rows_of_variant.append(row)
+            if len(rows_of_variant) == len(job.cells):
+                self.statuses.update(row[_STATUS_COLUMN] for row in rows_of_variant)
+                self.spot_check.offer(self.done, rows_of_variant)
                 self.done += 1
-                statuses_of_variant = []
-            if not statuses_of_variant:
+                rows_of_variant = []
+            if not rows_of_variant:
                 end_of_whole = file.tell()
         file.truncate(end_of_whole)
         file.seek(end_of_whole)
@@ -109,13 +110,15 @@ def _fields(line: bytes) -> list[str]:
 @contextmanager
 def open_journal(folder: Path, job: Job, restart: bool) -> Iterator[Journal]:
     """Lock the folder, and open its table to resume the sweep or to begin it. `restart` discards an earlier one."""
-    manifest = job.manifest() | {"started": datetime.now(UTC).isoformat(timespec="seconds")}
+    now = job.manifest() | {"started": datetime.now(UTC).isoformat(timespec="seconds")}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with FileLock(folder / _LOCK, blocking=False):
-            manifest = _claim(folder, manifest, restart)
+            manifest = _claim(folder, now, restart)
             with (folder / TABLE).open("a+b") as file:
-                yield Journal(file, job, manifest)
+                journal = Journal(file, job, manifest)
+                _take_over(folder, journal, now)
+                yield journal
     except Timeout:
         raise RunError(f"another sweep is running in {folder}") from None
     except OSError as problem:
@@ -141,8 +144,29 @@ def _claim(folder: Path, manifest: dict[str, Any], restart: bool) -> dict[str, A
         if any((folder / PLOTS).iterdir()):
             raise RunError(f"{folder / PLOTS} holds files that hcnml did not write. Move them")
         (folder / PLOTS).rmdir()
-    write_whole(folder, {MANIFEST: [json.dumps(manifest, indent=1).encode(), b"\n"]}, lambda name: True)
+    _write_manifest(folder, manifest)
     return manifest
+
+
+def _take_over(folder: Path, journal: Journal, now: Mapping[str, Any]) -> None:
+    """Go on with a table that another version or compiled model last wrote to, if finished variants come out alike."""
+    resumptions = journal.manifest.get("resumed", [])
+    if not isinstance(resumptions, list) or not all(isinstance(entry, dict) for entry in resumptions):
+        raise RunError(f"{folder / MANIFEST} is not as hcnml wrote it. {_WAY_OUT}")
+    last = resumptions[-1] if resumptions else journal.manifest
+    if (last.get("hcnml"), last.get("code")) == (now["hcnml"], now["code"]):
+        return
+    if difference := journal.spot_check.difference():
+        versions = f"It was written by version {last.get('hcnml')} of hcnml, and this is version {now['hcnml']}"
+        raise RunError(f"{folder} holds a sweep that cannot be resumed: {difference}. {versions}. {_WAY_OUT}")
+    if journal.done < now["variants"]:
+        entry = {key: now[key] for key in ("hcnml", "tools", "code", "started")} | {"first_variant": journal.done}
+        journal.manifest = {**journal.manifest, "resumed": [*resumptions, entry]}
+        _write_manifest(folder, journal.manifest)
+
+
+def _write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
+    write_whole(folder, {MANIFEST: [json.dumps(manifest, indent=1).encode(), b"\n"]}, lambda name: True)
 
 
 def _read_manifest(path: Path) -> dict[str, Any] | None:

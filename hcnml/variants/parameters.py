@@ -18,7 +18,8 @@ from hcnml.symbolic.dimensions import tidy
 
 Variant = tuple[float, ...]
 """One number for each parameter, in its unit."""
-_RANGE = re.compile(r"([^:]+?)\.\.([^:]+)(?::\s*([0-9]{1,9})\s*)?(:\s*log\s*)?")
+_RANGE = re.compile(r"([^:]+?)\.\.([^:]+)(?::\s*([0-9]+)\s*)?(:\s*log\s*)?")
+_TOO_MANY_POINTS = 10**9
 _FORMS = 'write a list, "-90,-80,-70 mV"; a range, "-90..-70 mV"; or a grid, "-90..-70 mV:21" or "x0.1..10:21:log"'
 
 
@@ -107,6 +108,8 @@ def _axis(pattern: str, text: str) -> Axis:
     if match is None:
         raise ValueError(f'"{text}" is no range')
     parameter, (low, high) = _numbers(pattern, [match[1], match[2]])
+    if match[3] and float(match[3]) >= _TOO_MANY_POINTS:
+        raise UsageError(f"{pattern}: the grid has too many points; it must have fewer than {_TOO_MANY_POINTS:,}")
     if low == high or (match[3] and int(match[3]) < 2):
         raise ValueError("a range needs two different ends, and a grid at least 2 points")
     if match[4] and not low * high > 0:

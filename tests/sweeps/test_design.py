@@ -66,3 +66,9 @@ def test_samples_depend_only_on_the_seed_and_their_number():
     assert np.quantile(np.log10(logarithmic), [0, 0.5, 1]) == pytest.approx([0, 1, 2], abs=0.06)
     assert np.quantile(linear, [0, 0.5, 1]) == pytest.approx([-1, 0, 1], abs=0.06)
     assert abs(np.corrcoef(logarithmic, linear)[0, 1]) < 0.06
+
+
+@pytest.mark.parametrize("count", ["1000000000", "9" * 5000])
+def test_a_huge_grid_is_refused_for_its_size(count):
+    with pytest.raises(UsageError, match="the grid has too many points"):
+        read_axis("g", f"x0..3:{count}")

@@ -10,6 +10,7 @@ import pytest
 
 import hcnml
 from hcnml.backends import get_backend
+from hcnml.resources import VERSION
 from hcnml.sweeps import cluster
 from hcnml.sweeps.design import Design
 from hcnml.sweeps.job import Job
@@ -93,6 +94,37 @@ def test_only_the_same_sweep_is_resumed(tmp_path):
         hcnml.sweep(path, VARY, output=out)
 
 
+def interrupted_elsewhere(tmp_path, written_by, peak_factor):
+    """Leave three of four variants, as another program computed them. The first and third of them are invalid."""
+    made = job(write_study(tmp_path), {"gk.condDensity": "-1,36,-2,30 mS_per_cm2"})
+    table, manifest = run_sweep(made, tmp_path / "out").table, tmp_path / "out" / "sweep.json"
+    lines = table.read_text().splitlines(keepends=True)
+    fields = lines[3].split(",")
+    fields[3] = repr(float(fields[3]) * peak_factor)
+    lines[3] = ",".join(fields)
+    table.write_text("".join(lines[:7]))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | written_by))
+    return made, "".join(lines)
+
+
+@pytest.mark.parametrize("written_by", [{"hcnml": "0.0.9"}, {"code": "of another processor"}])
+def test_a_sweep_that_differs_by_rounding_is_resumed_and_says_so(tmp_path, written_by):
+    made, whole = interrupted_elsewhere(tmp_path, written_by, 1 + 1e-11)
+    for _ in range(2):
+        assert run_sweep(made, tmp_path / "out").table.read_text() == whole
+        stored = json.loads((tmp_path / "out" / "sweep.json").read_text())
+        assert stored.items() >= (written_by | {"format": 1}).items()
+        assert [(entry["hcnml"], entry["first_variant"]) for entry in stored["resumed"]] == [(VERSION, 3)]
+
+
+def test_a_version_that_computes_other_values_does_not_resume(tmp_path):
+    made, _ = interrupted_elsewhere(tmp_path, {"hcnml": "0.0.9"}, 1.001)
+    before = {path: path.read_bytes() for path in (tmp_path / "out").glob("sweep.*")}
+    with pytest.raises(hcnml.RunError, match=rf"variant 1, peak \(mV\) was .*version 0\.0\.9.*version {VERSION}"):
+        run_sweep(made, tmp_path / "out")
+    assert {path: path.read_bytes() for path in before} == before
+
+
 def test_what_is_not_ours_is_left_alone(tmp_path):
     made, table = job(write_study(tmp_path)), tmp_path / "sweep.csv"
     table.write_text("my,data\n")
@@ -144,6 +176,22 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(tmp_path, distribute
 
         spread = run_sweep(made, tmp_path / "cluster", scheduler=local.scheduler_address, progress=kill)
     assert 0 < killed_at[0] < 1000
+    assert spread.table.read_bytes() == run_sweep(made, tmp_path / "local").table.read_bytes()
+
+
+@pytest.mark.ci
+def test_a_worker_needs_the_same_version_but_not_the_same_code(tmp_path, distributed, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    made = job(write_study(tmp_path))
+    made.code_digest = "of another processor"
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, local_directory=str(tmp_path), **settings
+    ) as local:
+        spread = run_sweep(made, tmp_path / "cluster", scheduler=local.scheduler_address)
+        monkeypatch.setattr(cluster, "VERSION", "9.9")
+        with pytest.raises(hcnml.RunError, match=f"a worker has hcnml {VERSION}, and this is 9.9"):
+            run_sweep(made, tmp_path / "newer", scheduler=local.scheduler_address)
     assert spread.table.read_bytes() == run_sweep(made, tmp_path / "local").table.read_bytes()
 
 
