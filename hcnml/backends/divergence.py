@@ -1,16 +1,21 @@
 """Saying when, where and through which mechanism a run went wrong, on any backend."""
 
-from collections.abc import Iterator
 from dataclasses import replace
+from math import isfinite
 
 import numpy as np
 
 from hcnml.backends.base import Backend, DivergenceError, Program
+from hcnml.backends.suspects import Suspect, watch
 from hcnml.diagnostics import HcnmlError, RunError
-from hcnml.model.circuit import Model, Phase, Place, Probe, Tap
-from hcnml.model.mechanism import Mechanism
+from hcnml.model.circuit import Model, Phase
 from hcnml.model.traces import Traces
-from hcnml.symbolic.dimensions import NONE
+from hcnml.symbolic.expression import symbols
+
+_MOST_SAMPLES = 1e8
+"""That a second run may record."""
+
+Reading = tuple[Suspect, float]
 
 
 def run_checked(backend: Backend, program: Program, name: str, model: Model) -> Traces:
@@ -19,74 +24,87 @@ def run_checked(backend: Backend, program: Program, name: str, model: Model) -> 
         traces = program.run(name)
     except DivergenceError as divergence:
         raise RunError(explain(backend, model, divergence)) from None
+    first_bad_samples = {}
     for column, values in traces.columns.items():
         if not np.isfinite(values).all():
-            sample = int(np.argmin(np.isfinite(values)))
-            cause = _cause(backend, model, len(model.phases) - 1, sample)
-            when = f"t = {traces.time[sample] * 1e3:.6g} ms"
-            raise RunError(f'{model.name} diverged on {backend.name} at {when}: "{column}" is not finite{cause}')
-    return traces
+            first_bad_samples[column] = int(np.argmin(np.isfinite(values)))
+    if not first_bad_samples:
+        return traces
+    column, sample = min(first_bad_samples.items(), key=lambda pair: pair[1])
+    cause = _cause(backend, model, len(model.phases) - 1, sample, in_next_step=False)
+    when = f"t = {traces.time[sample] * 1e3:.6g} ms"
+    raise RunError(f'{model.name} diverged on {backend.name} at {when}: "{column}" is not finite{cause}')
 
 
 def explain(backend: Backend, model: Model, divergence: DivergenceError) -> str:
     """Say when a run diverged and, if a second run can tell, where and through which mechanism."""
     start, step, _ = model.phases[divergence.phase]
-    cause = _cause(backend, model, divergence.phase, divergence.step)
+    cause = _cause(backend, model, divergence.phase, divergence.step, in_next_step=True)
     return f"{model.name} diverged on {backend.name} at t = {start + (divergence.step + 1) * step:.6g} ms{cause}"
 
 
-def _suspects(model: Model) -> Iterator[Tap]:
-    """Tap every pool's concentration, and every current in nA."""
-    for index, (_, cell_type) in enumerate(model.cells):
-        for placement in cell_type.placements:
-            for site, area in cell_type.morphology.compartments(placement.sections):
-                if placement.mechanism.role == "pool":
-                    yield Tap(1.0, Place(index, site), placement.mechanism, "concentration")
-                else:
-                    yield Tap(area * 1e-2, Place(index, site), placement.mechanism, "iDensity")
-    for index, point in enumerate(model.points):
-        paths = [path for path in ("i", "I", "v") if path in point.mechanism.exposures]
-        if paths:
-            yield Tap(1.0, point.place, point.mechanism, paths[0], index)
+def _cause(backend: Backend, model: Model, phase: int, steps: int, in_next_step: bool) -> str:
+    """Run again for this many steps of a phase, and say what is wrong there, or nothing if that cannot be told.
 
-
-def _cause(backend: Backend, model: Model, phase: int, step: int) -> str:
-    """Run again up to the last good potential, and say what is wrong or largest there, or nothing if that fails."""
-    suspects = list(_suspects(model))
-    if not suspects or not backend.follows_neuron:
+    `in_next_step` says that the potential runs away in the step that follows.
+    """
+    if not backend.follows_neuron:
         return ""
     try:
-        values = _values_at(backend, model, phase, step, suspects)
+        watched, suspects = watch(model, model.phases[phase].step if in_next_step else None)
+        readings = list(zip(suspects, _values_after(backend, watched, phase, steps), strict=False))
     except HcnmlError:
         return ""
-    tap, value = max(zip(suspects, values, strict=True), key=lambda pair: _suspicion(*pair))
-    assert isinstance(tap.mechanism, Mechanism)
-    name = model.points[tap.point].id if tap.point is not None else tap.mechanism.name
-    what = f"concentration is {value:.3g} mM" if _is_pool(tap) else f"current is {value:.3g} nA"
-    return f', in {model.describe(tap.place)}, through "{name}" ({tap.mechanism.source}), whose {what}'
+    culprit = _culprit(readings, in_next_step)
+    if culprit is None:
+        return ""
+    suspect = culprit[0]
+    cause = f", in {model.describe(suspect.tap.place)}, through {_describe(model, culprit)}"
+    for pool in _negative_concentrations(readings):
+        reads_it = f"{pool[0].mechanism.ion}i" in symbols(*suspect.mechanism.expressions())
+        if pool is not culprit and pool[0].tap.place == suspect.tap.place and reads_it:
+            cause += f"; it reads {_describe(model, pool)}"
+    return cause
 
 
-def _values_at(backend: Backend, model: Model, phase: int, step: int, taps: list[Tap]) -> list[float]:
-    """Run the model up to the start of a step, and read the taps there."""
+def _values_after(backend: Backend, model: Model, phase: int, steps: int) -> list[float]:
+    """Read a model's probes after this many steps of a phase; none if that would take too much memory."""
     start, size, _ = model.phases[phase]
-    replay = replace(
-        model,
-        phases=(*model.phases[:phase], Phase(start, size, step), Phase(start + step * size, size, 0)),
-        probes=tuple(Probe(str(index), NONE, (tap,)) for index, tap in enumerate(taps)),
-        recorded_spikes={},
-        files=(),
-    )
-    traces = backend.build({"replay": replay}).run("replay")
-    return [float(column[0]) for column in traces.columns.values()]
+    phases = (*model.phases[:phase], Phase(start, size, steps))
+    is_playing = phase == len(model.phases) - 1 and any(point.waveforms for point in model.points)
+    if not is_playing:
+        # Only the last phase is recorded, and only there do waveforms play.
+        phases += (Phase(start + steps * size, size, 0),)
+    if not 0 < len(model.probes) * (phases[-1].steps + 1) <= _MOST_SAMPLES:
+        return []
+    samples = phases[-1].steps + 1
+    points = []
+    for point in model.points:
+        points.append(replace(point, waveforms={name: values[:samples] for name, values in point.waveforms.items()}))
+    traces = backend.build({"replay": replace(model, phases=phases, points=tuple(points))}).run("replay")
+    return [float(column[-1]) for column in traces.columns.values()]
 
 
-def _suspicion(tap: Tap, value: float) -> tuple[int, float]:
-    """Rank a suspect: an impossible concentration comes first, then a current that is not finite, then the largest."""
-    if _is_pool(tap):
-        is_possible = np.isfinite(value) and value >= 0
-        return (0, 0.0) if is_possible else (2, 0.0)
-    return (0, abs(value)) if np.isfinite(value) else (1, 0.0)
+def _culprit(readings: list[Reading], ran_away: bool) -> Reading | None:
+    """Choose the first value that is not finite, or else a negative concentration, or else the largest current."""
+    not_finite = [reading for reading in readings if not isfinite(reading[1])]
+    if not_finite:
+        return min(not_finite, key=lambda reading: reading[0].stage)
+    if not ran_away:
+        return None
+    if negative := _negative_concentrations(readings):
+        return negative[0]
+    currents = [reading for reading in readings if reading[0].unit == "nA"]
+    return max(currents, key=lambda reading: abs(reading[1]), default=None)
 
 
-def _is_pool(tap: Tap) -> bool:
-    return tap.mechanism is not None and tap.mechanism.role == "pool"
+def _negative_concentrations(readings: list[Reading]) -> list[Reading]:
+    return [reading for reading in readings if reading[0].unit == "mM" and reading[1] < 0]
+
+
+def _describe(model: Model, reading: Reading) -> str:
+    suspect, value = reading
+    point = suspect.tap.point
+    name = suspect.mechanism.name if point is None else model.points[point].id
+    amount = f"{value:.3g} {suspect.unit}".strip() if isfinite(value) else "not finite"
+    return f'"{name}" ({suspect.mechanism.source}), whose {suspect.what} is {amount}'
