@@ -12,6 +12,10 @@ jobs:
   ci:
     runs-on: ubuntu-latest
     timeout-minutes: 90
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.13"]
     env:
       # The published models are not part of this repository.
       HCNML_WITHOUT_CORPUS: "1"
@@ -19,7 +23,10 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          # The last is the default. The lowest versions of the dependencies need 3.11.
+          python-version: |
+            3.11
+            ${{ matrix.python }}
           cache: pip
           cache-dependency-path: pyproject.toml
       - run: bash .ci/run
