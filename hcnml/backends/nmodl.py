@@ -21,6 +21,7 @@ C_KEYWORDS = """
 """.split()  # noqa: SIM905
 
 # The translators turn each variable into a C++ macro or member, so their own identifiers are taken too.
+# tests/backends/test_reserved_words.py holds these lists to NEURON's tools. Exports keep every name that works.
 _TAKEN = """
     abs acos asin at_time atan atan2 b_flux boundary ceil cos cosh deflate derivs diam erf error exp expfit exprand
     exprelr f_flux fabs factorial first_time floor fmod force gauss harmonic hyperbol invert legendre log log10 max min
@@ -31,31 +32,37 @@ _TAKEN = """
     simeq simplex sparse data dparam param prop node neuron std container literal_value get size type id inst nt ml
     field_index mechtype initmodel modelname terminal row col cvodematsol ion_sym name next value index indexes pnt
     pp first second count order loc has_loc get_loc scopmath cache mechanism hh pas i g ina ik ena ek eca eca2
-    nai nao ki ko
+    nai nao ki ko celcius defined do_not_search dptr_field fpfield getarg gind inmat2 ivoc_help mech_type need_memb
+    nmodl_file_text nmodl_filename npy_direct_func_proc prop_ion random_dpick random_ipick random_negexp random_normal
+    random_setids random_setseq random_uniform register_mech register_nmodl_text_and_filename resize row_view setdata
+    sparse_thread usetable add_nrn_has_net_event create_point_process destroy_point_process get_loc_point_process
+    has_loc_point loc_point_process pnt_receive pnt_receive_size point_register_mech
 """.split()  # noqa: SIM905
 
 _UNSAFE = re.compile(
     r"(nrn|hoc|ion_|node_|arb_|vec_).*|.*_(t|columnindex)|[A-Z][A-Z0-9_]+|[jy][01n]|[A-Z][a-z]+_.*list"
 )
-_TYPES = (
-    "Datum",
-    "Node",
-    "Prop",
-    "Symbol",
-    "Object",
-    "Section",
-    "Memb_list",
-    "NrnThread",
-    "Point_process",
-    "SparseObj",
-)
+_TYPES = """
+    Datum DoubScal DoubVec HocParmLimits HocParmUnits HocStateTolerance Memb_list Member_func Node NPyDirectMechFunc
+    NrnThread Object Point_process Prop Section SparseObj Symbol VoidFunc
+""".split()  # noqa: SIM905
+_TAKEN_IN_POINT_PROCESSES = ("ob",)
+"""A channel may have these, such as a state for "open and blocked"."""
+_FUNCTIONS_LIKE_START_VALUES = ("arc0at0", "exp10", "vector_new0")
+"""A variable's macro may hide these, but the global x0 that comes with a state x may not."""
 _PARAMETER_BLOCK = re.compile(r"^PARAMETER \{.*?\}", re.MULTILINE | re.DOTALL)
 _DEFAULT = re.compile(r" = \S+")
 
 
-def nmodl_namer(taken: Iterable[str] = ()) -> Namer:
+class _NmodlNamer(Namer):
+    def is_free(self, name: str) -> bool:
+        return super().is_free(name) and name not in _FUNCTIONS_LIKE_START_VALUES
+
+
+def nmodl_namer(taken: Iterable[str] = (), is_point: bool = False) -> Namer:
     """Give a Namer that avoids `taken` and every name that NMODL or its C++ has a use for."""
-    return Namer([*C_KEYWORDS, *_TAKEN, *_TYPES, *ENVIRONMENT, *taken], _UNSAFE.fullmatch)
+    of_role = _TAKEN_IN_POINT_PROCESSES if is_point else ()
+    return _NmodlNamer([*C_KEYWORDS, *_TAKEN, *_TYPES, *ENVIRONMENT, *of_role, *taken], _UNSAFE.fullmatch)
 
 
 class NmodlPrinter(Printer):

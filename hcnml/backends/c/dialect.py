@@ -3,37 +3,25 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from hcnml.backends.nmodl import C_KEYWORDS
 from hcnml.backends.printer import Printer, Text
-from hcnml.model.mechanism import ENVIRONMENT
 from hcnml.names import Namer
 
 _FUNCTIONS = ("exp", "exprelr", "log", "sqrt", "abs", "floor", "ceil", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-_KERNEL_VARIABLES = ("self", "group", "solver", "block", "hit", "current", "conductance")
-_SOLVER_NAMES = (
-    "vec",
-    "mask",
-    "splat",
-    "choose",
-    "gather",
-    "scatter",
-    "set_membrane_current",
-    "add_point_current",
-)
 OWN_STATE = "itself"
 """A symbol that no field can have, to stand for a state in its own equation."""
-_RESERVED = (*C_KEYWORDS, *ENVIRONMENT, *_KERNEL_VARIABLES, *_SOLVER_NAMES, OWN_STATE)
+
+
+class _MarkingNamer(Namer):
+    def fresh(self, preferred: str) -> str:
+        return f"{super().fresh(preferred)}_"
 
 
 def c_namer() -> Namer:
-    """Make a Namer that avoids the words of C, of its headers and of the solver."""
-    return Namer(_RESERVED, _may_be_in_a_header)
+    """Make a Namer whose names start with a letter and end in an underscore.
 
-
-def _may_be_in_a_header(name: str) -> bool:
-    # Headers define macros in capitals and types that end in _t; the helpers start with vec_.
-    is_like_macro = name.isupper() and len(name) > 1
-    return is_like_macro or name.endswith("_t") or name.startswith("vec_")
+    No word of C, of its headers or of the solver has that form, so none needs to be listed.
+    """
+    return _MarkingNamer()
 
 
 class VectorPrinter(Printer):
