@@ -19,6 +19,7 @@ from hcnml.checking.results import CheckReport
 from hcnml.checking.running import check_studies
 from hcnml.diagnostics import Diagnostic, ModelError, ModelWarning, UsageError
 from hcnml.lems.document import document_from_text
+from hcnml.limits import Limits
 from hcnml.loading import load_path, validate_paths
 from hcnml.model.circuit import CellType
 from hcnml.model.traces import Traces
@@ -44,26 +45,32 @@ Changes = Mapping[str, str | float]
 Names = str | Sequence[str]
 
 
-def load(source: Source, *, set: Changes | None = None) -> Study:
-    """Read and validate, with parameters changed as by `--set`. Raises ModelError if there is an error."""
-    return load_runs(source, set)
+def load(source: Source, *, set: Changes | None = None, allow: Names = ()) -> Study:
+    """Read and validate, with parameters changed as by `--set`. Raises ModelError if there is an error.
+
+    `allow` has the codes of errors that are only to be warned of, as by `--allow`.
+    """
+    return load_runs(source, set, allow=allow)
 
 
-def load_runs(source: Source, values: Changes | None, cells: Names | None = (), protocols: Names | None = ()) -> Study:
+def load_runs(
+    source: Source, values: Changes | None, cells: Names | None = (), protocols: Names | None = (), allow: Names = ()
+) -> Study:
     """Load only the runs of these cells and protocols; the others are not lowered."""
     if not isinstance(values, Mapping | None):
         raise UsageError('`set` maps names to values, as in {"nav.condDensity": "x2"}')
     changes = [Change(pattern, str(value)) for pattern, value in (values or {}).items()]
     cells, protocols = listed(cells), listed(protocols)
+    limits = Limits().allowing(listed(allow))
     if isinstance(source, Study):
         study = source.changed(changes) if changes else source
         return study.only(cells, protocols) if cells or protocols else study
     if isinstance(source, str | os.PathLike):
-        return load_path(find_file(source), changes, cells=cells, protocols=protocols)
+        return load_path(find_file(source), changes, limits, cells, protocols)
     text = io.StringIO()
     source.export(text, 0, name_="neuroml", namespacedef_='xmlns="http://www.neuroml.org/schema/neuroml2"')
     path = Path(f"{getattr(source, 'id', None) or 'document'}.nml")
-    return load_document(document_from_text(text.getvalue(), path), path, changes, cells, protocols)
+    return load_document(document_from_text(text.getvalue(), path, limits), path, changes, cells, protocols)
 
 
 def listed(names: Names | None) -> Sequence[str]:
@@ -82,12 +89,12 @@ def warn_of(diagnostics: Iterable[Diagnostic]) -> None:
         warnings.warn(ModelWarning(found), stacklevel=3)
 
 
-def validate(source: Source) -> list[Diagnostic]:
+def validate(source: Source, *, allow: Names = ()) -> list[Diagnostic]:
     """Give all errors and warnings. An invalid model is an answer here, not an exception."""
     if isinstance(source, str | os.PathLike):
-        return validate_paths(find_files(source))
+        return validate_paths(find_files(source), Limits().allowing(listed(allow)))
     try:
-        return list(load(source).warnings)
+        return list(load(source, allow=allow).warnings)
     except ModelError as problem:
         return list(problem.diagnostics)
 
@@ -100,9 +107,10 @@ def export(
     cell: str | None = None,
     protocol: str | None = None,
     set: Changes | None = None,
+    allow: Names = (),
 ) -> list[Path]:
     """Write standalone code for a target into a folder, and give the files' paths."""
-    backend, study = get_backend(to), load_runs(source, set, cell, protocol)
+    backend, study = get_backend(to), load_runs(source, set, cell, protocol, allow)
     warn_of(study.run_warnings())
     models = study.models()
     files = backend.render(models)
@@ -117,9 +125,10 @@ def simulate(
     cell: str | None = None,
     protocol: str | None = None,
     set: Changes | None = None,
+    allow: Names = (),
 ) -> Traces:
     """Run one simulation; in a study, `cell` and `protocol` say which. By default on C or, with no compiler, NumPy."""
-    study = load_runs(source, set, cell, protocol)
+    study = load_runs(source, set, cell, protocol, allow)
     if len(study.runs) > 1:
         raise UsageError(f"choose one run with cell= and protocol=, of {', '.join(study.runs)}")
     warn_of(study.run_warnings())
@@ -133,6 +142,7 @@ def check(
     backends: Sequence[str] | None = None,
     *,
     set: Changes | None = None,
+    allow: Names = (),
     baseline: str | os.PathLike[str] | None = None,
     converge: bool = False,
 ) -> CheckReport:
@@ -144,11 +154,11 @@ def check(
     chosen, missing = choose_backends(backends)
     if isinstance(source, str | os.PathLike):
         report, of_tests = check_paths(
-            [source], lambda path: load(path, set=set), chosen, baseline=held, converge=converge
+            [source], lambda path: load(path, set=set, allow=allow), chosen, baseline=held, converge=converge
         )
         report = report.joined(of_tests)
     else:
-        report = check_studies([load(source, set=set)], chosen, baseline=held, converge=converge)
+        report = check_studies([load(source, set=set, allow=allow)], chosen, baseline=held, converge=converge)
     warn_of([found for evidence in report.evidence for found in evidence.study.run_warnings()])
     warn_of(report.warnings)
     return replace(report, missing=missing)

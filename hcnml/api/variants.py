@@ -35,6 +35,7 @@ def sweep(
     cell: Names = (),
     protocol: Names = (),
     set: Changes | None = None,
+    allow: Names = (),
     backend: str | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
@@ -52,7 +53,7 @@ def sweep(
 
     design = Design(tuple(read_axis(*pair) for pair in vary.items()), samples, seed, paired)
     _require_threads(threads)
-    study = load_runs(source, set, cell, protocol)
+    study = load_runs(source, set, cell, protocol, allow)
     warn_of(study.run_warnings(vary))
     job = Job(study, design, backend_for_call(backend), listed(measure))
     with TemporaryDirectory(prefix="hcnml-") if output is None else nullcontext(os.fspath(output)) as folder:
@@ -71,6 +72,7 @@ def fit(
     cell: Names = (),
     protocol: Names = (),
     set: Changes | None = None,
+    allow: Names = (),
     backend: str | None = None,
     threads: int | None = None,
     output: FilePath | None = None,
@@ -82,7 +84,7 @@ def fit(
     from hcnml.fitting.running import fit_request, run_fit
 
     _require_threads(threads)
-    study = load_runs(source, set, cell, protocol)
+    study = load_runs(source, set, cell, protocol, allow)
     files = {"": traces} if isinstance(traces, str | os.PathLike) else traces or {}
     request = fit_request(
         study,

@@ -238,6 +238,7 @@ class CheckReport:
             "format": RESULTS_FORMAT,
             "passed": self.passed,
             "set": [list(pair) for pair in changes],
+            "allow": sorted({code for one in self.evidence for code in one.study.documents[0].limits.allowed}),
             "warnings": [found.as_json() for found in dict.fromkeys([*before_running, *self.warnings])],
             "versions": dict(self.versions),
             "missing": dict(self.missing),

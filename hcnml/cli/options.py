@@ -13,7 +13,7 @@ from hcnml.backends.base import Backend
 from hcnml.backends.choice import choose_backend
 from hcnml.diagnostics import Diagnostic, suggestion
 from hcnml.lems.quantities import parse_quantity, parse_unit
-from hcnml.limits import Limits
+from hcnml.limits import ALLOWABLE, Limits
 from hcnml.loading import load_path
 from hcnml.study.changes import Change
 from hcnml.study.loading import find_file, find_files
@@ -69,8 +69,8 @@ def _changes(context: click.Context, parameter: click.Parameter, texts: Sequence
 
 
 def _limits(context: click.Context, parameter: click.Parameter, texts: Sequence[str]) -> Limits:
-    names = [field.name for field in fields(Limits)]
-    chosen = {}
+    names = [field.name for field in fields(Limits) if field.name != "allowed"]
+    chosen: dict[str, Any] = {}
     for name, value in assignments(texts):
         if name not in names:
             raise click.BadParameter(f'no limit is named "{name}"; {suggestion(name, names)}')
@@ -81,9 +81,23 @@ def _limits(context: click.Context, parameter: click.Parameter, texts: Sequence[
     return Limits(**chosen)
 
 
-limit_option = click.option(
-    "--limit", "limits", multiple=True, metavar="NAME=N", callback=_limits, help="Raise a limit on a model's size."
-)
+def limit_option(command: Command) -> Command:
+    """Add --limit and --allow to a command, and pass them on as `limits`."""
+
+    @click.option(
+        "--limit", "limits", multiple=True, metavar="NAME=N", callback=_limits, help="Raise a limit on a model's size."
+    )
+    @click.option(
+        "--allow",
+        multiple=True,
+        metavar="CODE",
+        help=f"Run in spite of this error, as jLEMS does, in SI: {', '.join(ALLOWABLE)}.",
+    )
+    @wraps(command)
+    def with_limits(limits: Limits, allow: tuple[str, ...], **rest: Any) -> None:
+        command(limits=limits.allowing(allow), **rest)
+
+    return with_limits
 
 
 def output_option(default: str | None, help: str) -> Callable[[Command], Command]:
@@ -133,7 +147,7 @@ def show_warnings(warnings: Iterable[Diagnostic]) -> None:
 
 
 def loads_studies(command: Command) -> Command:
-    """Add --set, --cell, --protocol and --limit to a command, and pass them on as `loader`."""
+    """Add --set, --cell, --protocol, --limit and --allow to a command, and pass them on as `loader`."""
 
     @click.option(
         "--set",

@@ -16,7 +16,7 @@ def validate_documents(documents: Iterable[Document]) -> list[Diagnostic]:
     checked = AlreadyChecked()
     diagnostics = []
     for document in documents:
-        findings = Findings()
+        findings = Findings(document.limits)
         with suppress(TooManyErrors), findings.collecting():
             Validation(findings, document, checked).run()
         diagnostics += findings.diagnostics

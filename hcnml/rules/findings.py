@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from hcnml.diagnostics import Diagnostic, Location, ModelError, error, warning
+from hcnml.limits import Limits
 from hcnml.read.element import Element
 
 MOST_ERRORS = 200
@@ -19,7 +20,8 @@ class TooManyErrors(Exception):
 class Findings:
     """The diagnostics of one validation, and what is known to be wrong already."""
 
-    def __init__(self) -> None:
+    def __init__(self, limits: Limits | None = None) -> None:
+        self._limits = limits or Limits()
         self.diagnostics: list[Diagnostic] = []
         self.errors = 0
         self.misspelt: set[Element] = set()
@@ -35,6 +37,7 @@ class Findings:
         """Keep a diagnostic, unless there are too many warnings of its code. Raises TooManyErrors at the limit."""
         if self._lenient:
             diagnostic = replace(diagnostic, severity="warning")
+        diagnostic = self._limits.judged(diagnostic)
         if diagnostic.severity == "warning":
             self._warnings[diagnostic.code] += 1
             if self._warnings[diagnostic.code] <= MOST_WARNINGS_OF_A_KIND:

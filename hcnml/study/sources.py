@@ -108,6 +108,8 @@ class Sources:
             "model": self.main,
             "files": {name: digest(text) for name, text in sorted(self.files.items())},
             "set": [list(pair) for pair in self.changes],
+            # Absent if empty, so that a sweep that an earlier release began can be resumed.
+            **({"allow": list(self.limits.allowed)} if self.limits.allowed else {}),
         }
 
 

@@ -25,6 +25,7 @@ _STATUS_COLUMN = -2
 _MUST_MATCH = {
     "backend": "the backend",
     "set": "what --set changes",
+    "allow": "what --allow lets through",
     "design": "the choice of variants",
     "cells": "the choice of cells",
     "columns": "the choice of measures",
@@ -184,4 +185,4 @@ def _differences(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator
     before = earlier.get("files")
     before = before if isinstance(before, dict) else {}
     yield from (name for name in now["files"] | before if before.get(name) != now["files"].get(name))
-    yield from (what for key, what in _MUST_MATCH.items() if earlier.get(key) != now[key])
+    yield from (what for key, what in _MUST_MATCH.items() if earlier.get(key) != now.get(key))
