@@ -98,6 +98,14 @@ def test_engines_share_a_row_and_a_lax_one_does_not_set_the_tolerance(tmp_path):
     assert (result["status"], result["tolerance"], len(result["omv"]["tolerances"])) == ("pass", "4 %", 3)
 
 
+def test_another_engine_sets_the_tolerance_if_the_reference_states_none(tmp_path):
+    write_model(tmp_path)
+    write_test(tmp_path, tolerance=0)
+    other = write_test(tmp_path, tolerance=0.04, engine="jNeuroML_EDEN")
+    (result,) = check(tmp_path)[1]["results"]
+    assert (result["status"], result["omv"]["test"]) == ("pass", str(other))
+
+
 def test_a_bad_model_or_test_stops_no_other_and_no_script_is_run(tmp_path):
     for name, cell in {"good": CELL, "invalid": CELL.replace("10ms", "10mV"), "unwritten": CELL}.items():
         write_model(tmp_path / name, cell)

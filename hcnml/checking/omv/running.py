@@ -24,6 +24,7 @@ _TESTS = "OMV tests"
 """The name under which a report lists the tests that lead to no simulation."""
 _REFERENCE_ENGINES = ("jNeuroML", "jLEMS", "jNeuroML_NEURON")
 """jLEMS says what a model means, and NEURON has our scheme. A test for another engine may allow for its faults."""
+_ROUNDING = 1e-12
 OWN_FAULTS = (ModelError, RunError, UsageError)
 """What fails one model's rows and no other's. A missing tool stops the check."""
 
@@ -38,7 +39,11 @@ class _Expectation:
     @property
     def deciding_test(self) -> OmvTest:
         """The test whose tolerance holds: the widest for a reference engine or, without one, for any."""
-        references = [test for test in self.tolerances if test.engine in _REFERENCE_ENGINES]
+        references = []
+        for test, tolerance in self.tolerances.items():
+            # A tolerance of 0 says only that this engine made the published values.
+            if test.engine in _REFERENCE_ENGINES and tolerance > _ROUNDING:
+                references.append(test)
         return max(references or self.tolerances, key=self.tolerances.__getitem__)
 
 
