@@ -105,19 +105,23 @@ class Plan:
             observed=each(self.observed),
         )
 
-    def with_constants(self) -> Plan:
-        """Move values such as a Q10 factor to `constants`, to be computed once."""
+    def with_constants(self, counts: Callable[[str], bool] = bool) -> Plan:
+        """Move values such as a Q10 factor to `constants`, to be computed once. `counts` is `costly_constants`'."""
         constants = {"celsius", "area", *(parameter.name for parameter in self.parameters)} - self.varying
         namer = Namer([*ENVIRONMENT, *(variable.name for variable in (*self.parameters, *self.states))])
-        names = {node: namer.fresh(node.label or "factor") for node in costly_constants(self.expressions(), constants)}
+        found = costly_constants(self.expressions(), constants, counts=counts)
+        names = {node: namer.fresh(node.label or "factor") for node in found}
         plan = self.mapped(lambda expr: replace_nodes(expr, names))
         return replace(plan, constants={name: node for node, name in names.items()})
 
 
-def costly_constants(roots: Iterable[Expr], constants: set[str], cheap: tuple[str, ...] = _CHEAP) -> list[Expr]:
+def costly_constants(
+    roots: Iterable[Expr], constants: set[str], cheap: tuple[str, ...] = _CHEAP, counts: Callable[[str], bool] = bool
+) -> list[Expr]:
     """Find the largest parts that are worth computing once, because they depend on the symbols in `constants` alone.
 
     Such a part is an operation that is not `cheap`, or one that the model named and that contains such an operation.
+    `counts` says which labels are such names.
     """
     roots = list(roots)
     constant_nodes: set[Expr] = set()
@@ -130,7 +134,11 @@ def costly_constants(roots: Iterable[Expr], constants: set[str], cheap: tuple[st
                 costly.add(node)
 
     def wanted(node: Expr) -> bool:
-        return node in costly and node.op not in LOGICAL and bool(node.label or node.op not in cheap)
+        return (
+            node in costly
+            and node.op not in LOGICAL
+            and ((bool(node.label) and counts(node.label)) or node.op not in cheap)
+        )
 
     return [node for node in walk(roots, stop=wanted) if wanted(node)]
 

@@ -6,18 +6,23 @@ import click
 
 from hcnml.backends import get_backend
 from hcnml.cli.options import Loader, loads_studies, output_option
-from hcnml.diagnostics import Diagnostic
+from hcnml.diagnostics import Diagnostic, UsageError
 from hcnml.output_folder import write_export
 
 
 @click.command("export")
 @click.argument("path")
 @click.option("--to", required=True, metavar="TARGET", help="neuron, numpy, c, arbor or neuroml.")
+@click.option("--prefix", metavar="NAME", help="For neuron: start the names of mechanisms and templates with this.")
 @output_option(None, "The folder to write into.")
 @loads_studies
-def command(path: str, to: str, output: Path, loader: Loader) -> None:
+def command(path: str, to: str, prefix: str | None, output: Path, loader: Loader) -> None:
     """Write a model or study as code that runs without hcnml."""
     backend = get_backend(to)
+    if prefix is not None:
+        if not hasattr(backend, "with_prefix"):
+            raise UsageError(f"--prefix is for the target neuron, not {to}")
+        backend = backend.with_prefix(prefix)
     models = loader.one(path).models()
     files = backend.render(models)
     omissions: list[Diagnostic] = []

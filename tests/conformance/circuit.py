@@ -10,6 +10,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import hcnml
+from hcnml.lems.document import read_document
+from hcnml.lower.model import lower
+from hcnml.lower.simulation import lems_experiment, simulation_of
 from hcnml.read.core_types import jneuroml_jar
 from tests.support import write_simulation
 
@@ -56,6 +59,13 @@ class Circuit:
         body, wiring = "\n".join(['<Include file="PyNN.xml"/>', *self.components]), "\n".join(self.wiring)
         outputs = events if selections else ""
         return write_simulation(folder, body, wiring, self.paths, self.length, step or self.step, outputs)
+
+
+def model_of(circuit, step=None):
+    """Lower a circuit to a Model."""
+    with TemporaryDirectory() as folder:
+        document = read_document(circuit.write(Path(folder), step))
+    return lower(lems_experiment(document, simulation_of(document)))[0]
 
 
 @cache

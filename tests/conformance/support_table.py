@@ -4,16 +4,11 @@
 """
 
 import re
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from hcnml.backends import backend_names, get_backend
 from hcnml.diagnostics import ModelError
-from hcnml.lems.document import read_document
-from hcnml.lower.model import lower
-from hcnml.lower.simulation import lems_experiment, simulation_of
 from tests.conformance import clamped, driven, eventful, regional
-from tests.conformance.circuit import Circuit, group
+from tests.conformance.circuit import Circuit, group, model_of
 from tests.support import PASSIVE, ROOT, cell
 
 PAGE = ROOT / "docs" / "neuroml.md"
@@ -153,13 +148,6 @@ ROWS = {
     ),
     "`EventOutputFile`": recording(alone(driven, "passive"), spiking=["only[0]"]),
 }
-
-
-def model_of(circuit):
-    """Lower a circuit to a Model."""
-    with TemporaryDirectory() as folder:
-        document = read_document(circuit.write(Path(folder)))
-    return lower(lems_experiment(document, simulation_of(document)))[0]
 
 
 def takes(backend, model):

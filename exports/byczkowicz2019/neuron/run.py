@@ -16,6 +16,61 @@ from neuron import h, load_mechanisms
 
 HERE = Path(__file__).parent
 
+# Each mechanism, with the name and the value of the checksum of its equations.
+MECHANISMS = {
+    "nml_nav8": ("checksum_nml_nav8", 291160),
+    "nml_kv1": ("checksum_nml_kv1", 459113),
+    "nml_leak_k": ("checksum_nml_leak_k", 675570),
+    "nml_leak_na": ("checksum_nml_leak_na", 807348),
+    "nml_hcn2_na": ("checksum_nml_hcn2_na", 123991),
+    "nml_hcn2_k": ("checksum_nml_hcn2_k", 722622),
+    "nml_hcn2_camp_na": ("checksum_nml_hcn2_camp_na", 984439),
+    "nml_hcn2_camp_k": ("checksum_nml_hcn2_camp_k", 854636),
+    "nml_hcn2_graded_na": ("checksum_nml_hcn2_graded_na", 975310),
+    "nml_hcn2_graded_k": ("checksum_nml_hcn2_graded_k", 754350),
+    "nml_pulseGenerator": ("checksum_nml_pulseGenerator", 618213),
+    "nml_voltageClampTriple": ("checksum_nml_voltageClampTriple", 546034),
+}
+
+# NEURON rounds the defaults in a mod file to six digits. These constants have more: (rounded, full).
+LONG_CONSTANTS = {
+    "n_forwardRate_rate_nml_kv1": (0.425437, 0.425437244),
+    "m_forwardRate_rate_nml_hcn2_na": (0.00690781, 0.006907806),
+    "m_forwardRate_midpoint_nml_hcn2_na": (-102.122, -102.1224),
+    "m_forwardRate_scale_nml_hcn2_na": (-18.7138, -18.71376),
+    "m_reverseRate_rate_nml_hcn2_na": (0.00690781, 0.006907806),
+    "m_reverseRate_midpoint_nml_hcn2_na": (-102.122, -102.1224),
+    "m_reverseRate_scale_nml_hcn2_na": (21.7298, 21.72976),
+    "m_forwardRate_rate_nml_hcn2_k": (0.00690781, 0.006907806),
+    "m_forwardRate_midpoint_nml_hcn2_k": (-102.122, -102.1224),
+    "m_forwardRate_scale_nml_hcn2_k": (-18.7138, -18.71376),
+    "m_reverseRate_rate_nml_hcn2_k": (0.00690781, 0.006907806),
+    "m_reverseRate_midpoint_nml_hcn2_k": (-102.122, -102.1224),
+    "m_reverseRate_scale_nml_hcn2_k": (21.7298, 21.72976),
+    "m_forwardRate_midpoint_nml_hcn2_camp_na": (-87.3144, -87.31437),
+    "m_forwardRate_scale_nml_hcn2_camp_na": (-31.4639, -31.46388),
+    "m_reverseRate_midpoint_nml_hcn2_camp_na": (-87.3144, -87.31437),
+    "m_reverseRate_scale_nml_hcn2_camp_na": (10.8407, 10.84066),
+    "m_forwardRate_midpoint_nml_hcn2_camp_k": (-87.3144, -87.31437),
+    "m_forwardRate_scale_nml_hcn2_camp_k": (-31.4639, -31.46388),
+    "m_reverseRate_midpoint_nml_hcn2_camp_k": (-87.3144, -87.31437),
+    "m_reverseRate_scale_nml_hcn2_camp_k": (10.8407, 10.84066),
+    "rateWithout_nml_hcn2_graded_na": (0.00690781, 0.006907806),
+    "midpointWithout_nml_hcn2_graded_na": (-102.122, -102.1224),
+    "midpointWith_nml_hcn2_graded_na": (-87.3144, -87.31437),
+    "m_forwardRate_scaleWithout_nml_hcn2_graded_na": (-18.7138, -18.71376),
+    "m_forwardRate_scaleWith_nml_hcn2_graded_na": (-31.4639, -31.46388),
+    "m_reverseRate_scaleWithout_nml_hcn2_graded_na": (21.7298, 21.72976),
+    "m_reverseRate_scaleWith_nml_hcn2_graded_na": (10.8407, 10.84066),
+    "rateWithout_nml_hcn2_graded_k": (0.00690781, 0.006907806),
+    "midpointWithout_nml_hcn2_graded_k": (-102.122, -102.1224),
+    "midpointWith_nml_hcn2_graded_k": (-87.3144, -87.31437),
+    "m_forwardRate_scaleWithout_nml_hcn2_graded_k": (-18.7138, -18.71376),
+    "m_forwardRate_scaleWith_nml_hcn2_graded_k": (-31.4639, -31.46388),
+    "m_reverseRate_scaleWithout_nml_hcn2_graded_k": (21.7298, 21.72976),
+    "m_reverseRate_scaleWith_nml_hcn2_graded_k": (10.8407, 10.84066),
+}
+
 # NEURON adds up its time in half steps. Setting it afresh keeps rounding from moving a stimulus edge.
 STEPPING = """
 func take_steps() { local step, cell  // (start of the phase, first step, end step, root potentials)
@@ -39,7 +94,8 @@ class Simulation:
         self.cells = [getattr(h, template)() for template in run["cells"]]
         self.points = [self.point_process(data) for data in run["points"]]
         self.connections = [self.connect(run["sources"][source], target, delay) for source, target, delay in run["connections"]]
-        self.schedules = [(self.connect(None, index, 0), data["events"]) for index, data in enumerate(run["points"]) if data["events"]]
+        scheduled = [(index, data["events"]) for index, data in enumerate(run["points"]) if not data["in_template"]]
+        self.schedules = [(self.connect(None, index, 0), times) for index, times in scheduled if times]
         self.spike_times, self.spike_sources = h.Vector(), h.Vector()
         self.detectors = {source: self.connect(run["sources"][source], None, 0) for source in run["spikes"].values()}
         for source, detector in self.detectors.items():
@@ -60,7 +116,10 @@ class Simulation:
         return self.points[place] if isinstance(place, int) else self.segment(place)
 
     def point_process(self, data):
-        point = getattr(h, data["mechanism"])(self.segment(data["place"]))
+        if data["in_template"]:
+            point = self.cells[data["place"][0]].dynamics
+        else:
+            point = getattr(h, data["mechanism"])(self.segment(data["place"]))
         for name, value in data["parameters"].items():
             setattr(point, name, value)
         for name, place in data["pointers"].items():
@@ -142,9 +201,23 @@ class Simulation:
         return columns
 
 
+def load_own_mechanisms(folder):
+    """Load this export's mechanisms, unless NEURON has them. It loads those of the current folder by itself."""
+    if MECHANISMS and not any(map(h.name_declared, MECHANISMS)) and not load_mechanisms(str(folder)):
+        raise SystemExit(f"the mechanisms are not built: run `nrnivmodl mod` in {folder}")
+    for mechanism, (variable, checksum) in MECHANISMS.items():
+        if not h.name_declared(variable) or getattr(h, variable) != checksum:
+            raise SystemExit(
+                f"the mechanisms that NEURON has loaded are not this export's: {mechanism} differs or is missing. "
+                f"Run `nrnivmodl mod` in {folder}, and start this script there"
+            )
+    for name, (rounded, full) in LONG_CONSTANTS.items():
+        if getattr(h, name) == rounded:
+            setattr(h, name, full)
+
+
 def simulate(run, options):
-    if not h.name_declared("nml_nav8") and not load_mechanisms(str(options.mechanisms)):
-        raise SystemExit(f"the mechanisms are not built: run `nrnivmodl mod` in {options.mechanisms}")
+    load_own_mechanisms(options.mechanisms)
     simulation = Simulation(run)
     return *simulation.run(), simulation.settling
 

@@ -16,6 +16,34 @@ from neuron import h, load_mechanisms
 
 HERE = Path(__file__).parent
 
+# Each mechanism, with the name and the value of the checksum of its equations.
+MECHANISMS = {
+    "nml_nav_basket": ("checksum_nml_nav_basket", 271028),
+    "nml_kv3_basket": ("checksum_nml_kv3_basket", 927787),
+    "nml_leak": ("checksum_nml_leak", 733247),
+    "nml_nav_basket_2": ("checksum_nml_nav_basket_2", 856898),
+    "nml_kv3_basket_2": ("checksum_nml_kv3_basket_2", 493724),
+    "nml_kv3_basket_3": ("checksum_nml_kv3_basket_3", 192863),
+    "nml_na_triggered": ("checksum_nml_na_triggered", 173643),
+    "nml_k_triggered": ("checksum_nml_k_triggered", 957596),
+    "nml_voltageClamp": ("checksum_nml_voltageClamp", 799048),
+    "nml_pulseGenerator": ("checksum_nml_pulseGenerator", 618213),
+}
+
+# NEURON rounds the defaults in a mod file to six digits. These constants have more: (rounded, full).
+LONG_CONSTANTS = {
+    "m_forwardRate_rate_nml_nav_basket": (2.49564, 2.4956374),
+    "m_reverseRate_rate_nml_nav_basket": (0.322678, 0.3226784),
+    "n_forwardRate_rate_nml_kv3_basket": (1.67762, 1.677622),
+    "n_prime_forwardRate_rate_nml_kv3_basket": (1.26528, 1.2652806),
+    "m_forwardRate_rate_nml_nav_basket_2": (2.49564, 2.4956374),
+    "m_reverseRate_rate_nml_nav_basket_2": (0.322678, 0.3226784),
+    "n_forwardRate_rate_nml_kv3_basket_2": (1.67762, 1.677622),
+    "n_prime_forwardRate_rate_nml_kv3_basket_2": (1.26528, 1.2652806),
+    "n_forwardRate_rate_nml_kv3_basket_3": (1.67762, 1.677622),
+    "n_prime_forwardRate_rate_nml_kv3_basket_3": (1.26528, 1.2652806),
+}
+
 # NEURON adds up its time in half steps. Setting it afresh keeps rounding from moving a stimulus edge.
 STEPPING = """
 func take_steps() { local step, cell  // (start of the phase, first step, end step, root potentials)
@@ -39,7 +67,8 @@ class Simulation:
         self.cells = [getattr(h, template)() for template in run["cells"]]
         self.points = [self.point_process(data) for data in run["points"]]
         self.connections = [self.connect(run["sources"][source], target, delay) for source, target, delay in run["connections"]]
-        self.schedules = [(self.connect(None, index, 0), data["events"]) for index, data in enumerate(run["points"]) if data["events"]]
+        scheduled = [(index, data["events"]) for index, data in enumerate(run["points"]) if not data["in_template"]]
+        self.schedules = [(self.connect(None, index, 0), times) for index, times in scheduled if times]
         self.spike_times, self.spike_sources = h.Vector(), h.Vector()
         self.detectors = {source: self.connect(run["sources"][source], None, 0) for source in run["spikes"].values()}
         for source, detector in self.detectors.items():
@@ -60,7 +89,10 @@ class Simulation:
         return self.points[place] if isinstance(place, int) else self.segment(place)
 
     def point_process(self, data):
-        point = getattr(h, data["mechanism"])(self.segment(data["place"]))
+        if data["in_template"]:
+            point = self.cells[data["place"][0]].dynamics
+        else:
+            point = getattr(h, data["mechanism"])(self.segment(data["place"]))
         for name, value in data["parameters"].items():
             setattr(point, name, value)
         for name, place in data["pointers"].items():
@@ -142,9 +174,23 @@ class Simulation:
         return columns
 
 
+def load_own_mechanisms(folder):
+    """Load this export's mechanisms, unless NEURON has them. It loads those of the current folder by itself."""
+    if MECHANISMS and not any(map(h.name_declared, MECHANISMS)) and not load_mechanisms(str(folder)):
+        raise SystemExit(f"the mechanisms are not built: run `nrnivmodl mod` in {folder}")
+    for mechanism, (variable, checksum) in MECHANISMS.items():
+        if not h.name_declared(variable) or getattr(h, variable) != checksum:
+            raise SystemExit(
+                f"the mechanisms that NEURON has loaded are not this export's: {mechanism} differs or is missing. "
+                f"Run `nrnivmodl mod` in {folder}, and start this script there"
+            )
+    for name, (rounded, full) in LONG_CONSTANTS.items():
+        if getattr(h, name) == rounded:
+            setattr(h, name, full)
+
+
 def simulate(run, options):
-    if not h.name_declared("nml_nav_basket") and not load_mechanisms(str(options.mechanisms)):
-        raise SystemExit(f"the mechanisms are not built: run `nrnivmodl mod` in {options.mechanisms}")
+    load_own_mechanisms(options.mechanisms)
     simulation = Simulation(run)
     return *simulation.run(), simulation.settling
 

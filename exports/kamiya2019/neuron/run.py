@@ -16,6 +16,19 @@ from neuron import h, load_mechanisms
 
 HERE = Path(__file__).parent
 
+# Each mechanism, with the name and the value of the checksum of its equations.
+MECHANISMS = {
+    "nml_mfb_na": ("checksum_nml_mfb_na", 311606),
+    "nml_mfb_k": ("checksum_nml_mfb_k", 640391),
+    "nml_leak": ("checksum_nml_leak", 733247),
+    "nml_pulseGenerator": ("checksum_nml_pulseGenerator", 618213),
+}
+
+# NEURON rounds the defaults in a mod file to six digits. These constants have more: (rounded, full).
+LONG_CONSTANTS = {
+    "m_forwardRate_rate_nml_mfb_na": (1661.65, 1661.6464379),
+}
+
 # NEURON adds up its time in half steps. Setting it afresh keeps rounding from moving a stimulus edge.
 STEPPING = """
 func take_steps() { local step, cell  // (start of the phase, first step, end step, root potentials)
@@ -39,7 +52,8 @@ class Simulation:
         self.cells = [getattr(h, template)() for template in run["cells"]]
         self.points = [self.point_process(data) for data in run["points"]]
         self.connections = [self.connect(run["sources"][source], target, delay) for source, target, delay in run["connections"]]
-        self.schedules = [(self.connect(None, index, 0), data["events"]) for index, data in enumerate(run["points"]) if data["events"]]
+        scheduled = [(index, data["events"]) for index, data in enumerate(run["points"]) if not data["in_template"]]
+        self.schedules = [(self.connect(None, index, 0), times) for index, times in scheduled if times]
         self.spike_times, self.spike_sources = h.Vector(), h.Vector()
         self.detectors = {source: self.connect(run["sources"][source], None, 0) for source in run["spikes"].values()}
         for source, detector in self.detectors.items():
@@ -60,7 +74,10 @@ class Simulation:
         return self.points[place] if isinstance(place, int) else self.segment(place)
 
     def point_process(self, data):
-        point = getattr(h, data["mechanism"])(self.segment(data["place"]))
+        if data["in_template"]:
+            point = self.cells[data["place"][0]].dynamics
+        else:
+            point = getattr(h, data["mechanism"])(self.segment(data["place"]))
         for name, value in data["parameters"].items():
             setattr(point, name, value)
         for name, place in data["pointers"].items():
@@ -142,9 +159,23 @@ class Simulation:
         return columns
 
 
+def load_own_mechanisms(folder):
+    """Load this export's mechanisms, unless NEURON has them. It loads those of the current folder by itself."""
+    if MECHANISMS and not any(map(h.name_declared, MECHANISMS)) and not load_mechanisms(str(folder)):
+        raise SystemExit(f"the mechanisms are not built: run `nrnivmodl mod` in {folder}")
+    for mechanism, (variable, checksum) in MECHANISMS.items():
+        if not h.name_declared(variable) or getattr(h, variable) != checksum:
+            raise SystemExit(
+                f"the mechanisms that NEURON has loaded are not this export's: {mechanism} differs or is missing. "
+                f"Run `nrnivmodl mod` in {folder}, and start this script there"
+            )
+    for name, (rounded, full) in LONG_CONSTANTS.items():
+        if getattr(h, name) == rounded:
+            setattr(h, name, full)
+
+
 def simulate(run, options):
-    if not h.name_declared("nml_mfb_na") and not load_mechanisms(str(options.mechanisms)):
-        raise SystemExit(f"the mechanisms are not built: run `nrnivmodl mod` in {options.mechanisms}")
+    load_own_mechanisms(options.mechanisms)
     simulation = Simulation(run)
     return *simulation.run(), simulation.settling
 

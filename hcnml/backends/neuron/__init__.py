@@ -2,9 +2,11 @@
 
 import os
 import platform
+import re
 import shlex
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from copy import copy
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,15 +15,18 @@ from hcnml.backends.base import LARGEST_POTENTIAL, Backend, Program
 from hcnml.backends.cache import cached_build
 from hcnml.backends.neuron.data import RunData
 from hcnml.backends.neuron.hoc import Templates
-from hcnml.backends.neuron.modfile import NAMED_IONS, ModFile
-from hcnml.backends.nmodl import parameter_defaults, suffixes, without_defaults
+from hcnml.backends.neuron.modfile import ModFile
+from hcnml.backends.neuron.usage import electrodes, reversal_sources
+from hcnml.backends.nmodl import parameter_defaults, suffixes
 from hcnml.backends.plan import plan_models
 from hcnml.backends.processes import find_program, run_program
 from hcnml.backends.rendering import render, runs_json, sources
 from hcnml.backends.scripts import ScriptProgram
-from hcnml.diagnostics import MissingToolError
+from hcnml.diagnostics import MissingToolError, UsageError
 from hcnml.model.circuit import Model
 from hcnml.model.mechanism import Mechanism
+
+_PREFIX = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,19}")
 
 
 class NeuronBackend(Backend):
@@ -29,6 +34,21 @@ class NeuronBackend(Backend):
 
     name = "neuron"
     summary = "NEURON, through mod files and hoc templates"
+
+    _prefix = ""
+
+    def with_prefix(self, prefix: str) -> Backend:
+        """Give a backend whose mechanisms and templates are named `PREFIX_nml_…` and `PREFIX_Cell_…`.
+
+        Exports with different prefixes can share a process. Raises UsageError if the prefix is not a short identifier.
+        """
+        if not _PREFIX.fullmatch(prefix):
+            raise UsageError(
+                f'"{prefix}" cannot be a prefix: give up to 20 letters, digits and underscores, starting with a letter'
+            )
+        backend = copy(self)
+        backend._prefix = prefix.rstrip("_") + "_"
+        return backend
 
     def version(self) -> str:
         from importlib.metadata import PackageNotFoundError, version
@@ -48,24 +68,26 @@ class NeuronBackend(Backend):
             return "NEURON (built from source)"
 
     def render(self, models: Mapping[str, Model]) -> dict[str, str]:
-        mods = _mod_files(list(models.values()))
-        templates = Templates(mods)
-        runs = {name: RunData(model, mods, templates).entry() for name, model in models.items()}
-        first = next((mod.suffix for mod in mods.values()), "")
-        script = render(
-            "neuron/run.py.j2", source=sources(models), first_mechanism=first, largest_potential=LARGEST_POTENTIAL
-        )
-        files = {f"mod/{mod.suffix}.mod": render("neuron/mechanism.mod.j2", mod=mod) for mod in mods.values()}
-        return files | templates.files | {"run.py": script, "runs.json": runs_json(runs)}
+        return self._files(models, _mod_files(list(models.values()), self._prefix))
 
     def build(self, models: Mapping[str, Model]) -> Program:
-        files = self.render(models)
-        mods = {name: text for name, text in files.items() if name.startswith("mod/")}
+        mods = _mod_files(list(models.values()), self._prefix)
+        files = self._files(models, mods)
+        texts = {name: text for name, text in files.items() if name.startswith("mod/")}
         # The library links to the NEURON that built it, so that one's place is part of the key.
         tools = f"{self.version()} {find_program('nrnivmodl')} {platform.machine()}"
-        key = {name: without_defaults(text) for name, text in mods.items()}
-        folder = cached_build("neuron", mods, tools, compile_mod_files, key) if mods else Path()
+        key = {mod.suffix: mod.essence for mod in mods.values()}
+        folder = cached_build("neuron", texts, tools, compile_mod_files, key) if mods else Path()
         return ScriptProgram(models, files, ["run.py", "--mechanisms", str(folder)], "NEURON")
+
+    def _files(self, models: Mapping[str, Model], mods: Mapping[Mechanism, ModFile]) -> dict[str, str]:
+        templates = Templates(mods, self._prefix)
+        runs = {name: RunData(model, mods, templates).entry() for name, model in models.items()}
+        script = render(
+            "neuron/run.py.j2", source=sources(models), mods=mods.values(), largest_potential=LARGEST_POTENTIAL
+        )
+        files = {f"mod/{mod.suffix}.mod": mod.text() for mod in mods.values()}
+        return files | templates.files | {"run.py": script, "runs.json": runs_json(runs)}
 
 
 def compile_mod_files(folder: Path) -> None:
@@ -77,28 +99,13 @@ def compile_mod_files(folder: Path) -> None:
         shutil.copytree(scratch, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.o", "*.cpp", "special"))
 
 
-def _mod_files(models: list[Model]) -> dict[Mechanism, ModFile]:
+def _mod_files(models: list[Model], prefix: str) -> dict[Mechanism, ModFile]:
     plans, defaults = plan_models(models), parameter_defaults(models)
-    ions = [ion for ion in NAMED_IONS if _has_one_reversal(models, ion)]
-    return {
-        mechanism: ModFile(plans[mechanism].with_constants(), suffix, defaults[mechanism], ions)
-        for mechanism, suffix in suffixes(plans).items()
-    }
-
-
-def _has_one_reversal(models: Iterable[Model], ion: str) -> bool:
-    """Say whether no section has two reversal potentials for the ion, so that its channels can read NEURON's own."""
-    for model in models:
-        for cell_type in model.cell_types:
-            by_section: dict[int, float] = {}
-            for placement in cell_type.placements:
-                value = placement.parameters.get("erev")
-                if placement.mechanism.ion != ion or value is None:
-                    continue
-                if isinstance(value.scale, tuple):
-                    return False
-                reversal = model.number(value)
-                for section in placement.sections:
-                    if by_section.setdefault(section, reversal) != reversal:
-                        return False
-    return True
+    reversals, injected = reversal_sources(models), electrodes(models)
+    mods = {}
+    for mechanism, suffix in suffixes(plans).items():
+        reversal = reversals.get(mechanism, "own")
+        mods[mechanism] = ModFile(
+            plans[mechanism], prefix + suffix, defaults[mechanism], reversal, mechanism in injected
+        )
+    return mods

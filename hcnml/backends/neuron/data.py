@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hcnml.backends.neuron.hoc import Templates
-from hcnml.backends.neuron.modfile import VOLTAGE_POINTER, ModFile
+from hcnml.backends.neuron.modfile import ModFile
+from hcnml.backends.neuron.usage import own_points
+from hcnml.backends.neuron.variables import VOLTAGE_POINTER
 from hcnml.backends.rendering import common_run_data
 from hcnml.model.cable import Site
 from hcnml.model.circuit import Model, Place, PointProcess, SpikeSource, Tap
@@ -22,10 +24,14 @@ class RunData:
     def entry(self) -> dict[str, Any]:
         """Give the run's entry in runs.json, adding its cell types to the templates."""
         model = self.model
-        names = {cell_type: self.templates.template(model, cell_type) for cell_type in model.cell_types}
+        own = own_points(model)
+        names = {}
+        for index, cell in enumerate(model.cells):
+            if cell.type not in names:
+                names[cell.type] = self.templates.template(model, cell.type, own.get(index))
         return common_run_data(model) | {
             "cells": [names[cell.type] for cell in model.cells],
-            "points": [self._point(point) for point in model.points],
+            "points": [self._point(point, point is own.get(point.place.cell)) for point in model.points],
             "sources": [self._source(source) for source in model.sources],
             # A synapse that nothing depends on has no NET_RECEIVE to connect to.
             "connections": [
@@ -81,9 +87,9 @@ class RunData:
         shape, _ = self.templates.shape(self.model.cells[place.cell].type.morphology)
         return place.cell, shape.sections[place.site.section], place.site.x
 
-    def _point(self, point: PointProcess) -> dict[str, Any]:
+    def _point(self, point: PointProcess, is_own: bool) -> dict[str, Any]:
         mod = self.mods[point.mechanism]
-        values = {mod.name(p.name): self.model.number(point.parameters[p.name]) for p in mod.plan.parameters}
+        values = {mod.name(p.name): self.model.number(point.parameters[p.name]) for p in mod.given}
         weight = values.pop(mod.name("weight")) if mod.weighted else 1.0
         peer = point.peer or point.place
         pointers = {name: self._place(point.place if name == VOLTAGE_POINTER else peer) for name in mod.pointers}
@@ -91,6 +97,7 @@ class RunData:
             "id": point.id,
             "mechanism": mod.suffix,
             "place": self._place(point.place),
+            "in_template": is_own,
             "parameters": values,
             "weight": weight,
             "pointers": pointers,

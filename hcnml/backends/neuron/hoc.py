@@ -1,38 +1,38 @@
 """Cell types as hoc templates. Variants of a cell share one file for their shape."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from hcnml.backends.neuron.modfile import ModFile
+from hcnml.backends.neuron.shape import LINES_A_PROCEDURE, Setting, Shape, hoc_number
+from hcnml.backends.neuron.usage import ion_reversals
 from hcnml.backends.rendering import render
 from hcnml.model.cable import Morphology
-from hcnml.model.circuit import CellType, Model, Placement, Value
-from hcnml.model.mechanism import POOL_IONS, RESTING_CONCENTRATIONS, Mechanism
+from hcnml.model.circuit import CellType, Model, Placement, PointProcess, Value
+from hcnml.model.mechanism import POOL_IONS, RANDOM_STREAMS, RESTING_CONCENTRATIONS, Mechanism
 from hcnml.names import Namer, identifier
 
-_FAMILIAR = re.compile(
-    r"(?i)(soma|axon|dend|apic|basal|bouton|internode|node_|myelin|ais|tuft|segment_|seg_?\d)(?!.*nml_).*"
-)
-"""hoc has some thousand global names, and loaded mechanisms add more. None begins like this."""
-_LINES_A_PROCEDURE = 400
-"""hoc limits the length of a procedure."""
 _SECTIONS_A_SETTING = 50
+_NEURONS_OUTSIDE = {"ca": 2, "ca2": 1}
+"""mM: the values that NEURON gives cao0_ca_ion and ca2o0_ca2_ion."""
 
 
-class Setting(NamedTuple):
-    """Statements for the sections of a SectionList or, if there is none, for the named sections."""
+class Dynamics(NamedTuple):
+    """The point process that is a point cell's or a spike source's own."""
 
-    comment: str
-    section_list: str | None
-    sections: list[str]
-    statements: list[str]
+    mod: ModFile
+    parameters: list[str]
+    """Statements that set them."""
+    events: tuple[float, ...]
 
 
-def _number(value: float) -> str:
-    return f"{value:.15g}"
+class Pool(NamedTuple):
+    """A pool that leaves the concentration outside to the template, with the names of its variables in hoc."""
+
+    suffix: str
+    ion: str
+    parameter: str
+    applied: str
 
 
 def _in_procedures(settings: list[Setting]) -> list[list[Setting]]:
@@ -42,7 +42,7 @@ def _in_procedures(settings: list[Setting]) -> list[list[Setting]]:
     for setting in settings:
         for start in range(0, max(len(setting.sections), 1), _SECTIONS_A_SETTING):
             part = setting._replace(sections=setting.sections[start : start + _SECTIONS_A_SETTING])
-            if length > _LINES_A_PROCEDURE:
+            if length > LINES_A_PROCEDURE:
                 procedures.append([])
                 length = 0
             procedures[-1].append(part)
@@ -50,71 +50,18 @@ def _in_procedures(settings: list[Setting]) -> list[list[Setting]]:
     return procedures
 
 
-def _section_name(own: str) -> str:
-    """Keep a section's name if it cannot be one of hoc's, and otherwise give it a prefix."""
-    name = identifier(own)
-    return name if _FAMILIAR.fullmatch(name) else f"sec_{name}"
-
-
-class Shape:
-    """A morphology as hoc sections and SectionLists."""
-
-    def __init__(self, morphology: Morphology) -> None:
-        namer = Namer(["all"])
-        self.morphology = morphology
-        self.sections = [namer.fresh(_section_name(section.name)) for section in morphology.sections]
-        section_names = {section.name for section in morphology.sections}
-        self.groups: dict[str, tuple[int, ...]] = {"all": tuple(range(len(self.sections)))}
-        for name, members in morphology.groups.items():
-            repeats_all = name == "all" and members == self.groups["all"]
-            if members and name not in section_names and not repeats_all:
-                list_name = namer.fresh(identifier(name).removesuffix("_group") + "_group")
-                self.groups[list_name] = members
-        # Of groups with the same members, the first is used.
-        self._lists = {members: name for name, members in reversed(self.groups.items())}
-
-    def setting(self, comment: str, sections: tuple[int, ...], statements: list[str]) -> Setting:
-        """Apply statements to sections, through a SectionList if one has just those."""
-        if sections in self._lists:
-            return Setting(comment, self._lists[sections], [], statements)
-        return Setting(comment, None, [self.sections[index] for index in sections], statements)
-
-    def text(self) -> str:
-        """Give the hoc file that creates and connects the sections."""
-        lines = list(self._lines())
-        procedures = [lines[start : start + _LINES_A_PROCEDURE] for start in range(0, len(lines), _LINES_A_PROCEDURE)]
-        return render("neuron/shape.hoc.j2", shape=self, procedures=procedures)
-
-    def _lines(self) -> Iterator[str]:
-        for name, section in zip(self.sections, self.morphology.sections, strict=True):
-            points = [f"pt3dadd({', '.join(_shortest(value) for value in point)})" for point in section.points]
-            for start in range(0, len(points), 2):
-                yield f"{name} {{ {'  '.join(points[start : start + 2])} }}"
-            if section.divisions > 1:
-                yield f"{name}.nseg = {section.divisions}"
-            if section.parent:
-                joint = self.morphology.node(section.parent)
-                yield f"connect {name}(0), {self.sections[joint.section]}({_number(joint.x)})"
-        for group, members in self.groups.items():
-            yield f"{group} = new SectionList()"
-            for start in range(0, len(members), 3):
-                yield "  ".join(f"{self.sections[index]} {group}.append()" for index in members[start : start + 3])
-
-
-def _shortest(value: float) -> str:
-    """Give the fewest digits that keep a 3-D point's value in NEURON's single precision."""
-    return str(np.float32(value)).removesuffix(".0")
-
-
 class Templates:
     """The hoc files of an export."""
 
-    def __init__(self, mods: Mapping[Mechanism, ModFile]) -> None:
+    def __init__(self, mods: Mapping[Mechanism, ModFile], prefix: str = "") -> None:
         self.mods = mods
+        self.prefix = prefix
         self.files: dict[str, str] = {}
         self._shapes: dict[Morphology, tuple[Shape, str]] = {}
         self._file_namer = Namer()
         self._template_namer = Namer()
+        self._names: dict[str, dict[str, str]] = {}
+        """The templates of each membrane, by the details in which they differ, such as a point cell's parameters."""
 
     def shape(self, morphology: Morphology) -> tuple[Shape, str]:
         """Give a morphology's shape and the path of its file, adding the file if it is new."""
@@ -126,7 +73,7 @@ class Templates:
             self._shapes[morphology] = shape, path
         return self._shapes[morphology]
 
-    def template(self, model: Model, cell_type: CellType) -> str:
+    def template(self, model: Model, cell_type: CellType, own_point: PointProcess | None) -> str:
         """Add the template for a cell type with this model's values, and give its name."""
         shape, shape_file = self.shape(cell_type.morphology)
         settings = [
@@ -136,25 +83,110 @@ class Templates:
         for placement in cell_type.placements:
             settings += self._placement(model, shape, placement)
         start = list(self._by_value(model, shape, "v", "mV", cell_type.start_potential))
-        preferred = f"Cell_{identifier(cell_type.name)}"
-        if not self._template_namer.is_free(preferred):
-            preferred = f"Cell_{identifier(model.name.replace('-', 'm'))}"
-        name = self._template_namer.name(repr((shape_file, settings, start, cell_type.name)), preferred)
+        dynamics = self._dynamics(model, own_point) if own_point else None
+        shared, own_reversals = self._reversals(model, shape, cell_type)
+        details = (shared, dynamics and (dynamics.mod.suffix, dynamics.parameters, dynamics.events))
+        name = self._name(model, cell_type, repr((shape_file, settings, start, cell_type.name)), repr(details))
+        if f"cells/{name}.hoc" in self.files:
+            return name
+        outside, pools = self._outside(model, shape, cell_type)
+        parts = {"biophysics": settings + shared + outside, "set_initial_potential": start}
+        if dynamics and dynamics.events:
+            parts["send_events"] = [
+                Setting("", None, shape.sections, [f"events.event({hoc_number(time)})" for time in times])
+                for times in _batches(dynamics.events)
+            ]
+        mods = [self.mods[placement.mechanism] for placement in cell_type.placements]
+        computed = {str(mod.ion) for mod in mods if mod.reads_concentrations and not mod.has_erev}
+        if dynamics:
+            mods.append(dynamics.mod)
         self.files[f"cells/{name}.hoc"] = render(
             "neuron/cell.hoc.j2",
             name=name,
             cell=cell_type,
+            model=model,
+            number=hoc_number,
             shape_file=shape_file,
-            parts={"biophysics": _in_procedures(settings), "set_initial_potential": _in_procedures(start)},
+            parts={part: _in_procedures(members) for part, members in parts.items()},
+            dynamics=dynamics,
+            own_reversals=own_reversals,
+            computed_reversals=sorted(computed),
+            pools=pools,
+            neurons_outside={pool.ion: _NEURONS_OUTSIDE[pool.ion] for pool in pools},
+            long_globals={name: values for mod in mods for name, values in mod.long_globals.items()},
         )
         return name
+
+    def _name(self, model: Model, cell_type: CellType, membrane: str, details: str) -> str:
+        """Name a template after its cell or, if that name is taken, after the run. No two differ only in case."""
+        variants = self._names.setdefault(membrane, {})
+        if details in variants:
+            return variants[details]
+        run = identifier(model.name.replace("-", "m"))
+        preferred = f"Cell_{identifier(cell_type.name)}"
+        if variants:
+            preferred += f"_{run}"
+        elif not self._template_namer.is_free(preferred):
+            preferred = f"Cell_{run}"
+        taken = {path.lower() for path in self.files}
+        name = self.prefix + self._template_namer.fresh(preferred)
+        while f"cells/{name}.hoc".lower() in taken:
+            name = self.prefix + self._template_namer.fresh(preferred)
+        variants[details] = name
+        return name
+
+    def _dynamics(self, model: Model, point: PointProcess) -> Dynamics:
+        mod = self.mods[point.mechanism]
+        statements = []
+        for parameter in mod.given:
+            # Each instance seeds itself, and a weight is the NetCon's.
+            if parameter.name not in RANDOM_STREAMS and not (mod.weighted and parameter.name == "weight"):
+                value = hoc_number(model.number(point.parameters[parameter.name]))
+                unit = point.mechanism.units.unit(parameter.dimension)
+                statements.append(f"dynamics.{mod.name(parameter.name)} = {value}" + (f"  // {unit}" if unit else ""))
+        return Dynamics(mod, statements, point.event_times if mod.on_event else ())
+
+    def _reversals(self, model: Model, shape: Shape, cell_type: CellType) -> tuple[list[Setting], dict[str, list[str]]]:
+        """Let channels follow their ion's reversal potential where they can share it.
+
+        Also give, by the name of an ion's, the variables that take its place in some section.
+        """
+        settings = []
+        own: dict[str, list[str]] = {}
+        for placement in cell_type.placements:
+            mod = self.mods[placement.mechanism]
+            if not mod.ion or not mod.has_erev or mod.reversal_source == "ion":
+                continue
+            reversals = ion_reversals(model, cell_type, mod.ion)
+            sharing = tuple(section for section in placement.sections if reversals[section] is not None)
+            if len(sharing) < len(placement.sections):
+                own.setdefault(f"e{mod.ion}", []).append(f"{mod.name('erev')}_{mod.suffix}")
+            if sharing:
+                value = hoc_number(model.number(placement.parameters["erev"]))
+                lines = [f"e{mod.ion} = {value}  // mV", f"{mod.own['shared_erev']}_{mod.suffix} = {value}  // mV"]
+                settings.append(shape.setting(f"{placement.id} follows e{mod.ion}", sharing, lines))
+        return settings, {name: list(dict.fromkeys(variables)) for name, variables in own.items()}
+
+    def _outside(self, model: Model, shape: Shape, cell_type: CellType) -> tuple[list[Setting], list[Pool]]:
+        """Set the concentration outside wherever a pool does not, and list those pools."""
+        settings, pools = [], {}
+        for placement in cell_type.placements:
+            mod, ion = self.mods[placement.mechanism], placement.mechanism.ion
+            if ion and mod.outside_parameter:
+                parameter = f"{mod.name(mod.outside_parameter)}_{mod.suffix}"
+                pools[mod.suffix] = pool = Pool(
+                    mod.suffix, ion, parameter, f"{mod.own['applied_outside']}_{mod.suffix}"
+                )
+                lines = [f"{ion}o = {parameter}", f"{pool.applied} = {parameter}"]
+                settings.append(shape.setting(f"{placement.id}, outside", placement.sections, lines))
+        return settings, list(pools.values())
 
     @staticmethod
     def _by_value(model: Model, shape: Shape, name: str, unit: str, values: tuple[Value, ...]) -> Iterator[Setting]:
         """Set a property, with one statement for all the sections that share a value."""
         sections: dict[str, list[int]] = {}
         for index, value in enumerate(values):
-            sections.setdefault(_number(model.number(value)), []).append(index)
+            sections.setdefault(hoc_number(model.number(value)), []).append(index)
         for number, members in sections.items():
             yield shape.setting("", tuple(members), [f"{name} = {number}  // {unit}"])
 
@@ -164,7 +196,7 @@ class Templates:
         own = {parameter.name for parameter in mod.parameters}
         statements = [f"insert {mod.suffix}"]
         profiles = {}
-        for parameter in mod.plan.parameters:
+        for parameter in mod.given:
             name, value = mod.name(parameter.name), placement.parameters[parameter.name]
             if name in own:
                 name += f"_{mod.suffix}"
@@ -172,7 +204,7 @@ class Templates:
                 profiles[name] = iter(value.scale)
             else:
                 unit = placement.mechanism.units.unit(parameter.dimension)
-                statements.append(f"{name} = {_number(model.number(value))}" + (f"  // {unit}" if unit else ""))
+                statements.append(f"{name} = {hoc_number(model.number(value))}" + (f"  // {unit}" if unit else ""))
         second_pool = (f"{POOL_IONS[1]}i", f"{POOL_IONS[1]}o")
         if placement.mechanism.role == "channel" and mod.plan.reads().intersection(second_pool):
             # NEURON knows defaults for ca, but not for the second pool.
@@ -181,5 +213,9 @@ class Templates:
         if not profiles:
             return
         for site, _ in shape.morphology.compartments(placement.sections):
-            lines = [f"{name}({_number(site.x)}) = {_number(next(values))}" for name, values in profiles.items()]
+            lines = [f"{name}({hoc_number(site.x)}) = {hoc_number(next(values))}" for name, values in profiles.items()]
             yield Setting("", None, [shape.sections[site.section]], ["  ".join(lines)])
+
+
+def _batches(times: tuple[float, ...]) -> list[tuple[float, ...]]:
+    return [times[start : start + LINES_A_PROCEDURE // 2] for start in range(0, len(times), LINES_A_PROCEDURE // 2)]

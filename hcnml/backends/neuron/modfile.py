@@ -1,214 +1,253 @@
 """A Plan as the parts of a mod file."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
+from hashlib import blake2b
 from typing import NamedTuple
 
-from hcnml.backends.nmodl import NmodlPrinter, nmodl_namer, reactions
-from hcnml.backends.plan import Plan, Table
-from hcnml.backends.printer import Block
-from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, SPIKE_COUNT, Scheme
-from hcnml.symbolic.dimensions import CONDUCTANCE, CURRENT, NONE, TIME, VOLTAGE, Dimension
-from hcnml.symbolic.expression import ZERO, Expr, symbol, symbols
+from hcnml.backends.neuron.edges import EARLY, LATE
+from hcnml.backends.neuron.equations import VARIABLE_STEP, Equations, with_named_constants
+from hcnml.backends.neuron.released import ReleasedNames, is_ohmic, with_constants
+from hcnml.backends.neuron.states import StateBlocks
+from hcnml.backends.neuron.usage import NAMED_IONS, Reversal, constant_outside
+from hcnml.backends.neuron.variables import VOLTAGE_POINTER, Declaration, Variables
+from hcnml.backends.plan import Plan
+from hcnml.backends.rendering import render
+from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, RANDOM_STREAMS, SPIKE_COUNT
+from hcnml.symbolic.dimensions import CONCENTRATION, CONDUCTANCE, CURRENT, NONE
+from hcnml.symbolic.expression import ZERO, Expr, build, substitute, symbol, symbols
 
-NAMED_IONS = ("na", "k")
-"""With the pools' ions, those that get a USEION. The standard gives any other name no meaning."""
-
-VOLTAGE_POINTER = "v_membrane"
-
-_OWN_NAMES = (
-    *("states", "rates", "currents", "conditions", "observe", "finish_step", "outward", "spikes_sent", "strength"),
-    *("set_constants", "set_states", "set_concentrations", "argument"),
-)
 _ENVIRONMENT_UNITS = {"v": "mV", "celsius": "degC", "area": "um2", "dt": "ms", "vpeer": "mV"}
+_HELPERS = (
+    *("checksum", "variable_step", "celsius_used", "di_dv", "follow_time", "step_schemes"),
+    *("due", "overdue_rate", "find_due", "jump", "last_jump", "repeats", "watching"),
+    *("announce_edges", "next_edge", "searched_from", "find_edge", "edge_between", "early", "late", "middle"),
+    *("shared_erev", "applied_outside", "refuse_local_steps"),
+)
+"""What the template may need besides the model's variables. `ModFile.own` has their names in one file."""
+_NO_POTENTIAL = 1e9
+"""mV: a default that no `erev` has."""
+_DRAWS_A_STREAM = 2**40
 
 
-class Declaration(NamedTuple):
+class Ion(NamedTuple):
+    """A USEION statement."""
+
     name: str
-    unit: str
-    default: str = ""
-
-
-class Kinetic(NamedTuple):
-    name: str
-    rates_procedure: str
-    rates: Block
-    reactions: list[tuple[str, str, str, str]]
-    states: list[str]
+    reads: list[str]
+    writes: list[str]
+    valence: int
 
 
 class ModFile:
     """What templates/neuron/mechanism.mod.j2 prints for one mechanism."""
 
     def __init__(
-        self, plan: Plan, suffix: str, defaults: dict[str, float], ions_with_one_reversal: Collection[str]
+        self, plan: Plan, suffix: str, defaults: dict[str, float], reversal: Reversal, is_electrode: bool
     ) -> None:
+        """`plan` has its constants folded. `defaults` are the values of its parameters where it is first used."""
         mechanism = plan.mechanism
-        self.plan, self.suffix, self.mechanism = plan, suffix, mechanism
+        self.suffix, self.mechanism, self.is_electrode = suffix, mechanism, is_electrode
         self.is_point = mechanism.role == "point"
         self.ion = mechanism.ion if mechanism.role == "channel" and mechanism.ion in (*NAMED_IONS, *POOL_IONS) else None
-        self._namer = nmodl_namer([*_OWN_NAMES, VOLTAGE_POINTER, suffix])
-        self._names = {name: name for name in ENVIRONMENT}
-        self._printer = NmodlPrinter(self.name, lambda: nmodl_namer([*_OWN_NAMES, *self._taken]))
-        self._taken = {VOLTAGE_POINTER, suffix}
-        self.assigned: list[Declaration] = []
-        if self.ion in ions_with_one_reversal and any(parameter.name == "erev" for parameter in plan.parameters):
-            self._names["erev"] = f"e{self.ion}"
-        self.weighted = _only_events_read(plan, "weight")
-        """NEURON users expect a synapse's weight to be its NetCon's."""
-        if self.weighted:
-            self._names["weight"] = "strength"
-        states = {s.name: Declaration(self._state(s.name), self._unit(s.dimension)) for s in plan.states}
-        # nocmodl refuses a STATE that an event sets unless it has a differential equation.
-        self.assigned += [states.pop(name) for name in plan.on_event if name not in plan.integration()]
-        self.states = list(states.values())
-        self.parameters = [
-            Declaration(self._give(p.name), self._unit(p.dimension), self._printer.number(defaults.get(p.name, 0)))
-            for p in plan.parameters
-            if p.name not in self._names
-        ]
-        for name in plan.constants:
-            self._names[name] = self._declare(name, NONE)
-        self.recorded = {path: self._observable(path, value) for path, value in plan.observed.items()}
-        self._describe_states()
+        self.has_erev = any(parameter.name == "erev" for parameter in plan.parameters)
+        self.reversal_source = reversal if self.has_erev else "own"
+        self._variables = variables = Variables(suffix, mechanism.units)
+        if self.reversal_source == "ion":
+            variables.spelling["erev"] = f"e{self.ion}"
+        self._released = released = ReleasedNames(with_constants(plan), variables, defaults)
+        self.weighted, self.recorded = released.weighted, released.recorded
+        self.states, self.parameters, self.assigned = released.states, released.parameters, variables.assigned
+
+        named, values = with_named_constants(plan)
+        self.given = [parameter for parameter in named.parameters if parameter.name not in values]
+        """The parameters to which each use of the mechanism gives a value."""
+        released.declare_states(named)
+        released.declare_parameters(replace(named, parameters=tuple(self.given)), defaults)
+        self._declare_globals(named, values)
+        self.own = {helper: variables.fresh(helper) for helper in _HELPERS}
+        self.own["overdue"] = variables.fresh_state("overdue")
+        variables.spelling[VARIABLE_STEP] = f"{self.own['variable_step']}()"
+        variables.spelling |= {EARLY: self.own["early"], LATE: self.own["late"]}
+
+        self._is_ohmic = is_ohmic(named) and not released.has_outward and self.reversal_source != "either"
+        self.plan = with_constants(self._with_ion_outside(self._with_ion_reversal(named)))
+        self._declare_constants()
+        self.equations = Equations(self.plan)
+        self.blocks = StateBlocks(self.equations, released)
         self._describe_current()
-        self._describe_ions()
+        self._describe_concentrations()
         self._print_blocks()
+        self._describe_environment()
 
     def name(self, symbol_name: str) -> str:
         """Give the name that a symbol of the plan has in the mod file."""
-        return self._names[symbol_name]
+        return self._variables.spelling[symbol_name]
 
-    def _fresh(self, preferred: str) -> str:
-        self._taken.add(name := self._namer.fresh(preferred))
-        return name
+    def text(self) -> str:
+        """Give the mod file."""
+        return self._text.replace(self._checksum_line(0), self._checksum_line(self.checksum))
 
-    def _give(self, own: str) -> str:
-        self._names[own] = self._fresh(own)
-        return self._names[own]
+    @cached_property
+    def essence(self) -> str:
+        """The text without comments and without the defaults that the scripts replace: all that a build depends on."""
+        defaults = {f"    {name} = {value}": f"    {name}" for name, _, value in self.parameters}
+        lines = []
+        for line in self._text.splitlines():
+            if not line.startswith(":"):
+                assignment = line.partition(" (")[0]
+                lines.append(defaults.get(assignment, line))
+        return "\n".join(lines)
 
-    def _state(self, own: str) -> str:
-        """Name a state x so that `x0` and `Dx`, which NEURON makes for it, are free too."""
-        name = self._fresh(own)
-        while not (self._namer.is_free(f"{name}0") and self._namer.is_free(f"D{name}")):
-            name = self._fresh(f"{name}_state")
-        self._namer.reserve(f"{name}0", f"D{name}")
-        self._taken |= {f"{name}0", f"D{name}"}
-        self._names[own] = name
-        return name
+    @property
+    def checksum(self) -> int:
+        """A number by which a script can tell that NEURON has these equations. A default has room for six digits."""
+        return 100_000 + int.from_bytes(blake2b(self.essence.encode()).digest()) % 900_000
 
-    def _unit(self, dimension: Dimension) -> str:
-        unit = self.mechanism.units.unit(dimension).replace("K", "kelvin")
-        return unit if "." not in unit and all(abs(power) < 10 for power in dimension.exponents) else ""
+    @cached_property
+    def _text(self) -> str:
+        return render("neuron/mechanism.mod.j2", mod=self, own=self.own, checksum_line=self._checksum_line(0))
 
-    def _declare(self, preferred: str, dimension: Dimension) -> str:
-        self.assigned.append(Declaration(self._fresh(preferred), self._unit(dimension)))
-        return self.assigned[-1].name
+    def _checksum_line(self, checksum: int) -> str:
+        return f"\n    {self.own['checksum']} = {checksum}\n"
 
-    def _observable(self, path: str, value: Expr) -> str:
-        if value.op == "symbol" and any(value.name == state.name for state in self.plan.states):
-            return self.name(value.name)
-        return self._declare(f"recorded_{path}", self.mechanism.exposures[path].dimension)
+    def _declare_globals(self, plan: Plan, values: Mapping[str, float]) -> None:
+        variables = self._variables
+        self.globals: list[Declaration] = []
+        self.long_globals: dict[str, tuple[float, float]] = {}
+        """By its name in hoc, each constant that nocmodl rounds to six digits: its rounded and its full value."""
+        for parameter in plan.parameters:
+            if parameter.name in values:
+                name, text = variables.give(parameter.name), variables.printer.number(values[parameter.name])
+                self.globals.append(Declaration(name, variables.unit(parameter.dimension), text))
+                rounded = float(f"{float(text):g}")
+                if rounded != float(text):
+                    self.long_globals[f"{name}_{self.suffix}"] = rounded, float(text)
 
-    def _describe_states(self) -> None:
-        plan = self.plan
-        dimensions = {state.name: state.dimension for state in plan.states}
-        self._rates: dict[str, Expr] = {}
-        self.equations: list[tuple[str, str]] = []
-        for own, (steady, tau) in plan.relaxations.items():
-            name = self.name(own)
-            gap = (
-                f"-{name}"
-                if steady == ZERO
-                else f"({self._coefficient(f'{name}_inf', steady, dimensions[own])} - {name})"
-            )
-            self.equations.append((name, f"{gap} / {self._coefficient(f'{name}_tau', tau, TIME)}"))
-        for own, rate in plan.rates.items():
-            self.equations.append((self.name(own), self._coefficient(f"{own}_rate", rate, dimensions[own] / TIME)))
-        self._schemes = [(scheme, self._reactions(scheme)) for scheme in plan.schemes]
+    def _with_ion_reversal(self, plan: Plan) -> Plan:
+        """Let a channel that has an `erev` of its own follow its ion's wherever the template says that it may."""
+        if self.reversal_source != "either":
+            return plan
+        variables, erev = self._variables, symbol("erev")
+        self.parameters.append(Declaration(self.own["shared_erev"], "mV", variables.printer.number(_NO_POTENTIAL)))
+        shared, of_ion = (symbol(variables.symbol_for(name)) for name in (self.own["shared_erev"], f"e{self.ion}"))
+        reversal = build("choice", build("==", erev, shared), of_ion, erev).called("reversal")
+        return plan.mapped(lambda expr: substitute(expr, {"erev": reversal}))
 
-    def _coefficient(self, preferred: str, value: Expr, dimension: Dimension) -> str:
-        if any(value == symbol(p.name) and p.dimension == dimension for p in self.plan.parameters):
-            return self.name(value.name)
-        self._rates[name := self._declare(preferred, dimension)] = value
-        return name
+    def _with_ion_outside(self, plan: Plan) -> Plan:
+        """Let a pool that never changes the concentration outside read NEURON's, instead of writing it."""
+        names = constant_outside(plan)
+        self.outside_parameter = names[0] if names else ""
+        self._outside_states = names[1:]
+        if not names:
+            return plan
+        name = f"{self.mechanism.ion}o"
+        self.parameters.append(Declaration(self.own["applied_outside"], "mM", "0.0"))
+        plan = plan.mapped(lambda expr: substitute(expr, dict.fromkeys(names, symbol(name))))
+        return replace(plan, concentrations={key: value for key, value in plan.concentrations.items() if key != name})
 
-    def _reactions(self, scheme: Scheme) -> tuple[str, str, dict[Expr, str]]:
-        names: dict[Expr, str] = {}
-        for step in scheme.transitions:
-            if step.rate not in names:
-                names[step.rate] = self._declare(f"{step.source}_to_{step.target}", NONE / TIME)
-        return self._fresh(scheme.name), self._fresh(f"{scheme.name}_rates"), names
+    def _declare_constants(self) -> None:
+        variables, released = self._variables, self._released
+        self._constants: dict[str, Expr] = {}
+        for own, value in self.plan.constants.items():
+            variables.spelling[own] = released.constants.get(own) or variables.declare(own, NONE)
+            self._constants[variables.spelling[own]] = value
+        # A script may read one that the equations with named constants have no use for.
+        for own, name in released.constants.items():
+            self._constants.setdefault(name, released.plan.constants[own])
 
     def _describe_current(self) -> None:
-        plan = self.plan
-        self.current = "" if plan.current == ZERO else f"i{self.ion}" if self.ion else "i"
-        self.reversal = ""
-        self._currents: dict[str, Expr] = {}
-        if not self.current:
-            return
-        per_area = NONE if self.is_point else Dimension.of(l=-2)
-        self.assigned.append(Declaration("g", self._unit(CONDUCTANCE * per_area)))
-        self._currents["g"] = plan.conductance
-        drive = symbol("erev") - symbol("v")
-        if plan.current == -(plan.conductance * drive) and any(
-            p.dimension == VOLTAGE for p in plan.parameters if p.name == "erev"
-        ):
-            self.reversal = self.name("erev")
-        else:
-            self.assigned.append(Declaration("outward", self._unit(CURRENT * per_area)))
-            self._currents["outward"] = plan.current
+        equations = self.equations
+        self.current = "" if equations.current == ZERO else f"i{self.ion}" if self.ion else "i"
+        self._currents: dict[str, Expr] = {"g": equations.conductance} if self.current else {}
+        is_unchanged = equations.current == self.plan.current
+        self.reversal = self.name("erev") if self._is_ohmic and is_unchanged else ""
+        if self.current and not self.reversal:
+            self._currents["outward"] = equations.current
+        declared = {declaration.name for declaration in self.assigned}
+        for name, dimension in (("g", CONDUCTANCE), ("outward", CURRENT)):
+            if name in self._currents and name not in declared:
+                self.assigned.append(self._released.per_area(name, dimension))
 
-    def _describe_ions(self) -> None:
+    def _describe_concentrations(self) -> None:
+        """Make each concentration that a pool writes a copy of one variable, which is all that nocmodl can handle."""
+        self._computed: dict[str, Expr] = {}
+        self.copies: dict[str, str] = {}
+        for name, value in self.plan.concentrations.items():
+            if value.op == "symbol" and value.name not in ENVIRONMENT:
+                self.copies[name] = self.name(value.name)
+            else:
+                self.copies[name] = self._variables.declare(f"new_{name}", CONCENTRATION)
+                self._computed[self.copies[name]] = value
+
+    def _print_blocks(self) -> None:
+        plan, variables, equations = self.plan, self._variables, self.equations
+        self.blocks.print()
+        self.constants = variables.outputs(self._constants)
+        self.currents = variables.outputs(self._currents)
+        self.concentrations = variables.outputs(self._computed)
+        self.after_step = variables.updates(plan.after_step)
+        self.on_event = variables.updates(plan.on_event)
+        state_names = {self.name(state.name) for state in plan.states if state.name not in self._outside_states}
+        observed = {self.recorded[path]: value for path, value in plan.observed.items()}
+        self.observe = variables.outputs({name: value for name, value in observed.items() if name not in state_names})
+        self.spike_count = self.name(SPIKE_COUNT) if plan.emits else ""
+        self.resets_potential = "v" in plan.after_step
+        self.event_reads_potential = "v" in symbols(*plan.on_event.values())
+        self.follows_celsius = "celsius" in symbols(*self._constants.values())
+
+        conditions, edges = equations.conditions, equations.edges
+        self.only_timed = bool(conditions.timed) and conditions.timed.keys() == plan.after_step.keys()
+        self.timed = variables.updates({} if self.only_timed else conditions.timed)
+        self.due = variables.outputs({self.own["due"]: _as_number(conditions.due)} if equations.jumps else {})
+        self.edges = variables.printer.block({f"at_time {index}": time for index, time in enumerate(edges.times)})
+        search = {self.own["edge_between"]: _as_number(edges.between)} if edges.between != ZERO else {}
+        self.edge_between = variables.outputs(search)
+        self.functions = variables.printer.functions
+
+    def _describe_environment(self) -> None:
+        """List what the mod file takes from NEURON: ions, pointers, the temperature and so on."""
         plan = self.plan
         # Only what the environment gives counts: a model's own variable may be called `ek`.
-        read = (plan.reads() & set(ENVIRONMENT)) | {self._names.get("erev", "")}
-        self.ions: list[tuple[str, list[str], list[str], int]] = []
+        read = (plan.reads() | symbols(*self._constants.values())) & set(ENVIRONMENT)
+        if self.reversal_source != "own":
+            read.add(f"e{self.ion}")
+        if self.blocks.scheme_step:
+            read.add("dt")
+        self.ions: list[Ion] = []
         self.external = [Declaration(name, unit) for name, unit in _ENVIRONMENT_UNITS.items() if name in read | {"v"}]
         for ion in (*NAMED_IONS, *POOL_IONS):
             units = {f"e{ion}": "mV", f"{ion}i": "mM", f"{ion}o": "mM", f"i{ion}": "mA/cm2"}
             reads = [name for name in units if name in read]
             writes = [name for name in units if name in plan.concentrations or name == self.current]
             if reads or writes:
-                self.ions.append((ion, reads, writes, 2 if ion == "ca2" else 0))
+                self.ions.append(Ion(ion, reads, writes, 2 if ion == "ca2" else 0))
                 self.external += [Declaration(name, units[name]) for name in dict.fromkeys(reads + writes)]
+        self.reads_concentrations = bool(self.ion in POOL_IONS and read & {f"{self.ion}i", f"{self.ion}o"})
         self.pointers = ["vpeer"] if "vpeer" in read else []
-        if "v" in plan.after_step:
+        if self.resets_potential:
             self.pointers.append(VOLTAGE_POINTER)
             self.external.append(Declaration(VOLTAGE_POINTER, "mV"))
         if self.current == "i":
             self.external.append(Declaration("i", "nA" if self.is_point else "mA/cm2"))
 
-    def _assign(self, table: Table) -> Block:
-        return self._printer.block(
-            {VOLTAGE_POINTER if name == "v" else self.name(name): e for name, e in table.items()}
-        )
+    @property
+    def start_parameters(self) -> list[str]:
+        """The parameters from which a pool's concentrations start."""
+        read = symbols(*(substitute(value, self.plan.start) for value in self.plan.concentrations.values()))
+        return [self.name(parameter.name) for parameter in self.plan.parameters if parameter.name in read]
 
-    def _print_blocks(self) -> None:
-        plan, printer = self.plan, self._printer
-        self.constants = self._assign(plan.constants)
-        self.start = self._assign(plan.start)
-        self.currents = printer.block(self._currents)
-        self.rates = printer.block(self._rates)
-        self.after_step = self._assign(plan.after_step)
-        self.concentrations = self._assign(plan.concentrations)
-        self.on_event = self._assign(plan.on_event)
-        states = {self.name(state.name) for state in plan.states}
-        observed = {self.recorded[path]: value for path, value in plan.observed.items()}
-        self.observe = printer.block({name: value for name, value in observed.items() if name not in states})
-        self.kinetics = [self._kinetic(scheme, *names) for scheme, names in self._schemes]
-        self.spike_count = self.name(SPIKE_COUNT) if plan.emits else ""
-        # A point process refreshes its copy of a concentration only where it solves something.
-        stale = self.is_point and self.ions and not (self.equations or self.kinetics)
-        self.finishes_in_solve = bool(self.after_step or self.concentrations or stale) and "v" not in plan.after_step
-        self.functions = printer.functions
-
-    def _kinetic(self, scheme: Scheme, name: str, procedure: str, rate_names: dict[Expr, str]) -> Kinetic:
-        pairs = reactions(scheme, self.name, rate_names)
-        block = self._printer.block({rate_name: rate for rate, rate_name in rate_names.items()})
-        return Kinetic(name, procedure, block, pairs, [self.name(state) for state in scheme.states])
+    @property
+    def streams(self) -> list[tuple[str, int, int]]:
+        """For each seed: its name, the factor that takes it to the start of the next stream, and the modulus."""
+        given = {parameter.name for parameter in self.given} if self.is_point else set()
+        return [
+            (self.name(seed), pow(multiplier, _DRAWS_A_STREAM, modulus), modulus)
+            for seed, (multiplier, modulus) in RANDOM_STREAMS.items()
+            if seed in given
+        ]
 
 
-def _only_events_read(plan: Plan, name: str) -> bool:
-    is_parameter = any(parameter.name == name for parameter in plan.parameters)
-    return is_parameter and name in symbols(*plan.on_event.values()) and name not in replace(plan, on_event={}).reads()
+def _as_number(test: Expr) -> Expr:
+    return build("choice", test, 1, 0)

@@ -1,11 +1,16 @@
 : hcn2_camp_k, from hcn2_camp.channel.nml:10. Written by hcnml.
 : The potassium part of HCN2 with 1 mM cAMP (Byczkowicz et al. 2019). Both parts have the same gate.
+:
+: The model's constants are GLOBAL: in hoc, m_forwardRate_rate is m_forwardRate_rate_nml_hcn2_camp_k.
+: NEURON rounds these defaults to six digits; the cell templates and run.py restore the rest.
 
 NEURON {
     THREADSAFE
     SUFFIX nml_hcn2_camp_k
     USEION k READ ek WRITE ik
     RANGE condDensity, m_inf, m_tau, g
+    GLOBAL m_forwardRate_rate, m_forwardRate_midpoint, m_forwardRate_scale, m_reverseRate_rate
+    GLOBAL m_reverseRate_midpoint, m_reverseRate_scale, checksum
 }
 
 UNITS {
@@ -20,6 +25,14 @@ UNITS {
 
 PARAMETER {
     condDensity = 1.545394737e-05 (S/cm2)
+    m_forwardRate_rate = 0.00757004 (/ms)
+    m_forwardRate_midpoint = -87.31437 (mV)
+    m_forwardRate_scale = -31.46388 (mV)
+    m_reverseRate_rate = 0.00757004 (/ms)
+    m_reverseRate_midpoint = -87.31437 (mV)
+    m_reverseRate_scale = 10.84066 (mV)
+    : By this, run.py tells these equations from another export's.
+    checksum = 854636
 }
 
 ASSIGNED {
@@ -36,6 +49,7 @@ STATE {
 }
 
 INITIAL {
+    rates()
     set_states()
 }
 
@@ -54,23 +68,20 @@ DERIVATIVE states {
 : hcnml has checked the dimensions below; the constants are in the units above.
 UNITSOFF
 
-PROCEDURE set_states() {
+PROCEDURE rates() {
     LOCAL m_alpha, m_beta
-    m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
-    m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
-    m = m_alpha / (m_alpha + m_beta)
+    m_alpha = m_forwardRate_rate * exp((v - m_forwardRate_midpoint) / m_forwardRate_scale)
+    m_beta = m_reverseRate_rate * exp((v - m_reverseRate_midpoint) / m_reverseRate_scale)
+    m_inf = m_alpha / (m_alpha + m_beta)
+    m_tau = 1.0 / (m_alpha + m_beta)
 }
 
 PROCEDURE currents(v (mV)) {
     g = condDensity * m
 }
 
-PROCEDURE rates() {
-    LOCAL m_alpha, m_beta
-    m_alpha = 0.00757004 * exp((v + 87.31437) / (-31.46388))
-    m_beta = 0.00757004 * exp((v + 87.31437) / 10.84066)
-    m_inf = m_alpha / (m_alpha + m_beta)
-    m_tau = 1.0 / (m_alpha + m_beta)
+PROCEDURE set_states() {
+    m = m_inf
 }
 
 UNITSON

@@ -6,6 +6,7 @@ NEURON {
     SUFFIX nml_leak_k
     USEION k READ ek WRITE ik
     RANGE condDensity, g
+    GLOBAL checksum
 }
 
 UNITS {
@@ -20,6 +21,8 @@ UNITS {
 
 PARAMETER {
     condDensity = 1.8e-05 (S/cm2)
+    : By this, run.py tells these equations from another export's.
+    checksum = 675570
 }
 
 ASSIGNED {

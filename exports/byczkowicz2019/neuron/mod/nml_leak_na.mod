@@ -6,6 +6,7 @@ NEURON {
     SUFFIX nml_leak_na
     USEION na READ ena WRITE ina
     RANGE condDensity, recorded_iDensity, g
+    GLOBAL checksum
 }
 
 UNITS {
@@ -20,6 +21,8 @@ UNITS {
 
 PARAMETER {
     condDensity = 1.384615385e-06 (S/cm2)
+    : By this, run.py tells these equations from another export's.
+    checksum = 807348
 }
 
 ASSIGNED {

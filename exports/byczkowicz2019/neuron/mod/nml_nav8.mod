@@ -1,6 +1,8 @@
 : nav8, from nav8.channel.nml:3. Written by hcnml.
 : Eight-state axonal sodium channel (Schmidt-Hieber and Bischofberger 2010), shifted as in Byczkowicz
 : et al. 2019.
+:
+: The model's constants are GLOBAL: in hoc, ceiling is ceiling_nml_nav8.
 
 NEURON {
     THREADSAFE
@@ -8,6 +10,12 @@ NEURON {
     USEION na READ ena WRITE ina
     RANGE condDensity, gate_c1_i1_rate_warming, recorded_iDensity, c1_to_c2, c2_to_c1, c2_to_c3
     RANGE c3_to_c2, c3_to_o, o_to_c3, c1_to_i1, i1_to_c1, g
+    GLOBAL ceiling, q10, measuredAt, nav8_a1_rate
+    GLOBAL nav8_a1_slope, activationShift, nav8_b1_rate, nav8_b1_slope
+    GLOBAL nav8_a2_rate, nav8_a2_slope, nav8_b2_rate, nav8_b2_slope
+    GLOBAL nav8_a3_rate, nav8_a3_slope, nav8_b3_rate, nav8_b3_slope
+    GLOBAL nav8_bh_rate, nav8_bh_factor, nav8_bh_slope, inactivationShift
+    GLOBAL nav8_ah_rate, nav8_ah_factor, nav8_ah_slope, checksum
 }
 
 UNITS {
@@ -22,6 +30,31 @@ UNITS {
 
 PARAMETER {
     condDensity = 0.1 (S/cm2)
+    ceiling = 8000.0 (/ms)
+    q10 = 4.0
+    measuredAt = 296.15 (kelvin)
+    nav8_a1_rate = 62.6477 (/ms)
+    nav8_a1_slope = 0.0116055 (/mV)
+    activationShift = 20.0 (mV)
+    nav8_b1_rate = 0.00193691 (/ms)
+    nav8_b1_slope = -0.137719 (/mV)
+    nav8_a2_rate = 34.7828 (/ms)
+    nav8_a2_slope = 0.0299559 (/mV)
+    nav8_b2_rate = 0.0957515 (/ms)
+    nav8_b2_slope = -0.0928114 (/mV)
+    nav8_a3_rate = 76.6983 (/ms)
+    nav8_a3_slope = 0.0537432 (/mV)
+    nav8_b3_rate = 1.24879 (/ms)
+    nav8_b3_slope = -0.0311504 (/mV)
+    nav8_bh_rate = 3.57365 (/ms)
+    nav8_bh_factor = 0.193321
+    nav8_bh_slope = -0.0749654 (/mV)
+    inactivationShift = 30.0 (mV)
+    nav8_ah_rate = 6.88267 (/ms)
+    nav8_ah_factor = 4654.02
+    nav8_ah_slope = 0.0295833 (/mV)
+    : By this, run.py tells these equations from another export's.
+    checksum = 291160
 }
 
 ASSIGNED {
@@ -40,6 +73,7 @@ ASSIGNED {
     c1_to_i1 (/ms)
     i1_to_c1 (/ms)
     g (S/cm2)
+    celsius_used (degC)
 }
 
 STATE {
@@ -55,12 +89,16 @@ STATE {
 
 INITIAL {
     set_constants()
+    gate_scheme_rates()
     set_states()
 }
 
 BREAKPOINT {
     SOLVE gate_scheme METHOD sparse
     CONDUCTANCE g USEION na
+    if (celsius != celsius_used) {
+        set_constants()
+    }
     currents(v)
     ina = g * (v - ena)
 }
@@ -77,6 +115,8 @@ KINETIC gate_scheme {
     ~ c2 <-> i2 (c1_to_i1, i1_to_c1)
     ~ c3 <-> i3 (c1_to_i1, i1_to_c1)
     ~ o <-> i4 (c1_to_i1, i1_to_c1)
+    : CVode and Impedance ignore CONSERVE. This flux is 0, and keeps the sum at 1 for them.
+    ~ c1 << ((1 - (c1 + c2 + c3 + i1 + i2 + i3 + i4 + o)) / 1000 (ms))
     CONSERVE c1 + c2 + c3 + i1 + i2 + i3 + i4 + o = 1
 }
 
@@ -89,66 +129,79 @@ BEFORE STEP {
 UNITSOFF
 
 PROCEDURE set_constants() {
-    gate_c1_i1_rate_warming = (4.0^((celsius + 273.15 - 296.15) / 10.0))
+    gate_c1_i1_rate_warming = (q10^((celsius + 273.15 - measuredAt) / 10.0))
+    celsius_used = celsius
 }
 
+PROCEDURE gate_scheme_rates() {
+    LOCAL gate_c1_c2_rate_k, gate_c2_c1_rate_k, gate_c2_c3_rate_k, gate_c3_c2_rate_k, gate_c3_o_rate_k, gate_o_c3_rate_k,
+          gate_c1_i1_rate_k, gate_i1_c1_rate_k
+    gate_c1_c2_rate_k = gate_c1_i1_rate_warming * nav8_a1_rate * exp(nav8_a1_slope * (v - activationShift))
+    gate_c2_c1_rate_k = gate_c1_i1_rate_warming * nav8_b1_rate * exp(nav8_b1_slope * (v - activationShift))
+    gate_c2_c3_rate_k = gate_c1_i1_rate_warming * nav8_a2_rate * exp(nav8_a2_slope * (v - activationShift))
+    gate_c3_c2_rate_k = gate_c1_i1_rate_warming * nav8_b2_rate * exp(nav8_b2_slope * (v - activationShift))
+    gate_c3_o_rate_k = gate_c1_i1_rate_warming * nav8_a3_rate * exp(nav8_a3_slope * (v - activationShift))
+    gate_o_c3_rate_k = gate_c1_i1_rate_warming * nav8_b3_rate * exp(nav8_b3_slope * (v - activationShift))
+    gate_c1_i1_rate_k = gate_c1_i1_rate_warming * nav8_bh_rate / (1.0 + nav8_bh_factor * exp(nav8_bh_slope * (v - inactivationShift)))
+    gate_i1_c1_rate_k = gate_c1_i1_rate_warming * nav8_ah_rate / (1.0 + nav8_ah_factor * exp(nav8_ah_slope * (v - inactivationShift)))
+    c1_to_c2 = ceiling * gate_c1_c2_rate_k / (ceiling + gate_c1_c2_rate_k)
+    c2_to_c1 = ceiling * gate_c2_c1_rate_k / (ceiling + gate_c2_c1_rate_k)
+    c2_to_c3 = ceiling * gate_c2_c3_rate_k / (ceiling + gate_c2_c3_rate_k)
+    c3_to_c2 = ceiling * gate_c3_c2_rate_k / (ceiling + gate_c3_c2_rate_k)
+    c3_to_o = ceiling * gate_c3_o_rate_k / (ceiling + gate_c3_o_rate_k)
+    o_to_c3 = ceiling * gate_o_c3_rate_k / (ceiling + gate_o_c3_rate_k)
+    c1_to_i1 = ceiling * gate_c1_i1_rate_k / (ceiling + gate_c1_i1_rate_k)
+    i1_to_c1 = ceiling * gate_i1_c1_rate_k / (ceiling + gate_i1_c1_rate_k)
+}
+
+PROCEDURE currents(v (mV)) {
+    g = condDensity * o
+}
+
+: A kinetic scheme starts at its steady state, found by state reduction (Grassmann, Taksar and Heyman
+: 1985). States are removed one by one, and the flow through each is handed to its neighbours:
+: a_to_c_via_b is the rate from a to c once b is gone, and b_per_a is the occupancy of b that each
+: unit of a sustains. The last state gets weight 1, the others follow in reverse order, and the
+: weights are scaled to sum to 1. Equal values share one name. The 1e-40 keeps a state that nothing
+: leaves from dividing by zero.
 PROCEDURE set_states() {
-    LOCAL gate_c1_i1_rate_k, c1_to_i1_2, gate_c1_c2_rate_k, c1_to_c2_2, gate_i1_c1_rate_k, i1_to_c1_2,
-          i1_outflow, i1_per_c1, c1_to_i2_via_i1, gate_c2_c1_rate_k, c2_to_c1_2, gate_c2_c3_rate_k,
-          c2_to_c3_2, gate_c3_c2_rate_k, c3_to_c2_2, gate_c3_o_rate_k, c3_to_o_2, gate_o_c3_rate_k,
-          o_to_c3_2, i4_outflow, i4_per_o, o_to_i3_via_i4, o_outflow, o_per_c3,
-          c3_to_i3_via_o, c3_outflow, c3_per_c2, c2_to_i3_via_c3, i4_per_i3, i3_to_o_via_i4,
-          o_per_i3, i3_to_c3_via_o, c3_per_i3, i3_to_c2_via_c3, i3_outflow, i3_per_c2,
-          c2_to_i2_via_i3, c2_outflow, c2_per_c1, c1_to_i2_via_c2, i1_per_i2, i2_to_c1_via_i1,
-          i3_per_i2, i2_to_c2_via_i3, c2_per_i2, i2_to_c1_via_c2, i2_outflow, i2_weight,
-          c2_weight, i3_weight, c3_weight, o_weight, i4_weight, i1_weight,
-          total_weight
-    gate_c1_i1_rate_k = 3.57365 * gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * (v - 30.0)))
-    c1_to_i1_2 = 8000.0 * gate_c1_i1_rate_k / (8000.0 + gate_c1_i1_rate_k)
-    gate_c1_c2_rate_k = 62.6477 * gate_c1_i1_rate_warming * exp(0.0116055 * (v - 20.0))
-    c1_to_c2_2 = 8000.0 * gate_c1_c2_rate_k / (8000.0 + gate_c1_c2_rate_k)
-    gate_i1_c1_rate_k = 6.88267 * gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * (v - 30.0)))
-    i1_to_c1_2 = 8000.0 * gate_i1_c1_rate_k / (8000.0 + gate_i1_c1_rate_k)
-    i1_outflow = c1_to_c2_2 + i1_to_c1_2 + 1e-40
-    i1_per_c1 = c1_to_i1_2 / i1_outflow
-    c1_to_i2_via_i1 = i1_per_c1 * c1_to_c2_2
-    gate_c2_c1_rate_k = 0.00193691 * gate_c1_i1_rate_warming * exp(-0.137719 * (v - 20.0))
-    c2_to_c1_2 = 8000.0 * gate_c2_c1_rate_k / (8000.0 + gate_c2_c1_rate_k)
-    gate_c2_c3_rate_k = 34.7828 * gate_c1_i1_rate_warming * exp(0.0299559 * (v - 20.0))
-    c2_to_c3_2 = 8000.0 * gate_c2_c3_rate_k / (8000.0 + gate_c2_c3_rate_k)
-    gate_c3_c2_rate_k = 0.0957515 * gate_c1_i1_rate_warming * exp(-0.0928114 * (v - 20.0))
-    c3_to_c2_2 = 8000.0 * gate_c3_c2_rate_k / (8000.0 + gate_c3_c2_rate_k)
-    gate_c3_o_rate_k = 76.6983 * gate_c1_i1_rate_warming * exp(0.0537432 * (v - 20.0))
-    c3_to_o_2 = 8000.0 * gate_c3_o_rate_k / (8000.0 + gate_c3_o_rate_k)
-    gate_o_c3_rate_k = 1.24879 * gate_c1_i1_rate_warming * exp(-0.0311504 * (v - 20.0))
-    o_to_c3_2 = 8000.0 * gate_o_c3_rate_k / (8000.0 + gate_o_c3_rate_k)
-    i4_outflow = o_to_c3_2 + i1_to_c1_2 + 1e-40
-    i4_per_o = c1_to_i1_2 / i4_outflow
-    o_to_i3_via_i4 = i4_per_o * o_to_c3_2
-    o_outflow = o_to_c3_2 + o_to_i3_via_i4 + 1e-40
-    o_per_c3 = c3_to_o_2 / o_outflow
-    c3_to_i3_via_o = c1_to_i1_2 + o_per_c3 * o_to_i3_via_i4
-    c3_outflow = c3_to_c2_2 + c3_to_i3_via_o + 1e-40
-    c3_per_c2 = c2_to_c3_2 / c3_outflow
+    LOCAL i1_outflow, i1_per_c1, c1_to_i2_via_i1, i4_outflow, i4_per_o, o_to_i3_via_i4,
+          o_outflow, o_per_c3, c3_to_i3_via_o, c3_outflow, c3_per_c2, c2_to_i3_via_c3,
+          i4_per_i3, i3_to_o_via_i4, o_per_i3, i3_to_c3_via_o, c3_per_i3, i3_to_c2_via_c3,
+          i3_outflow, i3_per_c2, c2_to_i2_via_i3, c2_outflow, c2_per_c1, c1_to_i2_via_c2,
+          i1_per_i2, i2_to_c1_via_i1, i3_per_i2, i2_to_c2_via_i3, c2_per_i2, i2_to_c1_via_c2,
+          i2_outflow, i2_weight, c2_weight, i3_weight, c3_weight, o_weight,
+          i4_weight, i1_weight, total_weight
+    i1_outflow = c1_to_c2 + i1_to_c1 + 1e-40
+    i1_per_c1 = c1_to_i1 / i1_outflow
+    c1_to_i2_via_i1 = i1_per_c1 * c1_to_c2
+    i4_outflow = o_to_c3 + i1_to_c1 + 1e-40
+    i4_per_o = c1_to_i1 / i4_outflow
+    o_to_i3_via_i4 = i4_per_o * o_to_c3
+    o_outflow = o_to_c3 + o_to_i3_via_i4 + 1e-40
+    o_per_c3 = c3_to_o / o_outflow
+    c3_to_i3_via_o = c1_to_i1 + o_per_c3 * o_to_i3_via_i4
+    c3_outflow = c3_to_c2 + c3_to_i3_via_o + 1e-40
+    c3_per_c2 = c2_to_c3 / c3_outflow
     c2_to_i3_via_c3 = c3_per_c2 * c3_to_i3_via_o
-    i4_per_i3 = c3_to_o_2 / i4_outflow
-    i3_to_o_via_i4 = i4_per_i3 * i1_to_c1_2
+    i4_per_i3 = c3_to_o / i4_outflow
+    i3_to_o_via_i4 = i4_per_i3 * i1_to_c1
     o_per_i3 = i3_to_o_via_i4 / o_outflow
-    i3_to_c3_via_o = i1_to_c1_2 + o_per_i3 * o_to_c3_2
+    i3_to_c3_via_o = i1_to_c1 + o_per_i3 * o_to_c3
     c3_per_i3 = i3_to_c3_via_o / c3_outflow
-    i3_to_c2_via_c3 = c3_per_i3 * c3_to_c2_2
-    i3_outflow = c3_to_c2_2 + i3_to_c2_via_c3 + 1e-40
+    i3_to_c2_via_c3 = c3_per_i3 * c3_to_c2
+    i3_outflow = c3_to_c2 + i3_to_c2_via_c3 + 1e-40
     i3_per_c2 = c2_to_i3_via_c3 / i3_outflow
-    c2_to_i2_via_i3 = c1_to_i1_2 + i3_per_c2 * c3_to_c2_2
-    c2_outflow = c2_to_c1_2 + c2_to_i2_via_i3 + 1e-40
-    c2_per_c1 = c1_to_c2_2 / c2_outflow
+    c2_to_i2_via_i3 = c1_to_i1 + i3_per_c2 * c3_to_c2
+    c2_outflow = c2_to_c1 + c2_to_i2_via_i3 + 1e-40
+    c2_per_c1 = c1_to_c2 / c2_outflow
     c1_to_i2_via_c2 = c1_to_i2_via_i1 + c2_per_c1 * c2_to_i2_via_i3
-    i1_per_i2 = c2_to_c1_2 / i1_outflow
-    i2_to_c1_via_i1 = i1_per_i2 * i1_to_c1_2
-    i3_per_i2 = c2_to_c3_2 / i3_outflow
-    i2_to_c2_via_i3 = i1_to_c1_2 + i3_per_i2 * i3_to_c2_via_c3
+    i1_per_i2 = c2_to_c1 / i1_outflow
+    i2_to_c1_via_i1 = i1_per_i2 * i1_to_c1
+    i3_per_i2 = c2_to_c3 / i3_outflow
+    i2_to_c2_via_i3 = i1_to_c1 + i3_per_i2 * i3_to_c2_via_c3
     c2_per_i2 = i2_to_c2_via_i3 / c2_outflow
-    i2_to_c1_via_c2 = i2_to_c1_via_i1 + c2_per_i2 * c2_to_c1_2
+    i2_to_c1_via_c2 = i2_to_c1_via_i1 + c2_per_i2 * c2_to_c1
     i2_outflow = i2_to_c1_via_c2 + 1e-40
     i2_weight = c1_to_i2_via_c2 / i2_outflow
     c2_weight = c2_per_c1 + i2_weight * c2_per_i2
@@ -166,31 +219,6 @@ PROCEDURE set_states() {
     i3 = i3_weight / total_weight
     i4 = i4_weight / total_weight
     o = o_weight / total_weight
-}
-
-PROCEDURE currents(v (mV)) {
-    g = condDensity * o
-}
-
-PROCEDURE gate_scheme_rates() {
-    LOCAL gate_c1_c2_rate_k, gate_c2_c1_rate_k, gate_c2_c3_rate_k, gate_c3_c2_rate_k, gate_c3_o_rate_k, gate_o_c3_rate_k,
-          gate_c1_i1_rate_k, gate_i1_c1_rate_k
-    gate_c1_c2_rate_k = 62.6477 * gate_c1_i1_rate_warming * exp(0.0116055 * (v - 20.0))
-    gate_c2_c1_rate_k = 0.00193691 * gate_c1_i1_rate_warming * exp(-0.137719 * (v - 20.0))
-    gate_c2_c3_rate_k = 34.7828 * gate_c1_i1_rate_warming * exp(0.0299559 * (v - 20.0))
-    gate_c3_c2_rate_k = 0.0957515 * gate_c1_i1_rate_warming * exp(-0.0928114 * (v - 20.0))
-    gate_c3_o_rate_k = 76.6983 * gate_c1_i1_rate_warming * exp(0.0537432 * (v - 20.0))
-    gate_o_c3_rate_k = 1.24879 * gate_c1_i1_rate_warming * exp(-0.0311504 * (v - 20.0))
-    gate_c1_i1_rate_k = 3.57365 * gate_c1_i1_rate_warming / (1.0 + 0.193321 * exp(-0.0749654 * (v - 30.0)))
-    gate_i1_c1_rate_k = 6.88267 * gate_c1_i1_rate_warming / (1.0 + 4654.02 * exp(0.0295833 * (v - 30.0)))
-    c1_to_c2 = 8000.0 * gate_c1_c2_rate_k / (8000.0 + gate_c1_c2_rate_k)
-    c2_to_c1 = 8000.0 * gate_c2_c1_rate_k / (8000.0 + gate_c2_c1_rate_k)
-    c2_to_c3 = 8000.0 * gate_c2_c3_rate_k / (8000.0 + gate_c2_c3_rate_k)
-    c3_to_c2 = 8000.0 * gate_c3_c2_rate_k / (8000.0 + gate_c3_c2_rate_k)
-    c3_to_o = 8000.0 * gate_c3_o_rate_k / (8000.0 + gate_c3_o_rate_k)
-    o_to_c3 = 8000.0 * gate_o_c3_rate_k / (8000.0 + gate_o_c3_rate_k)
-    c1_to_i1 = 8000.0 * gate_c1_i1_rate_k / (8000.0 + gate_c1_i1_rate_k)
-    i1_to_c1 = 8000.0 * gate_i1_c1_rate_k / (8000.0 + gate_i1_c1_rate_k)
 }
 
 PROCEDURE observe() {

@@ -3,9 +3,10 @@
 NEURON {
     THREADSAFE
     POINT_PROCESS nml_voltageClampTriple
-    NONSPECIFIC_CURRENT i
+    ELECTRODE_CURRENT i
     RANGE active, delay, duration, conditioningVoltage, testingVoltage, returnVoltage
     RANGE simpleSeriesResistance, weight, g, outward
+    GLOBAL checksum
 }
 
 UNITS {
@@ -27,6 +28,8 @@ PARAMETER {
     returnVoltage = -70.0 (mV)
     simpleSeriesResistance = 0.01 (mV/nA)
     weight = 1.0
+    : By this, run.py tells these equations from another export's.
+    checksum = 546034
 }
 
 ASSIGNED {
@@ -34,6 +37,7 @@ ASSIGNED {
     i (nA)
     g (uS)
     outward (nA)
+    di_dv (uS)
 }
 
 STATE {
@@ -46,21 +50,24 @@ INITIAL {
 
 BREAKPOINT {
     SOLVE finish_step METHOD after_cvode
-    CONDUCTANCE g
+    CONDUCTANCE di_dv
+    announce_edges()
+    if (variable_step()) {
+        conditions(v)
+    }
     currents(v)
-    i = outward
+    i = -outward
+    di_dv = -g
 }
 
 PROCEDURE finish_step() {
-    conditions()
+    if (!variable_step()) {
+        conditions(v)
+    }
 }
 
 : hcnml has checked the dimensions below; the constants are in the units above.
 UNITSOFF
-
-PROCEDURE set_states() {
-    i_2 = 0.0
-}
 
 PROCEDURE currents(v (mV)) {
     LOCAL g_case, g_case_2, g_case_3, new_i, new_i_2, new_i_3
@@ -98,7 +105,11 @@ PROCEDURE currents(v (mV)) {
     outward = -new_i_3
 }
 
-PROCEDURE conditions() {
+PROCEDURE set_states() {
+    i_2 = 0.0
+}
+
+PROCEDURE conditions(v (mV)) {
     LOCAL new_i, new_i_2
     if ((active == 1.0) && (t < delay - 5e-10)) {
         new_i = weight * (conditioningVoltage - v) / simpleSeriesResistance
@@ -115,6 +126,19 @@ PROCEDURE conditions() {
     } else {
         i_2 = new_i_2
     }
+}
+
+: CVode stops at these times, so that it steps over none.
+PROCEDURE announce_edges() {
+    at_time(duration + delay + 5e-10)
+    at_time(delay - 5e-10)
+}
+
+FUNCTION variable_step() {
+VERBATIM
+    extern int cvode_active_;
+    _lvariable_step = cvode_active_;
+ENDVERBATIM
 }
 
 UNITSON

@@ -1,10 +1,15 @@
 : k_triggered, from triggered.channel.nml:9. Written by hcnml.
+:
+: The model's constants are GLOBAL: in hoc, waveform_steadyState_onset is
+: waveform_steadyState_onset_nml_k_triggered.
 
 NEURON {
     THREADSAFE
     SUFFIX nml_k_triggered
     USEION k READ ek WRITE ik
-    RANGE condDensity, waveform_steadyState_elapsed_rate, g
+    RANGE condDensity, waveform_steadyState_elapsed_rate, g, waveform_steadyState_height
+    GLOBAL waveform_steadyState_onset, waveform_steadyState_tauDecay, waveform_steadyState_tauRise, waveform_steadyState_trigger
+    GLOBAL checksum
 }
 
 UNITS {
@@ -19,6 +24,12 @@ UNITS {
 
 PARAMETER {
     condDensity = 0.004746 (S/cm2)
+    waveform_steadyState_onset = 0.123 (ms)
+    waveform_steadyState_tauDecay = 0.714 (ms)
+    waveform_steadyState_tauRise = 0.1 (ms)
+    waveform_steadyState_trigger = -52.5 (mV)
+    : By this, run.py tells these equations from another export's.
+    checksum = 957596
 }
 
 ASSIGNED {
@@ -27,6 +38,7 @@ ASSIGNED {
     ik (mA/cm2)
     waveform_steadyState_elapsed_rate
     g (S/cm2)
+    waveform_steadyState_height
 }
 
 STATE {
@@ -34,6 +46,7 @@ STATE {
 }
 
 INITIAL {
+    set_constants()
     set_states()
 }
 
@@ -52,27 +65,34 @@ DERIVATIVE states {
 : hcnml has checked the dimensions below; the constants are in the units above.
 UNITSOFF
 
-PROCEDURE set_states() {
-    waveform_steadyState_elapsed = 0.0
+PROCEDURE set_constants() {
+    LOCAL waveform_steadyState_peakTime_numerator, waveform_steadyState_peakTime
+    waveform_steadyState_peakTime_numerator = log(waveform_steadyState_tauDecay / waveform_steadyState_tauRise) * waveform_steadyState_tauRise * waveform_steadyState_tauDecay
+    waveform_steadyState_peakTime = waveform_steadyState_peakTime_numerator / (waveform_steadyState_tauDecay - waveform_steadyState_tauRise)
+    waveform_steadyState_height = exp(-waveform_steadyState_peakTime / waveform_steadyState_tauDecay) - exp(-waveform_steadyState_peakTime / waveform_steadyState_tauRise)
+}
+
+PROCEDURE rates() {
+    if ((v > waveform_steadyState_trigger) || (waveform_steadyState_elapsed > 5e-10)) {
+        waveform_steadyState_elapsed_rate = 1.0
+    } else {
+        waveform_steadyState_elapsed_rate = 0.0
+    }
 }
 
 PROCEDURE currents(v (mV)) {
     LOCAL channelf_numerator, channelf
-    channelf_numerator = exp((0.123 - waveform_steadyState_elapsed) / 0.714) - exp((0.123 - waveform_steadyState_elapsed) / 0.1)
-    if (waveform_steadyState_elapsed > 0.1230000005) {
-        channelf = channelf_numerator / 0.624354667398925
+    channelf_numerator = exp((waveform_steadyState_onset - waveform_steadyState_elapsed) / waveform_steadyState_tauDecay) - exp((waveform_steadyState_onset - waveform_steadyState_elapsed) / waveform_steadyState_tauRise)
+    if (waveform_steadyState_elapsed > waveform_steadyState_onset + 5e-10) {
+        channelf = channelf_numerator / waveform_steadyState_height
     } else {
         channelf = 0.0
     }
     g = condDensity * channelf
 }
 
-PROCEDURE rates() {
-    if ((v > -52.5) || (waveform_steadyState_elapsed > 5e-10)) {
-        waveform_steadyState_elapsed_rate = 1.0
-    } else {
-        waveform_steadyState_elapsed_rate = 0.0
-    }
+PROCEDURE set_states() {
+    waveform_steadyState_elapsed = 0.0
 }
 
 UNITSON

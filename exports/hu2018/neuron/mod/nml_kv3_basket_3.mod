@@ -1,13 +1,22 @@
 : kv3_basket, from kv3_basket.channel.nml:3. Written by hcnml.
 : The Kv3-like channel of parvalbumin basket-cell axons (Hu et al. 2018), with the rate constants that
 : Lemaire et al. 2025 credit to that paper.
+:
+: The model's constants are GLOBAL: in hoc, n_q10Settings_q10Factor is
+: n_q10Settings_q10Factor_nml_kv3_basket_3. NEURON rounds these defaults to six digits; the cell
+: templates and run.py restore the rest.
 
 NEURON {
     THREADSAFE
     SUFFIX nml_kv3_basket_3
     USEION k READ ek WRITE ik
     RANGE n_instances, condDensity, n_rateScale, n_inf, n_tau, n_prime_inf
-    RANGE n_prime_tau, g
+    RANGE n_prime_tau, g, n_prime_rateScale
+    GLOBAL n_q10Settings_q10Factor, n_q10Settings_experimentalTemp, n_forwardRate_rate, n_forwardRate_midpoint
+    GLOBAL n_forwardRate_scale, n_reverseRate_rate, n_reverseRate_midpoint, n_reverseRate_scale
+    GLOBAL n_prime_q10Settings_q10Factor, n_prime_q10Settings_experimentalTemp, n_prime_forwardRate_rate, n_prime_forwardRate_midpoint
+    GLOBAL n_prime_forwardRate_scale, n_prime_reverseRate_rate, n_prime_reverseRate_midpoint, n_prime_reverseRate_scale
+    GLOBAL checksum
 }
 
 UNITS {
@@ -23,6 +32,24 @@ UNITS {
 PARAMETER {
     n_instances = 1.0
     condDensity = 0.015 (S/cm2)
+    n_q10Settings_q10Factor = 3.0
+    n_q10Settings_experimentalTemp = 297.15 (kelvin)
+    n_forwardRate_rate = 1.677622 (/ms)
+    n_forwardRate_midpoint = 29.991 (mV)
+    n_forwardRate_scale = 27.502 (mV)
+    n_reverseRate_rate = 0.001504 (/ms)
+    n_reverseRate_midpoint = 0.0 (mV)
+    n_reverseRate_scale = -17.177 (mV)
+    n_prime_q10Settings_q10Factor = 3.0
+    n_prime_q10Settings_experimentalTemp = 297.15 (kelvin)
+    n_prime_forwardRate_rate = 1.2652806 (/ms)
+    n_prime_forwardRate_midpoint = 33.72 (mV)
+    n_prime_forwardRate_scale = 12.742 (mV)
+    n_prime_reverseRate_rate = 0.1379 (/ms)
+    n_prime_reverseRate_midpoint = 0.0 (mV)
+    n_prime_reverseRate_scale = -500.0 (mV)
+    : By this, run.py tells these equations from another export's.
+    checksum = 192863
 }
 
 ASSIGNED {
@@ -36,6 +63,8 @@ ASSIGNED {
     n_prime_inf
     n_prime_tau (ms)
     g (S/cm2)
+    n_prime_rateScale
+    celsius_used (degC)
 }
 
 STATE {
@@ -45,12 +74,16 @@ STATE {
 
 INITIAL {
     set_constants()
+    rates()
     set_states()
 }
 
 BREAKPOINT {
     SOLVE states METHOD cnexp
     CONDUCTANCE g USEION k
+    if (celsius != celsius_used) {
+        set_constants()
+    }
     currents(v)
     ik = g * (v - ek)
 }
@@ -65,27 +98,23 @@ DERIVATIVE states {
 UNITSOFF
 
 PROCEDURE set_constants() {
-    n_rateScale = (3.0^((celsius + 273.15 - 297.15) / 10.0))
+    n_rateScale = (n_q10Settings_q10Factor^((celsius + 273.15 - n_q10Settings_experimentalTemp) / 10.0))
+    n_prime_rateScale = (n_prime_q10Settings_q10Factor^((celsius + 273.15 - n_prime_q10Settings_experimentalTemp) / 10.0))
+    celsius_used = celsius
 }
 
-PROCEDURE set_states() {
+PROCEDURE rates() {
     LOCAL n_forwardRate_x, n_alpha, n_beta, n_prime_forwardRate_x, n_prime_alpha, n_prime_beta
-    n_forwardRate_x = (v - 29.991) / 27.502
-    if (n_forwardRate_x != 0.0) {
-        n_alpha = 1.677622 * exprelr(-n_forwardRate_x)
-    } else {
-        n_alpha = 1.677622
-    }
-    n_beta = 0.001504 * exp(v / (-17.177))
-    n_prime_forwardRate_x = (v - 33.72) / 12.742
-    if (n_prime_forwardRate_x != 0.0) {
-        n_prime_alpha = 1.2652806 * exprelr(-n_prime_forwardRate_x)
-    } else {
-        n_prime_alpha = 1.2652806
-    }
-    n_prime_beta = 0.1379 * exp(v / (-500.0))
-    n = n_alpha / (n_alpha + n_beta)
-    n_prime = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+    n_forwardRate_x = (v - n_forwardRate_midpoint) / n_forwardRate_scale
+    n_alpha = n_forwardRate_rate * exprelr(-n_forwardRate_x)
+    n_beta = n_reverseRate_rate * exp((v - n_reverseRate_midpoint) / n_reverseRate_scale)
+    n_prime_forwardRate_x = (v - n_prime_forwardRate_midpoint) / n_prime_forwardRate_scale
+    n_prime_alpha = n_prime_forwardRate_rate * exprelr(-n_prime_forwardRate_x)
+    n_prime_beta = n_prime_reverseRate_rate * exp((v - n_prime_reverseRate_midpoint) / n_prime_reverseRate_scale)
+    n_inf = n_alpha / (n_alpha + n_beta)
+    n_tau = 1.0 / ((n_alpha + n_beta) * n_rateScale)
+    n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
+    n_prime_tau = 1.0 / ((n_prime_alpha + n_prime_beta) * n_prime_rateScale)
 }
 
 PROCEDURE currents(v (mV)) {
@@ -95,26 +124,9 @@ PROCEDURE currents(v (mV)) {
     g = condDensity * channelf
 }
 
-PROCEDURE rates() {
-    LOCAL n_forwardRate_x, n_alpha, n_beta, n_prime_forwardRate_x, n_prime_alpha, n_prime_beta
-    n_forwardRate_x = (v - 29.991) / 27.502
-    if (n_forwardRate_x != 0.0) {
-        n_alpha = 1.677622 * exprelr(-n_forwardRate_x)
-    } else {
-        n_alpha = 1.677622
-    }
-    n_beta = 0.001504 * exp(v / (-17.177))
-    n_prime_forwardRate_x = (v - 33.72) / 12.742
-    if (n_prime_forwardRate_x != 0.0) {
-        n_prime_alpha = 1.2652806 * exprelr(-n_prime_forwardRate_x)
-    } else {
-        n_prime_alpha = 1.2652806
-    }
-    n_prime_beta = 0.1379 * exp(v / (-500.0))
-    n_inf = n_alpha / (n_alpha + n_beta)
-    n_tau = 1.0 / ((n_alpha + n_beta) * n_rateScale)
-    n_prime_inf = n_prime_alpha / (n_prime_alpha + n_prime_beta)
-    n_prime_tau = 1.0 / ((n_prime_alpha + n_prime_beta) * n_rateScale)
+PROCEDURE set_states() {
+    n = n_inf
+    n_prime = n_prime_inf
 }
 
 : x / (exp(x) - 1), which is 1 at 0

@@ -1,10 +1,15 @@
 : na_triggered, from triggered.channel.nml:4. Written by hcnml.
+:
+: The model's constants are GLOBAL: in hoc, waveform_steadyState_onset is
+: waveform_steadyState_onset_nml_na_triggered.
 
 NEURON {
     THREADSAFE
     SUFFIX nml_na_triggered
     USEION na READ ena WRITE ina
-    RANGE condDensity, recorded_iDensity, waveform_steadyState_elapsed_rate, g
+    RANGE condDensity, recorded_iDensity, waveform_steadyState_elapsed_rate, g, waveform_steadyState_height
+    GLOBAL waveform_steadyState_onset, waveform_steadyState_tauDecay, waveform_steadyState_tauRise, waveform_steadyState_trigger
+    GLOBAL checksum
 }
 
 UNITS {
@@ -19,6 +24,12 @@ UNITS {
 
 PARAMETER {
     condDensity = 0.0128 (S/cm2)
+    waveform_steadyState_onset = 0.0 (ms)
+    waveform_steadyState_tauDecay = 0.089 (ms)
+    waveform_steadyState_tauRise = 0.04 (ms)
+    waveform_steadyState_trigger = -52.5 (mV)
+    : By this, run.py tells these equations from another export's.
+    checksum = 173643
 }
 
 ASSIGNED {
@@ -28,6 +39,7 @@ ASSIGNED {
     recorded_iDensity (mA/cm2)
     waveform_steadyState_elapsed_rate
     g (S/cm2)
+    waveform_steadyState_height
 }
 
 STATE {
@@ -35,6 +47,7 @@ STATE {
 }
 
 INITIAL {
+    set_constants()
     set_states()
 }
 
@@ -58,34 +71,41 @@ BEFORE STEP {
 : hcnml has checked the dimensions below; the constants are in the units above.
 UNITSOFF
 
-PROCEDURE set_states() {
-    waveform_steadyState_elapsed = 0.0
-}
-
-PROCEDURE currents(v (mV)) {
-    LOCAL channelf_then, channelf
-    channelf_then = (exp(-waveform_steadyState_elapsed / 0.089) - exp(-waveform_steadyState_elapsed / 0.04)) / 0.286596819820011
-    if (waveform_steadyState_elapsed > 5e-10) {
-        channelf = channelf_then
-    } else {
-        channelf = 0.0
-    }
-    g = condDensity * channelf
+PROCEDURE set_constants() {
+    LOCAL waveform_steadyState_peakTime_numerator, waveform_steadyState_peakTime
+    waveform_steadyState_peakTime_numerator = log(waveform_steadyState_tauDecay / waveform_steadyState_tauRise) * waveform_steadyState_tauRise * waveform_steadyState_tauDecay
+    waveform_steadyState_peakTime = waveform_steadyState_peakTime_numerator / (waveform_steadyState_tauDecay - waveform_steadyState_tauRise)
+    waveform_steadyState_height = exp(-waveform_steadyState_peakTime / waveform_steadyState_tauDecay) - exp(-waveform_steadyState_peakTime / waveform_steadyState_tauRise)
 }
 
 PROCEDURE rates() {
-    if ((v > -52.5) || (waveform_steadyState_elapsed > 5e-10)) {
+    if ((v > waveform_steadyState_trigger) || (waveform_steadyState_elapsed > 5e-10)) {
         waveform_steadyState_elapsed_rate = 1.0
     } else {
         waveform_steadyState_elapsed_rate = 0.0
     }
 }
 
+PROCEDURE currents(v (mV)) {
+    LOCAL channelf_numerator, channelf
+    channelf_numerator = exp((waveform_steadyState_onset - waveform_steadyState_elapsed) / waveform_steadyState_tauDecay) - exp((waveform_steadyState_onset - waveform_steadyState_elapsed) / waveform_steadyState_tauRise)
+    if (waveform_steadyState_elapsed > waveform_steadyState_onset + 5e-10) {
+        channelf = channelf_numerator / waveform_steadyState_height
+    } else {
+        channelf = 0.0
+    }
+    g = condDensity * channelf
+}
+
+PROCEDURE set_states() {
+    waveform_steadyState_elapsed = 0.0
+}
+
 PROCEDURE observe() {
-    LOCAL channelf_then, channelf, gDensity
-    channelf_then = (exp(-waveform_steadyState_elapsed / 0.089) - exp(-waveform_steadyState_elapsed / 0.04)) / 0.286596819820011
-    if (waveform_steadyState_elapsed > 5e-10) {
-        channelf = channelf_then
+    LOCAL channelf_numerator, channelf, gDensity
+    channelf_numerator = exp((waveform_steadyState_onset - waveform_steadyState_elapsed) / waveform_steadyState_tauDecay) - exp((waveform_steadyState_onset - waveform_steadyState_elapsed) / waveform_steadyState_tauRise)
+    if (waveform_steadyState_elapsed > waveform_steadyState_onset + 5e-10) {
+        channelf = channelf_numerator / waveform_steadyState_height
     } else {
         channelf = 0.0
     }

@@ -4,9 +4,10 @@
 NEURON {
     THREADSAFE
     POINT_PROCESS nml_voltageClamp
-    NONSPECIFIC_CURRENT i
+    ELECTRODE_CURRENT i
     RANGE delay, duration, targetVoltage, simpleSeriesResistance, weight, g
     RANGE outward
+    GLOBAL checksum
 }
 
 UNITS {
@@ -25,6 +26,8 @@ PARAMETER {
     targetVoltage = 0.0 (mV)
     simpleSeriesResistance = 0.001 (mV/nA)
     weight = 1.0
+    : By this, run.py tells these equations from another export's.
+    checksum = 799048
 }
 
 ASSIGNED {
@@ -32,12 +35,15 @@ ASSIGNED {
     i (nA)
     g (uS)
     outward (nA)
+    di_dv (uS)
 }
 
 BREAKPOINT {
-    CONDUCTANCE g
+    CONDUCTANCE di_dv
+    announce_edges()
     currents(v)
-    i = outward
+    i = -outward
+    di_dv = -g
 }
 
 : hcnml has checked the dimensions below; the constants are in the units above.
@@ -67,6 +73,12 @@ PROCEDURE currents(v (mV)) {
     }
     g = -g_case_2
     outward = -outward_case_2
+}
+
+: CVode stops at these times, so that it steps over none.
+PROCEDURE announce_edges() {
+    at_time(duration + delay + 5e-10)
+    at_time(delay - 5e-10)
 }
 
 UNITSON

@@ -6,6 +6,7 @@ NEURON {
     SUFFIX nml_leak
     NONSPECIFIC_CURRENT i
     RANGE condDensity, erev, g
+    GLOBAL checksum
 }
 
 UNITS {
@@ -21,6 +22,8 @@ UNITS {
 PARAMETER {
     condDensity = 0.0001 (S/cm2)
     erev = -81.0 (mV)
+    : By this, run.py tells these equations from another export's.
+    checksum = 733247
 }
 
 ASSIGNED {

@@ -1,13 +1,21 @@
 : mfb_k, from mfb_k.channel.nml:3. Written by hcnml.
 : The potassium channel of hippocampal mossy fibre boutons: Hodgkin and Huxley's activation, with the
 : inactivation of Kv1.4 (Wissmann et al. 2003).
+:
+: The model's constants are GLOBAL: in hoc, n_q10Settings_q10Factor is
+: n_q10Settings_q10Factor_nml_mfb_k.
 
 NEURON {
     THREADSAFE
     SUFFIX nml_mfb_k
     USEION k READ ek WRITE ik
     RANGE condDensity, n_rateScale, n_inf, n_tau, r_inf, r_tau
-    RANGE g
+    RANGE g, r_rateScale
+    GLOBAL n_q10Settings_q10Factor, n_q10Settings_experimentalTemp, n_forwardRate_rate, n_forwardRate_midpoint
+    GLOBAL n_forwardRate_scale, n_reverseRate_rate, n_reverseRate_midpoint, n_reverseRate_scale
+    GLOBAL r_q10Settings_q10Factor, r_q10Settings_experimentalTemp, r_forwardRate_rate, r_forwardRate_midpoint
+    GLOBAL r_forwardRate_scale, r_reverseRate_rate, r_reverseRate_midpoint, r_reverseRate_scale
+    GLOBAL checksum
 }
 
 UNITS {
@@ -22,6 +30,24 @@ UNITS {
 
 PARAMETER {
     condDensity = 0.036 (S/cm2)
+    n_q10Settings_q10Factor = 3.0
+    n_q10Settings_experimentalTemp = 296.15 (kelvin)
+    n_forwardRate_rate = 0.1 (/ms)
+    n_forwardRate_midpoint = -55.0 (mV)
+    n_forwardRate_scale = 10.0 (mV)
+    n_reverseRate_rate = 0.125 (/ms)
+    n_reverseRate_midpoint = -65.0 (mV)
+    n_reverseRate_scale = -80.0 (mV)
+    r_q10Settings_q10Factor = 3.0
+    r_q10Settings_experimentalTemp = 296.15 (kelvin)
+    r_forwardRate_rate = 2.56077e-05 (/ms)
+    r_forwardRate_midpoint = 0.0 (mV)
+    r_forwardRate_scale = -45.4217 (mV)
+    r_reverseRate_rate = 0.0330402 (/ms)
+    r_reverseRate_midpoint = -45.6599 (mV)
+    r_reverseRate_scale = 2.30235 (mV)
+    : By this, run.py tells these equations from another export's.
+    checksum = 640391
 }
 
 ASSIGNED {
@@ -35,6 +61,8 @@ ASSIGNED {
     r_inf
     r_tau (ms)
     g (S/cm2)
+    r_rateScale
+    celsius_used (degC)
 }
 
 STATE {
@@ -44,12 +72,16 @@ STATE {
 
 INITIAL {
     set_constants()
+    rates()
     set_states()
 }
 
 BREAKPOINT {
     SOLVE states METHOD cnexp
     CONDUCTANCE g USEION k
+    if (celsius != celsius_used) {
+        set_constants()
+    }
     currents(v)
     ik = g * (v - ek)
 }
@@ -64,18 +96,22 @@ DERIVATIVE states {
 UNITSOFF
 
 PROCEDURE set_constants() {
-    n_rateScale = (3.0^((celsius + 273.15 - 296.15) / 10.0))
+    n_rateScale = (n_q10Settings_q10Factor^((celsius + 273.15 - n_q10Settings_experimentalTemp) / 10.0))
+    r_rateScale = (r_q10Settings_q10Factor^((celsius + 273.15 - r_q10Settings_experimentalTemp) / 10.0))
+    celsius_used = celsius
 }
 
-PROCEDURE set_states() {
+PROCEDURE rates() {
     LOCAL n_forwardRate_x, n_alpha, n_beta, r_alpha, r_beta
-    n_forwardRate_x = (v + 55.0) / 10.0
-    n_alpha = 0.1 * exprelr(-n_forwardRate_x)
-    n_beta = 0.125 * exp((v + 65.0) / (-80.0))
-    r_alpha = 2.56077e-05 * exp(v / (-45.4217))
-    r_beta = 0.0330402 / (1.0 + exp((v + 45.6599) / (-2.30235)))
-    n = n_alpha / (n_alpha + n_beta)
-    r = r_alpha / (r_alpha + r_beta)
+    n_forwardRate_x = (v - n_forwardRate_midpoint) / n_forwardRate_scale
+    n_alpha = n_forwardRate_rate * exprelr(-n_forwardRate_x)
+    n_beta = n_reverseRate_rate * exp((v - n_reverseRate_midpoint) / n_reverseRate_scale)
+    r_alpha = r_forwardRate_rate * exp((v - r_forwardRate_midpoint) / r_forwardRate_scale)
+    r_beta = r_reverseRate_rate / (1.0 + exp(-((v - r_reverseRate_midpoint) / r_reverseRate_scale)))
+    n_inf = n_alpha / (n_alpha + n_beta)
+    n_tau = 1.0 / ((n_alpha + n_beta) * n_rateScale)
+    r_inf = r_alpha / (r_alpha + r_beta)
+    r_tau = 1.0 / ((r_alpha + r_beta) * r_rateScale)
 }
 
 PROCEDURE currents(v (mV)) {
@@ -85,17 +121,9 @@ PROCEDURE currents(v (mV)) {
     g = condDensity * channelf
 }
 
-PROCEDURE rates() {
-    LOCAL n_forwardRate_x, n_alpha, n_beta, r_alpha, r_beta
-    n_forwardRate_x = (v + 55.0) / 10.0
-    n_alpha = 0.1 * exprelr(-n_forwardRate_x)
-    n_beta = 0.125 * exp((v + 65.0) / (-80.0))
-    r_alpha = 2.56077e-05 * exp(v / (-45.4217))
-    r_beta = 0.0330402 / (1.0 + exp((v + 45.6599) / (-2.30235)))
-    n_inf = n_alpha / (n_alpha + n_beta)
-    n_tau = 1.0 / ((n_alpha + n_beta) * n_rateScale)
-    r_inf = r_alpha / (r_alpha + r_beta)
-    r_tau = 1.0 / ((r_alpha + r_beta) * n_rateScale)
+PROCEDURE set_states() {
+    n = n_inf
+    r = r_inf
 }
 
 : x / (exp(x) - 1), which is 1 at 0

@@ -1,13 +1,22 @@
 : mfb_na, from mfb_na.channel.nml:3. Written by hcnml.
 : The sodium channel of hippocampal mossy fibre boutons (Engel and Jonas 2005). The midpoints include
 : a shift of +12 mV.
+:
+: The model's constants are GLOBAL: in hoc, m_q10Settings_q10Factor is
+: m_q10Settings_q10Factor_nml_mfb_na. NEURON rounds these defaults to six digits; the cell templates
+: and run.py restore the rest.
 
 NEURON {
     THREADSAFE
     SUFFIX nml_mfb_na
     USEION na READ ena WRITE ina
     RANGE condDensity, m_rateScale, recorded_iDensity, m_inf, m_tau, h_inf
-    RANGE h_tau, g
+    RANGE h_tau, g, h_rateScale
+    GLOBAL m_q10Settings_q10Factor, m_q10Settings_experimentalTemp, m_forwardRate_rate, m_forwardRate_midpoint
+    GLOBAL m_forwardRate_scale, m_reverseRate_rate, m_reverseRate_midpoint, m_reverseRate_scale
+    GLOBAL h_q10Settings_q10Factor, h_q10Settings_experimentalTemp, h_forwardRate_rate, h_forwardRate_midpoint
+    GLOBAL h_forwardRate_scale, h_reverseRate_rate, h_reverseRate_midpoint, h_reverseRate_scale
+    GLOBAL checksum
 }
 
 UNITS {
@@ -22,6 +31,24 @@ UNITS {
 
 PARAMETER {
     condDensity = 0.01 (S/cm2)
+    m_q10Settings_q10Factor = 3.0
+    m_q10Settings_experimentalTemp = 296.15 (kelvin)
+    m_forwardRate_rate = 1661.6464379 (/ms)
+    m_forwardRate_midpoint = 117.023 (mV)
+    m_forwardRate_scale = 17.7094 (mV)
+    m_reverseRate_rate = 0.168396 (/ms)
+    m_reverseRate_midpoint = 12.0 (mV)
+    m_reverseRate_scale = -23.2707 (mV)
+    h_q10Settings_q10Factor = 3.0
+    h_q10Settings_experimentalTemp = 296.15 (kelvin)
+    h_forwardRate_rate = 0.000354 (/ms)
+    h_forwardRate_midpoint = 12.0 (mV)
+    h_forwardRate_scale = -18.706 (mV)
+    h_reverseRate_rate = 6.62694 (/ms)
+    h_reverseRate_midpoint = -5.6769 (mV)
+    h_reverseRate_scale = 13.3097 (mV)
+    : By this, run.py tells these equations from another export's.
+    checksum = 311606
 }
 
 ASSIGNED {
@@ -36,6 +63,8 @@ ASSIGNED {
     h_inf
     h_tau (ms)
     g (S/cm2)
+    h_rateScale
+    celsius_used (degC)
 }
 
 STATE {
@@ -45,12 +74,16 @@ STATE {
 
 INITIAL {
     set_constants()
+    rates()
     set_states()
 }
 
 BREAKPOINT {
     SOLVE states METHOD cnexp
     CONDUCTANCE g USEION na
+    if (celsius != celsius_used) {
+        set_constants()
+    }
     currents(v)
     ina = g * (v - ena)
 }
@@ -70,18 +103,22 @@ BEFORE STEP {
 UNITSOFF
 
 PROCEDURE set_constants() {
-    m_rateScale = (3.0^((celsius + 273.15 - 296.15) / 10.0))
+    m_rateScale = (m_q10Settings_q10Factor^((celsius + 273.15 - m_q10Settings_experimentalTemp) / 10.0))
+    h_rateScale = (h_q10Settings_q10Factor^((celsius + 273.15 - h_q10Settings_experimentalTemp) / 10.0))
+    celsius_used = celsius
 }
 
-PROCEDURE set_states() {
+PROCEDURE rates() {
     LOCAL m_forwardRate_x, m_alpha, m_beta, h_alpha, h_beta
-    m_forwardRate_x = (v - 117.023) / 17.7094
-    m_alpha = 1661.6464379 * exprelr(-m_forwardRate_x)
-    m_beta = 0.168396 * exp((v - 12.0) / (-23.2707))
-    h_alpha = 0.000354 * exp((v - 12.0) / (-18.706))
-    h_beta = 6.62694 / (1.0 + exp((v + 5.6769) / (-13.3097)))
-    m = m_alpha / (m_alpha + m_beta)
-    h = h_alpha / (h_alpha + h_beta)
+    m_forwardRate_x = (v - m_forwardRate_midpoint) / m_forwardRate_scale
+    m_alpha = m_forwardRate_rate * exprelr(-m_forwardRate_x)
+    m_beta = m_reverseRate_rate * exp((v - m_reverseRate_midpoint) / m_reverseRate_scale)
+    h_alpha = h_forwardRate_rate * exp((v - h_forwardRate_midpoint) / h_forwardRate_scale)
+    h_beta = h_reverseRate_rate / (1.0 + exp(-((v - h_reverseRate_midpoint) / h_reverseRate_scale)))
+    m_inf = m_alpha / (m_alpha + m_beta)
+    m_tau = 1.0 / ((m_alpha + m_beta) * m_rateScale)
+    h_inf = h_alpha / (h_alpha + h_beta)
+    h_tau = 1.0 / ((h_alpha + h_beta) * h_rateScale)
 }
 
 PROCEDURE currents(v (mV)) {
@@ -91,17 +128,9 @@ PROCEDURE currents(v (mV)) {
     g = condDensity * channelf
 }
 
-PROCEDURE rates() {
-    LOCAL m_forwardRate_x, m_alpha, m_beta, h_alpha, h_beta
-    m_forwardRate_x = (v - 117.023) / 17.7094
-    m_alpha = 1661.6464379 * exprelr(-m_forwardRate_x)
-    m_beta = 0.168396 * exp((v - 12.0) / (-23.2707))
-    h_alpha = 0.000354 * exp((v - 12.0) / (-18.706))
-    h_beta = 6.62694 / (1.0 + exp((v + 5.6769) / (-13.3097)))
-    m_inf = m_alpha / (m_alpha + m_beta)
-    m_tau = 1.0 / ((m_alpha + m_beta) * m_rateScale)
-    h_inf = h_alpha / (h_alpha + h_beta)
-    h_tau = 1.0 / ((h_alpha + h_beta) * m_rateScale)
+PROCEDURE set_states() {
+    m = m_inf
+    h = h_inf
 }
 
 PROCEDURE observe() {

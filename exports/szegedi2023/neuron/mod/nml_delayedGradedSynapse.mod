@@ -1,12 +1,17 @@
 : delayedGradedSynapse, from circuit.xml:48. Written by hcnml.
+:
+: The POINTER vpeer must point at the potential of the other cell. That is right only if both cells
+: step together, so NEURON is made to refuse threads and local steps.
 
 NEURON {
-    THREADSAFE
     POINT_PROCESS nml_delayedGradedSynapse
     NONSPECIFIC_CURRENT i
     RANGE threshold_2, slope, weight, conductance, erev, tau
     RANGE delay, s_inf, s_tau, lag1_rate, lag2_rate, lag3_rate
-    RANGE lag4_rate, lag5_rate, g
+    RANGE lag4_rate, lag5_rate, g, lag1_inf, lag1_tau, lag2_inf
+    RANGE lag2_tau, lag3_inf, lag3_tau, lag4_inf, lag4_tau, lag5_inf
+    RANGE lag5_tau
+    GLOBAL checksum
     POINTER vpeer
 }
 
@@ -28,11 +33,12 @@ PARAMETER {
     erev = -72.0 (mV)
     tau = 10.0 (ms)
     delay = 1.0 (ms)
+    : By this, run.py tells these equations from another export's.
+    checksum = 954881
 }
 
 ASSIGNED {
     v (mV)
-    dt (ms)
     vpeer (mV)
     i (nA)
     s_inf
@@ -43,6 +49,16 @@ ASSIGNED {
     lag4_rate (/ms)
     lag5_rate (/ms)
     g (uS)
+    lag1_inf
+    lag1_tau (ms)
+    lag2_inf
+    lag2_tau (ms)
+    lag3_inf
+    lag3_tau (ms)
+    lag4_inf
+    lag4_tau (ms)
+    lag5_inf
+    lag5_tau (ms)
 }
 
 STATE {
@@ -55,6 +71,7 @@ STATE {
 }
 
 INITIAL {
+    refuse_local_steps()
     set_states()
 }
 
@@ -68,15 +85,49 @@ BREAKPOINT {
 DERIVATIVE states {
     rates()
     s' = (s_inf - s) / s_tau
-    lag1' = lag1_rate
-    lag2' = lag2_rate
-    lag3' = lag3_rate
-    lag4' = lag4_rate
-    lag5' = lag5_rate
+    lag1' = (lag1_inf - lag1) / lag1_tau  : its rate, in the form that cnexp steps exponentially
+    lag2' = (lag2_inf - lag2) / lag2_tau  : its rate, in the form that cnexp steps exponentially
+    lag3' = (lag3_inf - lag3) / lag3_tau  : its rate, in the form that cnexp steps exponentially
+    lag4' = (lag4_inf - lag4) / lag4_tau  : its rate, in the form that cnexp steps exponentially
+    lag5' = (lag5_inf - lag5) / lag5_tau  : its rate, in the form that cnexp steps exponentially
 }
 
 : hcnml has checked the dimensions below; the constants are in the units above.
 UNITSOFF
+
+PROCEDURE rates() {
+    LOCAL lag1_decay
+    if (vpeer > threshold_2) {
+        s_inf = tanh((vpeer - threshold_2) / slope)
+    } else {
+        s_inf = 0.0
+    }
+    lag1_rate = 5.0 * (s - lag1) / delay
+    lag1_decay = -(-5.0 / delay)
+    if (fabs(lag1_decay) > 1e-06) {
+        lag1_tau = 1.0 / lag1_decay
+    } else {
+        lag1_tau = 1000000.0
+    }
+    lag2_rate = 5.0 * (lag1 - lag2) / delay
+    lag3_rate = 5.0 * (lag2 - lag3) / delay
+    lag4_rate = 5.0 * (lag3 - lag4) / delay
+    lag5_rate = 5.0 * (lag4 - lag5) / delay
+    s_tau = tau * (1.0 - s_inf)
+    lag1_inf = lag1 + lag1_rate * lag1_tau
+    lag2_inf = lag2 + lag2_rate * lag1_tau
+    lag2_tau = lag1_tau
+    lag3_inf = lag3 + lag3_rate * lag1_tau
+    lag3_tau = lag1_tau
+    lag4_inf = lag4 + lag4_rate * lag1_tau
+    lag4_tau = lag1_tau
+    lag5_inf = lag5 + lag5_rate * lag1_tau
+    lag5_tau = lag1_tau
+}
+
+PROCEDURE currents(v (mV)) {
+    g = weight * conductance * lag5
+}
 
 PROCEDURE set_states() {
     s = 0.0
@@ -87,34 +138,23 @@ PROCEDURE set_states() {
     lag5 = 0.0
 }
 
-PROCEDURE currents(v (mV)) {
-    g = weight * conductance * lag5
+PROCEDURE refuse_local_steps() {
+    if (variable_step()) {
+VERBATIM
+        extern double hoc_ac_;
+        hoc_obj_run("objref nml_cvode\n nml_cvode = new CVode()\n hoc_ac_ = nml_cvode.use_local_dt()\n", 0);
+        if (hoc_ac_) {
+            hoc_execerror("nml_delayedGradedSynapse", "cannot be used with local steps: it reads another cell");
+        }
+ENDVERBATIM
+    }
 }
 
-PROCEDURE rates() {
-    LOCAL inf, lag1_rate_exprelr
-    if (vpeer > threshold_2) {
-        inf = tanh((vpeer - threshold_2) / slope)
-    } else {
-        inf = 0.0
-    }
-    lag1_rate_exprelr = exprelr(-5.0 / delay * dt)
-    s_inf = inf
-    s_tau = tau * (1.0 - inf)
-    lag1_rate = 5.0 * (s - lag1) / delay / lag1_rate_exprelr
-    lag2_rate = 5.0 * (lag1 - lag2) / delay / lag1_rate_exprelr
-    lag3_rate = 5.0 * (lag2 - lag3) / delay / lag1_rate_exprelr
-    lag4_rate = 5.0 * (lag3 - lag4) / delay / lag1_rate_exprelr
-    lag5_rate = 5.0 * (lag4 - lag5) / delay / lag1_rate_exprelr
-}
-
-: x / (exp(x) - 1), which is 1 at 0
-FUNCTION exprelr(argument) {
-    if (fabs(argument) < 1e-3) {
-        exprelr = 1 - argument / 2 + argument * argument / 12
-    } else {
-        exprelr = argument / (exp(argument) - 1)
-    }
+FUNCTION variable_step() {
+VERBATIM
+    extern int cvode_active_;
+    _lvariable_step = cvode_active_;
+ENDVERBATIM
 }
 
 UNITSON

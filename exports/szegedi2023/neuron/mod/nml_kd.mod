@@ -1,11 +1,15 @@
 : kd, from tanh.channel.nml:18. Written by hcnml.
 : Delayed-rectifier potassium. Parameters: hcnml's fit.
+:
+: The model's constants are GLOBAL: in hoc, m_steadyState_rate is m_steadyState_rate_nml_kd.
 
 NEURON {
     THREADSAFE
     SUFFIX nml_kd
     USEION k READ ek WRITE ik
     RANGE condDensity, m_inf, m_tau, g
+    GLOBAL m_steadyState_rate, m_steadyState_midpoint, m_steadyState_scale, m_timeCourse_tau
+    GLOBAL m_timeCourse_rate, m_timeCourse_midpoint, m_timeCourse_scale, checksum
 }
 
 UNITS {
@@ -20,6 +24,15 @@ UNITS {
 
 PARAMETER {
     condDensity = 0.0690634 (S/cm2)
+    m_steadyState_rate = 1.0
+    m_steadyState_midpoint = -17.8102 (mV)
+    m_steadyState_scale = 22.0 (mV)
+    m_timeCourse_tau = 3.0 (ms)
+    m_timeCourse_rate = 0.5 (ms)
+    m_timeCourse_midpoint = -40.0 (mV)
+    m_timeCourse_scale = 35.0 (mV)
+    : By this, run.py tells these equations from another export's.
+    checksum = 782408
 }
 
 ASSIGNED {
@@ -36,6 +49,7 @@ STATE {
 }
 
 INITIAL {
+    rates()
     set_states()
 }
 
@@ -54,8 +68,11 @@ DERIVATIVE states {
 : hcnml has checked the dimensions below; the constants are in the units above.
 UNITSOFF
 
-PROCEDURE set_states() {
-    m = 0.5 + 0.5 * tanh((v + 17.8102) / 22.0)
+PROCEDURE rates() {
+    LOCAL m_tau_tanh
+    m_tau_tanh = tanh((v - m_timeCourse_midpoint) / m_timeCourse_scale)
+    m_inf = m_steadyState_rate * (0.5 + 0.5 * tanh((v - m_steadyState_midpoint) / m_steadyState_scale))
+    m_tau = (m_timeCourse_tau - m_timeCourse_rate) * (1.0 - m_tau_tanh * m_tau_tanh) + m_timeCourse_rate
 }
 
 PROCEDURE currents(v (mV)) {
@@ -64,11 +81,8 @@ PROCEDURE currents(v (mV)) {
     g = condDensity * channelf
 }
 
-PROCEDURE rates() {
-    LOCAL m_tau_tanh
-    m_tau_tanh = tanh((v + 40.0) / 35.0)
-    m_inf = 0.5 + 0.5 * tanh((v + 17.8102) / 22.0)
-    m_tau = 2.5 * (1.0 - m_tau_tanh * m_tau_tanh) + 0.5
+PROCEDURE set_states() {
+    m = m_inf
 }
 
 UNITSON

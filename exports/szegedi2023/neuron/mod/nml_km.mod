@@ -1,11 +1,15 @@
 : km, from tanh.channel.nml:25. Written by hcnml.
 : Slow M-type potassium. Parameters: hcnml's fit.
+:
+: The model's constants are GLOBAL: in hoc, m_steadyState_rate is m_steadyState_rate_nml_km.
 
 NEURON {
     THREADSAFE
     SUFFIX nml_km
     USEION k READ ek WRITE ik
     RANGE condDensity, m_inf, m_tau, g
+    GLOBAL m_steadyState_rate, m_steadyState_midpoint, m_steadyState_scale, m_timeCourse_tau
+    GLOBAL m_timeCourse_rate, m_timeCourse_midpoint, m_timeCourse_scale, checksum
 }
 
 UNITS {
@@ -20,6 +24,15 @@ UNITS {
 
 PARAMETER {
     condDensity = 0.000576357 (S/cm2)
+    m_steadyState_rate = 1.0
+    m_steadyState_midpoint = -30.0 (mV)
+    m_steadyState_scale = 16.0 (mV)
+    m_timeCourse_tau = 150.0 (ms)
+    m_timeCourse_rate = 20.0 (ms)
+    m_timeCourse_midpoint = -50.0 (mV)
+    m_timeCourse_scale = 40.0 (mV)
+    : By this, run.py tells these equations from another export's.
+    checksum = 643437
 }
 
 ASSIGNED {
@@ -36,6 +49,7 @@ STATE {
 }
 
 INITIAL {
+    rates()
     set_states()
 }
 
@@ -54,19 +68,19 @@ DERIVATIVE states {
 : hcnml has checked the dimensions below; the constants are in the units above.
 UNITSOFF
 
-PROCEDURE set_states() {
-    m = 0.5 + 0.5 * tanh((v + 30.0) / 16.0)
+PROCEDURE rates() {
+    LOCAL m_tau_tanh
+    m_tau_tanh = tanh((v - m_timeCourse_midpoint) / m_timeCourse_scale)
+    m_inf = m_steadyState_rate * (0.5 + 0.5 * tanh((v - m_steadyState_midpoint) / m_steadyState_scale))
+    m_tau = (m_timeCourse_tau - m_timeCourse_rate) * (1.0 - m_tau_tanh * m_tau_tanh) + m_timeCourse_rate
 }
 
 PROCEDURE currents(v (mV)) {
     g = condDensity * m
 }
 
-PROCEDURE rates() {
-    LOCAL m_tau_tanh
-    m_tau_tanh = tanh((v + 50.0) / 40.0)
-    m_inf = 0.5 + 0.5 * tanh((v + 30.0) / 16.0)
-    m_tau = 130.0 * (1.0 - m_tau_tanh * m_tau_tanh) + 20.0
+PROCEDURE set_states() {
+    m = m_inf
 }
 
 UNITSON

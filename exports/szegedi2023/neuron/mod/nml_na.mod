@@ -1,11 +1,17 @@
 : na, from tanh.channel.nml:7. Written by hcnml.
 : Transient sodium. Parameters: hcnml's fit.
+:
+: The model's constants are GLOBAL: in hoc, m_steadyState_rate is m_steadyState_rate_nml_na.
 
 NEURON {
     THREADSAFE
     SUFFIX nml_na
     USEION na READ ena WRITE ina
     RANGE condDensity, m_inf, m_tau, h_inf, h_tau, g
+    GLOBAL m_steadyState_rate, m_steadyState_midpoint, m_steadyState_scale, m_timeCourse_tau
+    GLOBAL m_timeCourse_rate, m_timeCourse_midpoint, m_timeCourse_scale, h_steadyState_rate
+    GLOBAL h_steadyState_midpoint, h_steadyState_scale, h_timeCourse_tau, h_timeCourse_rate
+    GLOBAL h_timeCourse_midpoint, h_timeCourse_scale, checksum
 }
 
 UNITS {
@@ -20,6 +26,22 @@ UNITS {
 
 PARAMETER {
     condDensity = 0.0570057 (S/cm2)
+    m_steadyState_rate = 1.0
+    m_steadyState_midpoint = -24.9988 (mV)
+    m_steadyState_scale = 22.6605 (mV)
+    m_timeCourse_tau = 0.3 (ms)
+    m_timeCourse_rate = 0.05 (ms)
+    m_timeCourse_midpoint = -45.0 (mV)
+    m_timeCourse_scale = 30.0 (mV)
+    h_steadyState_rate = 1.0
+    h_steadyState_midpoint = -51.6143 (mV)
+    h_steadyState_scale = -14.0 (mV)
+    h_timeCourse_tau = 6.0 (ms)
+    h_timeCourse_rate = 0.4 (ms)
+    h_timeCourse_midpoint = -55.0 (mV)
+    h_timeCourse_scale = 30.0 (mV)
+    : By this, run.py tells these equations from another export's.
+    checksum = 216833
 }
 
 ASSIGNED {
@@ -39,6 +61,7 @@ STATE {
 }
 
 INITIAL {
+    rates()
     set_states()
 }
 
@@ -58,9 +81,14 @@ DERIVATIVE states {
 : hcnml has checked the dimensions below; the constants are in the units above.
 UNITSOFF
 
-PROCEDURE set_states() {
-    m = 0.5 + 0.5 * tanh((v + 24.9988) / 22.6605)
-    h = 0.5 + 0.5 * tanh((v + 51.6143) / (-14.0))
+PROCEDURE rates() {
+    LOCAL m_tau_tanh, h_tau_tanh
+    m_tau_tanh = tanh((v - m_timeCourse_midpoint) / m_timeCourse_scale)
+    h_tau_tanh = tanh((v - h_timeCourse_midpoint) / h_timeCourse_scale)
+    m_inf = m_steadyState_rate * (0.5 + 0.5 * tanh((v - m_steadyState_midpoint) / m_steadyState_scale))
+    m_tau = (m_timeCourse_tau - m_timeCourse_rate) * (1.0 - m_tau_tanh * m_tau_tanh) + m_timeCourse_rate
+    h_inf = h_steadyState_rate * (0.5 + 0.5 * tanh((v - h_steadyState_midpoint) / h_steadyState_scale))
+    h_tau = (h_timeCourse_tau - h_timeCourse_rate) * (1.0 - h_tau_tanh * h_tau_tanh) + h_timeCourse_rate
 }
 
 PROCEDURE currents(v (mV)) {
@@ -70,14 +98,9 @@ PROCEDURE currents(v (mV)) {
     g = condDensity * channelf
 }
 
-PROCEDURE rates() {
-    LOCAL m_tau_tanh, h_tau_tanh
-    m_tau_tanh = tanh((v + 45.0) / 30.0)
-    h_tau_tanh = tanh((v + 55.0) / 30.0)
-    m_inf = 0.5 + 0.5 * tanh((v + 24.9988) / 22.6605)
-    m_tau = 0.25 * (1.0 - m_tau_tanh * m_tau_tanh) + 0.05
-    h_inf = 0.5 + 0.5 * tanh((v + 51.6143) / (-14.0))
-    h_tau = 5.6 * (1.0 - h_tau_tanh * h_tau_tanh) + 0.4
+PROCEDURE set_states() {
+    m = m_inf
+    h = h_inf
 }
 
 UNITSON

@@ -1,10 +1,13 @@
 : one_epsc, from circuit.xml:52. Written by hcnml.
+:
+: The model's constants are GLOBAL: in hoc, erev is erev_nml_one_epsc.
 
 NEURON {
     THREADSAFE
     POINT_PROCESS nml_one_epsc
     NONSPECIFIC_CURRENT i
     RANGE weight, g_2_tau, g, outward
+    GLOBAL erev, gbase, tauDecay, checksum
 }
 
 UNITS {
@@ -19,6 +22,11 @@ UNITS {
 
 PARAMETER {
     weight = 1.0
+    erev = 0.0 (mV)
+    gbase = 0.006 (uS)
+    tauDecay = 3.0 (ms)
+    : By this, run.py tells these equations from another export's.
+    checksum = 430318
 }
 
 ASSIGNED {
@@ -54,24 +62,24 @@ UNITSOFF
 
 NET_RECEIVE(strength) {
     if (flag == 0) {
-        g_2 = g_2 + 0.006
+        g_2 = g_2 + gbase
     }
 }
 
-PROCEDURE set_states() {
-    g_2 = 0.0
+PROCEDURE rates() {
+    g_2_tau = tauDecay
 }
 
 PROCEDURE currents(v (mV)) {
     LOCAL iSyn, i_2
-    iSyn = g_2 * (-v)
+    iSyn = g_2 * (erev - v)
     i_2 = weight * iSyn
     g = -(weight * (-g_2))
     outward = -i_2
 }
 
-PROCEDURE rates() {
-    g_2_tau = 3.0
+PROCEDURE set_states() {
+    g_2 = 0.0
 }
 
 UNITSON

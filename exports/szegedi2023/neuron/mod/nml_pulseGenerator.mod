@@ -3,8 +3,9 @@
 NEURON {
     THREADSAFE
     POINT_PROCESS nml_pulseGenerator
-    NONSPECIFIC_CURRENT i
+    ELECTRODE_CURRENT i
     RANGE delay, duration, amplitude, weight, g, outward
+    GLOBAL checksum
 }
 
 UNITS {
@@ -22,6 +23,8 @@ PARAMETER {
     duration = 500.0 (ms)
     amplitude = -0.1 (nA)
     weight = 1.0
+    : By this, run.py tells these equations from another export's.
+    checksum = 618213
 }
 
 ASSIGNED {
@@ -29,12 +32,15 @@ ASSIGNED {
     i (nA)
     g (uS)
     outward (nA)
+    di_dv (uS)
 }
 
 BREAKPOINT {
-    CONDUCTANCE g
+    CONDUCTANCE di_dv
+    announce_edges()
     currents(v)
-    i = outward
+    i = -outward
+    di_dv = -g
 }
 
 : hcnml has checked the dimensions below; the constants are in the units above.
@@ -54,6 +60,12 @@ PROCEDURE currents(v (mV)) {
     }
     g = 0.0
     outward = -outward_case_2
+}
+
+: CVode stops at these times, so that it steps over none.
+PROCEDURE announce_edges() {
+    at_time(duration + delay - 5e-10)
+    at_time(delay - 5e-10)
 }
 
 UNITSON

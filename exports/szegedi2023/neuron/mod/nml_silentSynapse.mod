@@ -3,6 +3,7 @@
 NEURON {
     THREADSAFE
     POINT_PROCESS nml_silentSynapse
+    GLOBAL checksum
 }
 
 UNITS {
@@ -13,6 +14,11 @@ UNITS {
     (uS) = (microsiemens)
     (um) = (micron)
     (mM) = (milli/liter)
+}
+
+PARAMETER {
+    : By this, run.py tells these equations from another export's.
+    checksum = 728207
 }
 
 ASSIGNED {
