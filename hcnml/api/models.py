@@ -113,6 +113,7 @@ def export(
     backend, study = get_backend(to), load_runs(source, set, cell, protocol, allow)
     warn_of(study.run_warnings())
     models = study.models()
+    backend.require_links(models.values())
     files = backend.render(models)
     warn_of([found for model in models.values() for found in backend.omissions(model)])
     return write_export(Path(output), files)

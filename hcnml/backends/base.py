@@ -1,11 +1,12 @@
 """What a backend is. See docs/backends.md for adding one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from hcnml.diagnostics import Diagnostic, MissingToolError, ModelError, RunError
 from hcnml.model.circuit import InitialState, Model
+from hcnml.model.links import refusals_of_links
 from hcnml.model.traces import Traces
 
 LARGEST_POTENTIAL = 1e6
@@ -40,6 +41,8 @@ class Backend(ABC):
     """False for a format that can only be exported to."""
     batch_width: int = 1
     """How many variants `run_variants` steps side by side. Above 1, sweeps and fits hand it large batches."""
+    runs_links: bool = False
+    """Whether it computes `PointProcess.links`. If not, hcnml refuses it a model that has any."""
 
     @abstractmethod
     def version(self) -> str:
@@ -65,9 +68,20 @@ class Backend(ABC):
         """Raise ModelError with the refusals of any of the models, each once."""
         found = []
         for model in models.values():
-            found += self.refusals(model)
+            found += self.link_refusals(model) + self.refusals(model)
         if found:
             raise ModelError(dict.fromkeys(found))
+
+    def link_refusals(self, model: Model) -> list[Diagnostic]:
+        """List an error for each component that has links, unless this backend runs them."""
+        hint = "the numpy, neuron and c backends can"
+        return [] if self.runs_links else refusals_of_links(model, f"{self.name} cannot run", hint)
+
+    def require_links(self, models: Iterable[Model]) -> None:
+        """Raise ModelError if a model has links that this backend would pass over. Call it before handing one on."""
+        for model in models:
+            if found := self.link_refusals(model):
+                raise ModelError(found)
 
     def is_usable(self) -> bool:
         """Tell whether the tools that it needs are present."""

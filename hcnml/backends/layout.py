@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from hcnml.model.cable import Site
-from hcnml.model.circuit import CellType, Model, Place, Probe, Value
+from hcnml.model.circuit import CellType, Model, Place, Probe, Tap, Value
 from hcnml.model.mechanism import Mechanism
 from hcnml.model.traces import Samples
 
@@ -61,10 +61,9 @@ class Group:
 
 
 def _used_places(model: Model) -> set[Place]:
-    """Find the places that a spike source, a probe or a point process refers to."""
+    """Find the places that a spike source, a probe, a link or a point process refers to."""
     used = {source.place for source in model.sources}
-    for probe in model.probes:
-        used.update(tap.place for tap in probe.taps)
+    used.update(tap.place for tap in model.taps())
     for point in model.points:
         used.add(point.place)
         if point.peer:
@@ -169,8 +168,12 @@ class Layout:
 
     def taps(self, probe: Probe) -> list[tuple[Mechanism | None, str, int, float]]:
         """List a probe's terms as (mechanism, exposure, instance, weight), or (None, "", node, weight) for V."""
+        return self.terms(probe.taps)
+
+    def terms(self, taps: Iterable[Tap]) -> list[tuple[Mechanism | None, str, int, float]]:
+        """List the terms of a probe or a link, as `taps` does."""
         found = []
-        for tap in probe.taps:
+        for tap in taps:
             if tap.mechanism is None:
                 index = self.node[tap.place]
             elif tap.point is None:

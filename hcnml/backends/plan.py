@@ -40,7 +40,7 @@ class Plan:
     parameters: tuple[Variable, ...]
     states: tuple[Variable, ...]
     varying: frozenset[str]
-    """Parameters that a waveform drives."""
+    """Parameters that a waveform or a link drives."""
     start: Table
     current: Expr
     """Outward positive, as in NEURON."""
@@ -168,12 +168,11 @@ def plan_models(models: Iterable[Model]) -> dict[Mechanism, Plan]:
             raise RunError(f"{model.name} starts from a steady state that has not been found yet")
         for mechanism in model.mechanisms:
             observed.setdefault(mechanism, {})
-        for probe in model.probes:
-            for tap in probe.taps:
-                if tap.mechanism is not None:
-                    observed[tap.mechanism][tap.exposure] = None
+        for tap in model.taps():
+            if tap.mechanism is not None:
+                observed[tap.mechanism][tap.exposure] = None
         for point in model.points:
-            varying.setdefault(point.mechanism, set()).update(point.waveforms)
+            varying.setdefault(point.mechanism, set()).update(point.waveforms, point.links)
         for source in model.sources:
             if source.point is not None:
                 emitting.add(model.points[source.point].mechanism)

@@ -131,7 +131,7 @@ def _point_on_patch(point: PointProcess, place: Place, phase: Phase) -> PointPro
     event_times = point.event_times
     if not event_times and point.mechanism.on_event:
         event_times = (phase.start + phase.steps // 10 * phase.step,)
-    return replace(point, place=place, peer=_BARE_PATCH if point.peer else None, event_times=event_times)
+    return replace(point, place=place, peer=_BARE_PATCH if point.peer else None, event_times=event_times, links={})
 
 
 def _mechanism_probes(mechanism: Mechanism, place: Place, point: int | None = None) -> Iterator[LabelledProbe]:

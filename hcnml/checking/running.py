@@ -59,7 +59,8 @@ def _why_not_run(run: Run, backend: Backend) -> str:
     """Give the reason why the backend does not get this run, or an empty string if it does."""
     if run.backends is not None and backend.name not in run.backends:
         return f"the protocol is only for {', '.join(run.backends)}"
-    refusals = [f"{found.message}, {found.location}" for found in backend.refusals(run.model)]
+    errors = backend.link_refusals(run.model) + backend.refusals(run.model)
+    refusals = [f"{found.message}, {found.location}" for found in errors]
     return f"refused: {'; '.join(dict.fromkeys(refusals))}" if refusals else ""
 
 

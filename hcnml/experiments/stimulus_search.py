@@ -25,6 +25,7 @@ CurrentInjection = Callable[[float], Traces | None]
 
 def current_injection(backend: Backend, model: Model, stimulus: str) -> CurrentInjection:
     """Give a function that runs the model with any amplitude of a stimulus that begins at t = 0 or later."""
+    backend.require_links([model])
     at_rest = with_steady_state(model)
 
     def inject(amplitude: float) -> Traces | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import PurePath
 
 from hcnml.diagnostics import Diagnostic, ModelError, did_you_mean, refusal
@@ -30,6 +31,13 @@ class Flattened:
     warnings: tuple[Diagnostic, ...] = ()
     input_shares: dict[str, float] = field(default_factory=dict)
     """For a point cell: how much of the attached current, which its mechanism cannot see, each exposure holds."""
+    takes_currents: bool = False
+    """For a point cell: whether the attached currents charge its compartment. Otherwise only its links read them."""
+
+    @cached_property
+    def links(self) -> dict[str, Binding]:
+        """The bindings of the parameters that follow variables of other components."""
+        return {name: binding for name, binding in self.bindings.items() if binding.link}
 
 
 def flatten(
@@ -92,14 +100,15 @@ def _flatten(scope: Scope, role: Role, named_after: Element, outputs: tuple[str,
         current=current,
         exposures=exposures,
     )
+    bindings = {variable.name: binding for variable, binding in scope.parameters.items()}
+    linked = {name for name, binding in bindings.items() if binding.link}
     if role == "point":
-        timed = _functions_of_time(handlers, mechanism)
+        timed = _functions_of_time(handlers, mechanism, linked)
         mechanism = mechanism.mapped(lambda expr: substitute(expr, timed), handlers=False)
-    constants = {"celsius", "area", *named, *(parameter.name for parameter in mechanism.parameters)}
+    constants = {"celsius", "area", *named, *bindings} - linked
     known: dict[Expr, Expr] = {}
     mechanism = mechanism.mapped(lambda expr: remove_singularities(expr, constants, known))
     _refuse_non_finite_constants(mechanism, named_after if root.children else root.element)
-    bindings = {variable.name: binding for variable, binding in scope.parameters.items()}
     return Flattened(mechanism, bindings, tuple(scope.warnings))
 
 
@@ -239,14 +248,14 @@ def _edge_end(edge: Instance, attribute: str, states: dict[str, str]) -> str:
     return states[name]
 
 
-def _functions_of_time(handlers: Handlers, mechanism: Mechanism) -> dict[str, Expr]:
+def _functions_of_time(handlers: Handlers, mechanism: Mechanism, linked: set[str]) -> dict[str, Expr]:
     """Give the states that conditions on time alone overwrite, as the expressions they amount to.
 
     LEMS writes pulses and clamps that way. As expressions they are evaluated mid-step, like NEURON's own inputs, and a
     clamp's dependence on V enters the implicit solve, without which it would be unstable.
     """
     scope = handlers.scope
-    not_known_from_time = {state.name for state in mechanism.states} | {"v", "vpeer", _RANDOM_NUMBER.name}
+    not_known_from_time = {state.name for state in mechanism.states} | {"v", "vpeer", _RANDOM_NUMBER.name, *linked}
     true_states = {*mechanism.derivatives, *mechanism.on_event, "v"}
     cases: dict[str, list[tuple[Expr, Expr]]] = {}
     for instance in handlers.instances:

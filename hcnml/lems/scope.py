@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from hcnml.diagnostics import Diagnostic, Location, did_you_mean, refusal, warning
 from hcnml.lems.document import Document
@@ -43,6 +43,8 @@ class Binding:
     attribute: str
     dimension: Dimension
     default: float | None = None
+    link: Literal["peer", "cell", "attached"] | None = None
+    """If given, the parameter follows a variable of those components. `attribute` is the path that `element` reads."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ class Setting:
     """Parameters this near the root stay parameters of the generated code; the others are folded in."""
     owns_voltage: bool = False
     """The root's `potential` is the symbol `v`, and `attached` is the sum of its attachments' currents."""
+    is_cell: bool = False
+    """Synapses and inputs can be attached to the root."""
 
 
 class Attribute(NamedTuple):
@@ -114,6 +118,13 @@ class Scope:
         variable = flat.Variable(self.namer.fresh(preferred_name), binding.dimension)
         self.parameters[variable] = binding
         return symbol(variable.name)
+
+    def _linked(self, preferred_name: str, binding: Binding) -> Term:
+        """Give the parameter that follows another component's variable, adding it if it is new."""
+        for variable, known in self.parameters.items():
+            if known == binding:
+                return Term(symbol(variable.name), binding.dimension)
+        return Term(self.new_parameter(preferred_name, binding), binding.dimension)
 
     def convert(self, term: Term, dimension: Dimension) -> Expr:
         """Give the term's SI number, read as `dimension`.
@@ -233,11 +244,13 @@ class Scope:
         *steps, wanted = path.split("/")
         head = steps[0].partition("[")[0] if steps else ""
         if head in instance.type.declared("Attachments"):
-            return Term(self._attached(instance, declaration), dimension)
+            return self._attached(instance, declaration, dimension)
         if head in instance.type.declared("InstanceRequirement"):
-            if steps != [head] or wanted != "v" or "vpeer" not in self.setting.environment:
-                raise refusal("unsupported", f'of a peer only "v" can be read, not "{path}"', declaration.at("select"))
-            return self.setting.environment["vpeer"]
+            if "vpeer" not in self.setting.environment:
+                raise refusal("unsupported", f'only a synapse has a peer to read "{path}" of', declaration.at("select"))
+            if path == f"{head}/v":
+                return self.setting.environment["vpeer"]
+            return self._linked(f"peer_{wanted}", Binding(declaration, path, dimension, 0.0, "peer"))
         terms = []
         for target in instance.select(steps, declaration):
             name = target.own_name(wanted)
@@ -257,22 +270,23 @@ class Scope:
             raise refusal("missing-element", message, instance.element.at())
         return terms[0]
 
-    def _attached(self, instance: Instance, declaration: Element) -> Expr:
-        """Give the total of what is attached to the instance.
-
-        Nothing can be attached to what has no potential, so there the sum is empty.
-        """
-        if not self.setting.owns_voltage:
-            return ONE if declaration.get("reduce") == "multiply" else ZERO
+    def _attached(self, instance: Instance, declaration: Element, dimension: Dimension) -> Term:
+        """Give the total of what is attached to the instance. That of the currents in its one list is `attached`."""
+        path, reduce = declaration.get("select"), declaration.get("reduce")
+        if_empty = 1.0 if reduce == "multiply" else 0.0
+        if not self.setting.is_cell or (instance is not self.root and not self.setting.owns_voltage):
+            return Term(number(if_empty), dimension)
         lists = list(instance.type.declared("Attachments"))
-        totals = []
-        for name in lists:
-            totals += [f"{name}[*]/i", f"{name}[*]/I"]
-        is_total = declaration.get("select") in totals and declaration.get("reduce") == "add"
-        if not is_total or len(lists) > 1 or instance is not self.root:
-            message = "of what is attached to a cell, only the sum of the currents in its one list can be read"
+        slot, _, wanted = path.partition("[*]/")
+        if slot not in lists or not reduce or instance is not self.root:
+            message = "of what is attached to a cell, only the sum over a whole list can be read, and by the cell"
             raise refusal("unsupported", message, declaration.at("select"))
-        return symbol("attached")
+        binding = Binding(declaration, path, dimension, if_empty, "attached")
+        if len(lists) > 1 or wanted not in ("i", "I") or reduce != "add":
+            return self._linked(f"{slot}_{wanted.rpartition('/')[2]}", binding)
+        if all(variable.name != "attached" for variable in self.parameters):
+            self.parameters[flat.Variable("attached", dimension)] = binding
+        return Term(symbol("attached"), dimension)
 
     def lookup(self, instance: Instance, name: str, place: Callable[[], Location], read: Reader | None = None) -> Term:
         """Resolve `name` by its nearest declaration: the instance's, an enclosing one's, or the environment's."""
@@ -285,7 +299,10 @@ class Scope:
             return self._constant(constant, "value", self.document.units.declared(constant), name)
         if name in self.setting.environment:
             return self.setting.environment[name]
-        if name in instance.type.declared("Requirement"):
+        if requirement := instance.type.declared("Requirement").get(name):
+            if "vpeer" in self.setting.environment:
+                dimension = self.document.units.declared(requirement) or NONE
+                return self._linked(name, Binding(requirement, f"../{name}", dimension, 0.0, "cell"))
             message = f'{instance.type.name} requires "{name}", which nothing around {instance.element.title} gives'
             raise refusal("unmet-requirement", message, instance.element.at())
         hint = did_you_mean(name, [*instance.variables, *instance.type.values, *instance.type.declared("Requirement")])

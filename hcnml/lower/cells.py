@@ -201,7 +201,7 @@ def _point_cell(context: Context, element: Element, start_potential: Value | Non
     per_area = capacitance / (_POINT.sections[0].areas[0] * 1e-5)
     start = start_potential or Value(dim.tidy(initial_potential))
     cell = CellType(element.id, _source(element), _POINT, (Value(per_area),), (Value(100.0),), (start,))
-    takes_input = has_potential(component_type) and bool(component_type.declared("Attachments"))
+    takes_input = bool(component_type.declared("Attachments"))
     return LoweredCell(element, cell, (None,), flat, takes_input)
 
 

@@ -63,6 +63,8 @@ class Experiment:
     """Warnings that matter only once it is run, and are no fault of the files."""
     refinement: int = 1
     """Each compartment becomes this many, except in a cell that is only one. If odd, centres stay centres."""
+    tissue: Element | None = None
+    """The component that holds the network, if one does."""
 
     def place_of_component(self, name: str) -> Location:
         """Locate the top-level component with this id or, failing that, the experiment."""

@@ -6,14 +6,15 @@ from hcnml.diagnostics import refusal, warning
 from hcnml.lems.document import Document
 from hcnml.lems.flatten import Flattened, flatten
 from hcnml.lems.instances import Instance, instantiate
-from hcnml.lems.scope import Setting, Term
+from hcnml.lems.scope import Binding, Setting, Term
 from hcnml.lems.types import ComponentType
 from hcnml.lower.reuse import reused
-from hcnml.model.mechanism import POOL_IONS, Exposure, Mechanism
+from hcnml.model.mechanism import POOL_IONS, Exposure, Mechanism, Variable
+from hcnml.names import Namer
 from hcnml.read.element import Element
 from hcnml.symbolic import dimensions as dim
 from hcnml.symbolic.algebra import linear_slope
-from hcnml.symbolic.expression import ZERO, Expr, build, substitute, symbol, symbols
+from hcnml.symbolic.expression import ONE, ZERO, Expr, build, substitute, symbol, symbols
 
 CONCENTRATIONS = {"caConc": "cai", "caConcExt": "cao", "caConc2": "ca2i", "caConcExt2": "ca2o"}
 
@@ -131,7 +132,8 @@ def flatten_point(document: Document, component: Element, attached: bool = True)
     else:
         environment = {name: term for name, term in _EVERYWHERE.items() if name != "v"}
         outputs = ()
-    flat = flatten(document, root, Setting(dim.POINT_UNITS, environment, 1), "point", component, outputs)
+    setting = Setting(dim.POINT_UNITS, environment, 1, is_cell=not attached)
+    flat = flatten(document, root, setting, "point", component, outputs)
     constant_addresses = {constant.address("value") for constant in root.type.values.values()}
     if root.children or document.tunable & constant_addresses:
         return flat
@@ -147,44 +149,77 @@ def has_potential(component_type: ComponentType) -> bool:
 def flatten_point_cell(document: Document, component: Element) -> tuple[Flattened, Expr, Expr]:
     """Flatten a cell whose dv/dt is written out, as a current into one compartment.
 
-    Its capacitance and its initial potential are given too. A dimensionless input current counts as that many nA,
-    which cancels in the capacitance.
+    Its capacitance and its initial potential are given too. Where the input enters dv/dt over a constant capacitance,
+    the attached currents charge the compartment; a dimensionless one counts as that many nA, which cancels in the
+    capacitance. Wherever else the input enters, it is a linked parameter.
     """
     root = instantiate(document, component)
-    flat = flatten(document, root, Setting(dim.POINT_UNITS, _EVERYWHERE, 1, owns_voltage=True), "point", component)
+    setting = Setting(dim.POINT_UNITS, _EVERYWHERE, 1, owns_voltage=True, is_cell=True)
+    flat = flatten(document, root, setting, "point", component)
     mechanism = flat.mechanism
     derivatives, start = dict(mechanism.derivatives), dict(mechanism.start)
     rate, initial_potential = derivatives.pop("v", ZERO), start.pop("v", ZERO)
     mechanism = replace(mechanism, derivatives=derivatives, start=start, is_point_cell=True)
+    constants = flat.bindings.keys() - flat.links.keys()
+    if not symbols(initial_potential) <= constants:
+        message = f"{component.title} is not supported: its potential must start at a value that its parameters give"
+        raise refusal("unsupported", message, component.at())
+    if "v" in mechanism.on_event:
+        raise refusal("unsupported", f"{component.title} sets v in an OnEvent, which is not supported", component.at())
+    capacitance = _capacitance(rate, constants)
+    if capacitance is not None:
+        rate = substitute(rate, {"attached": ZERO})
+    if "v" in mechanism.after_step and linear_slope(rate, "v") is None:
+        fastest = build("/", _STEEPEST_STEP, symbol("dt"))
+        rate = build("choice", build(">", rate, fastest), fastest, rate)
+    if capacitance is None:
+        return replace(flat, mechanism=replace(mechanism, current=rate)), ONE, initial_potential
+    flat = replace(flat, mechanism=replace(mechanism, current=capacitance * rate), takes_currents=True)
+    return _without_input(flat), capacitance, initial_potential
+
+
+def _capacitance(rate: Expr, constants: set[str]) -> Expr | None:
+    """Give the constant by which the attached current is divided in dv/dt, if that is how it enters."""
     slope = linear_slope(rate, "attached")
     # Where dv/dt is 0 for a while, as in a refractory period, the other branch holds the slope.
     while slope is not None and slope.op == "choice" and ZERO in slope.args[1:]:
         slope = slope.args[1] + slope.args[2]
-    constants = {parameter.name for parameter in mechanism.parameters}
-    if (
-        slope is None
-        or not symbols(slope, initial_potential) <= constants
-        or "attached" in symbols(*mechanism.expressions())
-    ):
-        message = f"{component.title} is not supported: its input must enter dv/dt alone, over a constant capacitance"
-        raise refusal("unsupported", message, component.at())
-    if "v" in mechanism.on_event:
-        raise refusal("unsupported", f"{component.title} sets v in an OnEvent, which is not supported", component.at())
-    capacitance = build("/", 1, slope if slope != ZERO else 1)
-    rate = substitute(rate, {"attached": ZERO})
-    if "v" in mechanism.after_step and linear_slope(rate, "v") is None:
-        fastest = build("/", _STEEPEST_STEP, symbol("dt"))
-        rate = build("choice", build(">", rate, fastest), fastest, rate)
-    flat = _without_input(replace(flat, mechanism=replace(mechanism, current=capacitance * rate)))
-    return flat, capacitance, initial_potential
+    if slope is None or slope == ZERO or not symbols(slope) <= constants:
+        return None
+    return build("/", 1, slope)
 
 
 def _without_input(flat: Flattened) -> Flattened:
-    """Split each exposure, such as iMemb, into its own part and a share of the attached currents."""
-    exposures, shares = {}, {}
+    """Split each exposure that allows it, such as iMemb, into its own part and a share of the attached currents."""
+    exposures, shares = dict(flat.mechanism.exposures), {}
     for path, exposure in flat.mechanism.exposures.items():
         share = linear_slope(exposure.value, "attached")
         if share is not None and share.is_number:
             exposures[path] = replace(exposure, value=substitute(exposure.value, {"attached": ZERO}))
             shares[path] = share.value
-    return replace(flat, mechanism=replace(flat.mechanism, exposures=exposures), input_shares=shares)
+    mechanism, bindings = replace(flat.mechanism, exposures=exposures), dict(flat.bindings)
+    if "attached" not in read_anywhere(mechanism):
+        del bindings["attached"]
+        mechanism = replace(mechanism, parameters=tuple(one for one in mechanism.parameters if one.name in bindings))
+    return replace(flat, mechanism=mechanism, bindings=bindings, input_shares=shares)
+
+
+def read_anywhere(mechanism: Mechanism) -> set[str]:
+    """Name the symbols that a mechanism's dynamics or any of its exposures read."""
+    return symbols(*mechanism.expressions(), *(exposure.value for exposure in mechanism.exposures.values()))
+
+
+def without_current(flat: Flattened) -> Flattened:
+    """Give a synapse or an input that charges no compartment, for a cell that reads its current through a link."""
+    if flat.mechanism.current == ZERO:
+        return flat
+    return replace(flat, mechanism=flat.mechanism.revised(lambda mechanism: replace(mechanism, current=ZERO)))
+
+
+def with_potential_linked(flat: Flattened, potential: str, binding: Binding) -> Flattened:
+    """Give a synapse or an input that reads `v` or `vpeer` through a link, from a cell that only derives it."""
+    mechanism = flat.mechanism
+    name = Namer(variable.name for variable in (*mechanism.parameters, *mechanism.states)).fresh(f"{binding.link}_v")
+    mechanism = mechanism.mapped(lambda expr: substitute(expr, {potential: symbol(name)}))
+    mechanism = replace(mechanism, parameters=(*mechanism.parameters, Variable(name, binding.dimension)))
+    return replace(flat, mechanism=mechanism, bindings={**flat.bindings, name: binding})

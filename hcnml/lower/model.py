@@ -5,8 +5,11 @@ from pathlib import PurePath
 from hcnml.diagnostics import Diagnostic, ModelError, refusal
 from hcnml.lower.context import Context
 from hcnml.lower.experiment import Experiment, Recording
+from hcnml.lower.link_starts import with_link_starts
+from hcnml.lower.links import add_links
 from hcnml.lower.network import Network
-from hcnml.lower.probes import ProbeBuilder, locate
+from hcnml.lower.probes import ProbeBuilder
+from hcnml.lower.tissue import Tissue
 from hcnml.model.circuit import Model, Probe, Value
 from hcnml.symbolic import dimensions as dim
 from hcnml.symbolic.expression import symbols
@@ -29,7 +32,9 @@ def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
     network = Network(context, experiment)
     if not network.cells:
         raise refusal("missing-element", f"{element.title} has no cells", element.at())
-    probes = _probes(network, experiment)
+    tissue = Tissue(network, experiment.tissue) if experiment.tissue else None
+    probes = _probes(network, experiment, tissue)
+    add_links(network.builder, probes)
     spikes = {recording.name: _spike_source(network, recording) for recording in experiment.spike_recordings}
     celsius = Value(DEFAULT_CELSIUS)
     conditions = element if "temperature" in element.attributes else experiment.settings
@@ -57,18 +62,21 @@ def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
         origin=experiment,
         pending_waveforms=tuple(network.pending_waveforms),
     )
-    if celsius.address is None:
+    if tissue and tissue.gives_temperature:
+        model = tissue.with_temperature(model)
+    elif celsius.address is None:
         _warn_of_missing_temperature(context, experiment, model)
-    return model, [*experiment.warnings, *context.warnings]
+    return with_link_starts(model, network.builder), [*experiment.warnings, *context.warnings]
 
 
-def _probes(network: Network, experiment: Experiment) -> tuple[Probe, ...]:
+def _probes(network: Network, experiment: Experiment, tissue: Tissue | None) -> tuple[Probe, ...]:
     """Build a probe for each recording. Paths do not depend on each other, so all wrong ones are reported together."""
     probes = []
     problems: list[Diagnostic] = []
     for recording in experiment.recordings:
         try:
-            probes.append(ProbeBuilder(network, recording).build())
+            of_tissue = tissue.probe(recording) if tissue else None
+            probes.append(of_tissue or ProbeBuilder(network, recording).build())
         except ModelError as problem:
             problems += problem.diagnostics
     if problems:
@@ -77,11 +85,8 @@ def _probes(network: Network, experiment: Experiment) -> tuple[Probe, ...]:
 
 
 def _spike_source(network: Network, recording: Recording) -> int:
-    end, _, rest = locate(network, recording)
-    if rest:
-        message = f'events can be recorded from a cell only, not from "{recording.path}"'
-        raise refusal("unsupported", message, recording.where)
-    return network.source(end, recording.where)
+    path = ProbeBuilder(network, recording)
+    return network.source(path.end, recording.where, path.emitter())
 
 
 def _warn_of_missing_temperature(context: Context, experiment: Experiment, model: Model) -> None:

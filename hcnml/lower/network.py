@@ -14,7 +14,6 @@ from hcnml.model.circuit import Cell, Connection, SpikeSource, Value
 from hcnml.model.mechanism import SPIKE_COUNT
 from hcnml.read.element import Element
 from hcnml.symbolic import dimensions as dim
-from hcnml.symbolic.expression import symbols
 
 _COUPLINGS = {
     "electricalProjection": ("electricalConnection", "electricalConnectionInstance"),
@@ -36,9 +35,9 @@ class Network:
         self.sources: dict[SpikeSource, int] = {}
         self.connections: list[Connection] = []
         self.populations = Populations(context, experiment.network)
-        self._builder = PointProcessBuilder(context, experiment)
-        self.points = self._builder.points
-        self.pending_waveforms = self._builder.pending_waveforms
+        self.builder = PointProcessBuilder(context, experiment)
+        self.points = self.builder.points
+        self.pending_waveforms = self.builder.pending_waveforms
         self.lowered: dict[Element, LoweredCell] = {}
         self._compartments = 0
         element = experiment.network
@@ -119,42 +118,41 @@ class Network:
         member = Member(len(self.cells), name, lowered)
         self.cells.append(Cell(name, lowered.type))
         if lowered.own_dynamics:
-            member.own_point = self._builder.add(component, lowered.own_dynamics, End(member, 0, Site(0, 0.5)))
+            member.own_point = self.builder.add(component, lowered.own_dynamics, End(member, 0, Site(0, 0.5)))
         return member
 
     def _add_input(self, item: Element, holder: Element, attribute: str) -> None:
         end = self.populations.end(item, "target", "segmentId", "fractionAlong", holder.get("population"))
-        self._builder.attach(holder, attribute, item, end)
+        self.builder.attach(holder, attribute, item, end)
 
     def _add_synapse(self, item: Element, holder: Element, pre: End, post: End) -> None:
         delay = self.context.read_untunable(item, "delay", dim.TIME) if "delay" in item.attributes else 0
         if delay < 0:
             raise refusal("impossible-value", "a delay cannot be negative", item.at("delay"))
-        target = self._builder.attach(holder, "synapse", item, post)
+        target = self.builder.attach(holder, "synapse", item, post)
         if not self.points[target].mechanism.on_event:
             raise refusal("unsupported", f'"{holder.get("synapse")}" does not respond to events', holder.at("synapse"))
         source = self.source(pre, item.at())
         self.connections.append(Connection(source, target, on_nearest_step(delay, self.experiment)))
 
     def _add_coupling(self, item: Element, projection: Element) -> None:
-        """Add a gap junction or a graded synapse: a point process at each end, which may read the other end's v."""
+        """Add a gap junction or a graded synapse: a point process at each end, which may read the other end."""
         pre, post = self.populations.ends(item, projection, "")
+        points = []
         for side, own, peer in (("pre", pre, post), ("post", post, pre)):
             attribute = "synapse" if "synapse" in item.attributes else f"{side}Component"
-            point = self._builder.attach(item, attribute, item, own, peer.place)
-            peer_cell = peer.member.lowered
-            lacks_potential = peer_cell.own_dynamics and not peer_cell.own_dynamics.mechanism.is_point_cell
-            if lacks_potential and "vpeer" in symbols(*self.points[point].mechanism.expressions()):
-                raise refusal("unsupported", f"{peer_cell.element.title} has no state v to couple to", item.at())
+            points.append(self.builder.attach(item, attribute, item, own, peer))
+        self.builder.peers |= dict(zip(points, reversed(points), strict=True))
 
-    def source(self, end: End, where: Location) -> int:
-        """Give the index of the spike source at `end`, adding it if it is new."""
+    def source(self, end: End, where: Location, attached: int | None = None) -> int:
+        """Give the index of the spike source at `end`, or of a point process `attached` there, adding it if new."""
         member = end.member
-        if member.own_point is not None:
-            mechanism = self.points[member.own_point].mechanism
-            if SPIKE_COUNT not in (state.name for state in mechanism.states):
-                raise refusal("unknown-port", f"{member.lowered.element.title} emits no spikes", where)
-            source = SpikeSource(end.place, member.own_point)
+        emitter = member.own_point if attached is None else attached
+        if emitter is not None:
+            point = self.points[emitter]
+            if SPIKE_COUNT not in (state.name for state in point.mechanism.states):
+                raise refusal("unknown-port", f"{self.builder.uses[emitter].component.title} emits no spikes", where)
+            source = SpikeSource(point.place, emitter)
         else:
             threshold = member.lowered.thresholds[end.site.section]
             if threshold is None:

@@ -1,12 +1,21 @@
 """Putting synapses, inputs and the equations of point cells on cells, as point processes."""
 
 from hashlib import blake2b
+from typing import NamedTuple
 
-from hcnml.diagnostics import refusal
+from hcnml.diagnostics import did_you_mean, refusal
 from hcnml.lems.flatten import Flattened
+from hcnml.lems.scope import Binding
+from hcnml.lower.cells import LoweredCell
 from hcnml.lower.context import Context
 from hcnml.lower.experiment import Experiment
-from hcnml.lower.mechanisms import flatten_point, scheduled_spikes
+from hcnml.lower.mechanisms import (
+    flatten_point,
+    read_anywhere,
+    scheduled_spikes,
+    with_potential_linked,
+    without_current,
+)
 from hcnml.lower.populations import End, Member
 from hcnml.model.circuit import PendingWaveform, Place, PointProcess, Value
 from hcnml.model.mechanism import RANDOM_STREAMS, RESTING_CONCENTRATIONS
@@ -25,6 +34,16 @@ def on_nearest_step(seconds: float, experiment: Experiment) -> float:
     return int(seconds * 1e3 / step + 0.5 + 1e-6) * step
 
 
+class Use(NamedTuple):
+    """What a point process was made from, and where it is."""
+
+    component: Element
+    flat: Flattened
+    end: End
+    slot: str = ""
+    """The cell's list of attachments that it is in."""
+
+
 class PointProcessBuilder:
     """Makes the point processes of one experiment. Each is known by its index in `points`."""
 
@@ -33,7 +52,11 @@ class PointProcessBuilder:
         self.experiment = experiment
         self.points: list[PointProcess] = []
         self.pending_waveforms: list[PendingWaveform] = []
+        self.uses: dict[int, Use] = {}
+        self.peers: dict[int, int] = {}
+        """The point process at the other end of each electrical or continuous connection."""
         self._flattened: dict[Element, Flattened] = {}
+        self._adapted: dict[tuple[Element, Element, Element | None], Flattened] = {}
         self._membrane_reads: dict[Element, set[str]] = {}
 
     def add(
@@ -43,6 +66,7 @@ class PointProcessBuilder:
         end: End,
         given: dict[str, Value] | None = None,
         peer: Place | None = None,
+        slot: str = "",
     ) -> int:
         """Add a flattened component at `end`, and give its index. `given` replaces attributes of the component."""
         context, mechanism = self.context, flat.mechanism
@@ -52,6 +76,7 @@ class PointProcessBuilder:
         times = self._spike_times(component)
         waveforms = self._waveforms(component, flat)
         parameters = context.parameters(flat, component, self._seeds(component, end.member) | (given or {}))
+        self.uses[len(self.points)] = Use(component, flat, end, slot)
         self.points.append(PointProcess(component.id, mechanism, end.place, parameters, peer, times, waveforms))
         return len(self.points) - 1
 
@@ -87,7 +112,7 @@ class PointProcessBuilder:
                 waveforms[name] = tuple((waveform.values * per_si).tolist())
         return waveforms
 
-    def attach(self, holder: Element, attribute: str, item: Element, end: End, peer: Place | None = None) -> int:
+    def attach(self, holder: Element, attribute: str, item: Element, end: End, peer: End | None = None) -> int:
         """Put the component that `holder` names on a cell, with `item`'s weight, and give its index."""
         context, member = self.context, end.member
         cell = member.lowered.element
@@ -101,7 +126,11 @@ class PointProcessBuilder:
         if not self._units_agree(component, cell):
             message = f"{component.title} and {cell.title} differ in whether a current has units"
             raise refusal("dimension-mismatch", message, holder.at(attribute))
-        point = self.add(component, flat, end, self._weight(item, component, flat), peer)
+        weight, slot = self._weight(item, component, flat), self._slot(item, cell)
+        key = component, cell, peer.member.lowered.element if peer else None
+        if key not in self._adapted:
+            self._adapted[key] = self._adapt(component, member.lowered, peer.member.lowered if peer else None)
+        point = self.add(component, self._adapted[key], end, weight, peer.place if peer else None, slot)
         member.segment_of[point] = end.segment
         member.attached.setdefault(component.id, []).append(point)
         return point
@@ -112,6 +141,33 @@ class PointProcessBuilder:
             self._flattened[component] = flat
             self._membrane_reads[component] = symbols(*flat.mechanism.expressions()) & _MEMBRANE_SYMBOLS
         return self._flattened[component]
+
+    def _adapt(self, component: Element, cell: LoweredCell, peer: LoweredCell | None) -> Flattened:
+        """Fit a synapse or an input to cells whose compartment does not take its current, or has no potential."""
+        flat = self._flatten(component)
+        if cell.own_dynamics and not cell.own_dynamics.takes_currents:
+            flat = without_current(flat)
+        is_dimensionless = self.context.types.is_a(component, "basePointCurrentDL")
+        own = Binding(component, "../v", dim.VOLTAGE, 0.0, "cell")
+        if is_dimensionless:
+            own = Binding(component, "../V", dim.NONE, 0.0, "cell")
+        if _lacks_potential(cell) and "v" in read_anywhere(flat.mechanism):
+            flat = with_potential_linked(flat, "v", own)
+        if peer and _lacks_potential(peer) and "vpeer" in read_anywhere(flat.mechanism):
+            flat = with_potential_linked(flat, "vpeer", Binding(component, "peer/v", dim.VOLTAGE, 0.0, "peer"))
+        return flat
+
+    def _slot(self, item: Element, cell: Element) -> str:
+        """Name the cell's list of attachments that an input or a connection goes to."""
+        slots = list(self.context.types.of(cell).declared("Attachments"))
+        if len(slots) < 2:
+            return slots[0] if slots else ""
+        slot = item.get("destination", "synapses")
+        if slot not in slots:
+            hint = did_you_mean(slot, slots) or f"give a destination: {' or '.join(slots)}"
+            message = f'{cell.title} has no attachments called "{slot}"'
+            raise refusal("unknown-path", message, item.at("destination"), hint)
+        return slot
 
     def _units_agree(self, component: Element, cell: Element) -> bool:
         """Tell whether the cell takes a current like the component's: one with units, or a dimensionless (DL) one."""
@@ -146,3 +202,7 @@ class PointProcessBuilder:
             message = f'{component.title} reads the concentration of "{ion}" where no species sets it'
             self.context.warn("no-pool", message, component.at(), "NEURON's defaults apply there")
         return end._replace(site=site)
+
+
+def _lacks_potential(cell: LoweredCell) -> bool:
+    return cell.own_dynamics is not None and not cell.own_dynamics.mechanism.is_point_cell

@@ -67,7 +67,8 @@ class ProbeBuilder:
         own = self.member.own_point
         if own is not None and path in self.network.points[own].mechanism.exposures:
             return self._of_point_cell(own, path)
-        if path == "iSyn":
+        dynamics = self.member.lowered.own_dynamics
+        if path == "iSyn" and (dynamics is None or dynamics.takes_currents or not self.member.attached):
             return self._probe(dim.CURRENT, self._attached_currents(1e-9))
         if point := self._attached_point():
             return self._of_point(*point)
@@ -238,12 +239,24 @@ class ProbeBuilder:
                 sites.append((site, weight * scale * local_slope))
         return list(self._currents(self._carriers(str(mechanism.ion), exact=True), sites))
 
-    def _attached_point(self) -> tuple[int, str] | None:
+    def emitter(self) -> int | None:
+        """Find the synapse or input whose events the path selects, or give None if they are the cell's own."""
+        if not self.steps:
+            return None
+        found = self._attached_point(shortest=1)
+        if found is None:
+            raise self._unknown(self.steps[0], list(self.member.attached))
+        if found[1]:
+            message = f'events can be recorded from a cell, a synapse or an input, not from "{self.recording.path}"'
+            raise refusal("unsupported", message, self.recording.where)
+        return found[0]
+
+    def _attached_point(self, shortest: int = 2) -> tuple[int, str] | None:
         """Find the synapse or input that the path names, if any, and the rest of the path.
 
         `synapses:id:n/…` is the nth attachment of that component; `id/…` is the first.
         """
-        head = self.steps[0] if len(self.steps) > 1 else ""
+        head = self.steps[0] if len(self.steps) >= shortest else ""
         name, index = head, "0"
         if head.count(":") == 2:
             _, name, index = head.split(":")

@@ -7,6 +7,7 @@ from hcnml.lems.document import Document
 from hcnml.lems.units import whole_number
 from hcnml.lower.context import referenced_preferring
 from hcnml.lower.experiment import Experiment, Recording
+from hcnml.lower.tissue import entering_tissue
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.read.element import Element
 from hcnml.symbolic.dimensions import TIME, tidy
@@ -55,7 +56,7 @@ def lems_experiment(document: Document, simulation: Element) -> Experiment:
         if files.setdefault(path, file) != file:
             raise refusal("duplicate-output", f'two outputs write to "{path}"', element.at("fileName"))
     length, step = (document.units.read(simulation, name, TIME).si for name in ("length", "step"))
-    return Experiment(
+    experiment = Experiment(
         name=simulation.id or "simulation",
         document=document,
         network=referenced_preferring(document, simulation, "target", "network", noun="network"),
@@ -67,6 +68,7 @@ def lems_experiment(document: Document, simulation: Element) -> Experiment:
         seed=whole_number(simulation, "seed", 0),
         warnings=tuple(map(_other_method, types.children(simulation, "Meta"))),
     )
+    return entering_tissue(experiment)
 
 
 def _other_method(meta: Element) -> Diagnostic:

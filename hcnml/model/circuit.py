@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -87,6 +87,11 @@ class PointProcess:
     """When it receives an event from no source, in ms."""
     waveforms: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """Parameters that change with time: one value for each sample. A step uses the value at its end."""
+    links: Mapping[str, tuple[Tap, ...]] = field(default_factory=dict)
+    """Parameters that follow a weighted sum of potentials and of point processes' exposures; see `model.links`.
+
+    Their values in `parameters` hold while the mechanism starts.
+    """
 
 
 @dataclass(frozen=True)
@@ -109,7 +114,7 @@ class Connection(NamedTuple):
 
 
 class Tap(NamedTuple):
-    """One term of a probe: the potential at `place`, or an exposure of a mechanism there or of a point process."""
+    """A term of a probe or link: the potential at `place`, or an exposure of a mechanism there or a point process."""
 
     weight: float
     place: Place
@@ -248,6 +253,14 @@ class Model:
         """List the steps of the last settling phase before which a backend reads the probes for `Traces.settling`."""
         spaced, in_a_row = self.settling_steps()
         return sorted(step for step in {*spaced, *in_a_row} if step < self.phases[-2].steps)
+
+    def taps(self) -> Iterator[Tap]:
+        """Give the taps of all probes and links."""
+        for probe in self.probes:
+            yield from probe.taps
+        for point in self.points:
+            for taps in point.links.values():
+                yield from taps
 
     @property
     def cell_types(self) -> list[CellType]:

@@ -18,6 +18,7 @@ from hcnml.lower.network import Network
 from hcnml.lower.sections import build_morphology
 from hcnml.lower.segments import SegmentTree
 from hcnml.lower.simulation import lems_experiment
+from hcnml.lower.tissue import network_inside
 from hcnml.model.cable import Morphology
 from hcnml.model.circuit import Phase
 from hcnml.read.element import Element
@@ -58,6 +59,7 @@ class _Assembly:
                 with self.attempt():
                     lems_experiment(self.document, target)
             target = referenced_preferring(self.document, target, "target", "network")
+            target = network_inside(self.document, target) or target
         if self.types.is_a(target, "network"):
             self._network(target)
         else:

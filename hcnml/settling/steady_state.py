@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcnml.diagnostics import ModelError
 from hcnml.model.circuit import InitialState, Model
+from hcnml.model.links import refusals_of_links
 from hcnml.model.traces import Samples
 from hcnml.settling.equations import Equations, Linearisation, Structure
 from hcnml.settling.errors import NoSteadyStateError
@@ -59,6 +61,8 @@ class SteadyStates:
     """Finds a model's steady state, for its own values or for changed ones. It may be used from several threads."""
 
     def __init__(self, model: Model) -> None:
+        if found := refusals_of_links(model, 'settle = "steady" cannot solve for', "give `settle` a time"):
+            raise ModelError(found)
         self._structure = Structure(model)
 
     def find(self, changes: Mapping[str, float] = {}) -> InitialState:

@@ -55,6 +55,7 @@ def run_all(
                 models[backend][run.name] = prepared.get(run) or prepare(run.model, backend)
             except SettlingError as failure:
                 failures[backend, run] = failure
+        backend.require_links(models[backend].values())
         program = backend.build(models[backend]) if models[backend] else None
         note(f"built for {backend.name}")
         return program

@@ -80,6 +80,7 @@ class RunSource:
         with self._lock:
             if backend not in self._recorded:
                 model = self.run.model
+                backend.require_links([model])
                 traces = run_checked(backend, backend.build({self.name: model}), self.name, model)
                 self._recorded[backend] = Trace(traces.time, traces[self.signal.name])
             return self._recorded[backend]

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 def run_batch(backend: Backend, model: Model, batch: Sequence[Values]) -> list[Recorded | RunError]:
     """Run the model for each set of values. A failure spoils no other."""
+    backend.require_links([model])
     results: dict[int, Recorded | RunError] = {}
     states: dict[int, InitialState] = {}
     if model.starts_steady:

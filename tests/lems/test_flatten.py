@@ -81,16 +81,12 @@ def test_refusals(dynamics, code):
         flattened(dynamics)
 
 
-@pytest.mark.parametrize(
-    ("selection", "lists"),
-    [("synapses[*]/g", ["synapses"]), ("synapses[kind='a']/i", ["synapses"]), ("synapses[*]/i", ["synapses", "more"])],
-)
-def test_a_point_cell_reads_only_the_total_of_its_attachments(selection, lists):
-    with pytest.raises(ModelError, match="only the sum of the currents"):
+def test_a_point_cell_cannot_choose_among_its_attachments():
+    with pytest.raises(ModelError, match="only the sum over a whole list"):
         flattened(
-            f'<StateVariable name="v" dimension="voltage"/>'
-            f'<DerivedVariable name="x" select="{selection}" reduce="add"/>',
-            "".join(f'<Attachments name="{name}" type="basePointCurrent"/>' for name in lists),
+            '<StateVariable name="v" dimension="voltage"/>'
+            """<DerivedVariable name="x" select="synapses[kind='a']/i" reduce="add"/>""",
+            '<Attachments name="synapses" type="basePointCurrent"/>',
             how=flatten_point_cell,
             base="baseCellMembPot",
         )

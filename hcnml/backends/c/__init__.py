@@ -97,6 +97,7 @@ class CBackend(Backend):
 
     name = "c"
     summary = "vectorised C, built with the system compiler"
+    runs_links = True
     batch_width = 8  # the doubles in the widest vector
 
     def __init__(self) -> None:

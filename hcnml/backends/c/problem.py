@@ -11,6 +11,7 @@ from hcnml.backends.c.kernels import Kernel
 from hcnml.backends.c.sections import Section
 from hcnml.backends.layout import Layout
 from hcnml.model.circuit import InitialState, Value
+from hcnml.model.links import Link, link_stages
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
 from hcnml.model.traces import Samples
 
@@ -149,6 +150,7 @@ class Problem:
             Section.SOURCES: _counted(self._source_entries()),
             Section.EVENTS: _counted(self._event_entries()),
             Section.WAVEFORMS: _counted(self._waveform_entries()),
+            Section.LINKS: _counted([_counted(self._link_entries(stage)) for stage in link_stages(self.model.points)]),
             Section.PROBES: _counted(self._probe_entries()),
             Section.SETTLING: _counted([[step] for step in self.model.sampled_settling_steps()]),
             Section.INITIAL_FIELDS: [
@@ -212,6 +214,18 @@ class Problem:
             for name, samples in point.waveforms.items():
                 field = self._kernels[(point.mechanism,)].field_number(point.mechanism, name)
                 entries.append([*self._locate_point(index), field, len(samples), *samples])
+        return entries
+
+    def _link_entries(self, stage: list[Link]) -> list[list[float]]:
+        entries = []
+        for index, name in stage:
+            point = self.model.points[index]
+            field = self._kernels[(point.mechanism,)].field_number(point.mechanism, name)
+            taps = [
+                [*self._locate_tap(mechanism, exposure, instance), weight]
+                for mechanism, exposure, instance, weight in self.layout.terms(point.links[name])
+            ]
+            entries.append([*self._locate_point(index), field, *_counted(taps)])
         return entries
 
     def _probe_entries(self) -> list[list[float]]:

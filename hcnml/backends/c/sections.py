@@ -3,7 +3,7 @@
 problem.py writes them; templates/c/setup.c.j2 reads them. A run file holds the same two lists as text.
 
 Each list is a series of sections, in the order below. A section is its tag, the count of the numbers that follow, and
-those numbers. Format 1 has the same numbers without tags and counts, and lacks `settling` and the initial state.
+those numbers. Format 1 has the same numbers without tags and counts, and no `links`, `settling` or initial state.
 Run files are a stored format: a change here needs a new FORMAT, and the reader must keep reading the earlier ones.
 
 A group is either a region (the nodes that have the same channels and pools) or the instances of one point mechanism.
@@ -22,6 +22,8 @@ The structure, which all variants share:
                      For crossings of a threshold, the group is −1 and the instance is a node.
     events           n × (time, group, instance), for events that are known beforehand.
     waveforms        n × (group, instance, field, m × (sample)), with a sample for each time of the last phase.
+    links            n × (stage), each m × (group, instance, field, k × (tap, as in a probe)). The field is set to the
+                     weighted sum; hcnml/model/links.py says when.
     probes           n × (offset, m × (group, instance, field, weight)). A probe is its offset plus the weighted sum.
                      For a potential, the group is −1, the instance is a node and the field is 0.
     settling         n × (step): before these steps of the last phase but one, the probes are read too.
@@ -54,6 +56,7 @@ class Section(IntEnum):
     SOURCES = -1004
     EVENTS = -1005
     WAVEFORMS = -1006
+    LINKS = -1020
     PROBES = -1007
     SETTLING = -1008
     INITIAL_FIELDS = -1009

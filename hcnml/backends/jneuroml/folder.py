@@ -41,6 +41,10 @@ def unsupported(file: ModelFile) -> Iterator[Diagnostic]:
             yield cannot(f'draw the same random numbers for "{point.id}"', where)
         if point.mechanism.is_point_cell and model.gate_potential:
             yield cannot(f'start the states of the point cell "{point.id}" at another potential', where)
+    for recording in file.experiment.spike_recordings:
+        emitter = model.sources[model.recorded_spikes[recording.name]].point
+        if emitter is not None and model.points[emitter].id != model.cells[model.points[emitter].place.cell].type.name:
+            yield cannot(f'record the events of the input "{model.points[emitter].id}"', recording.where)
     if model.starts_steady:
         for what, where in unsettable(file):
             yield error("unsupported", f"jneuroml cannot {what}", where, "give `settle` a time")

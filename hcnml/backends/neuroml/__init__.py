@@ -22,6 +22,7 @@ class NeuromlBackend(Backend):
     summary = "self-contained NeuroML, LEMS simulations and OMV tests"
     follows_neuron = False
     simulates = False
+    runs_links = True  # It writes the components again, which say what they read.
 
     def __init__(self) -> None:
         # An export asks for these after `render`, and building a ModelFile again would take as long as writing it.

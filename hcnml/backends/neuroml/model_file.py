@@ -32,6 +32,8 @@ class ModelFile:
     def __init__(self, model: Model, name: str) -> None:
         if not isinstance(model.origin, Experiment):
             raise refusal("unsupported", "this model was not read from NeuroML", Location(model.source))
+        if tissue := model.origin.tissue:
+            raise refusal("unsupported", f"NeuroML has no spelling for a network inside {tissue.title}", tissue.at())
         self.model = model
         self.experiment = _with_values(model.origin, model)
         self.document = document = self.experiment.document

@@ -131,7 +131,13 @@ class Outputs:
                 self.columns[probe.name] = path
             else:
                 self.missing.append((probe, recording.where))
-        self.spikes = {recording.name: self._split(recording).start for recording in file.experiment.spike_recordings}
+        self.spikes = {recording.name: self._emitter(recording) for recording in file.experiment.spike_recordings}
+
+    def _emitter(self, recording: Recording) -> str:
+        """Give the LEMS path of a cell, or of the input on it whose events are recorded."""
+        start, _, _, steps = self._split(recording)
+        inputs = self.file.renamed.inputs
+        return "/".join([start, *(":".join(inputs.get(part, part) for part in step.split(":")) for step in steps)])
 
     def _split(self, recording: Recording) -> _RecordedPath:
         """Take a path apart, whether it is spelt `pop[0]/…` or `pop/0/cell/…`."""

@@ -21,6 +21,7 @@ class NumpyBackend(Backend):
 
     name = "numpy"
     summary = "the reference solver, in NumPy and SciPy"
+    runs_links = True
 
     def version(self) -> str:
         from importlib.metadata import version

@@ -9,6 +9,7 @@ from hcnml.backends.layout import Group, Layout
 from hcnml.backends.numpy.classes import MechanismClass
 from hcnml.backends.rendering import common_run_data
 from hcnml.model.circuit import Model, Probe
+from hcnml.model.links import Link, link_stages
 from hcnml.model.mechanism import POOL_IONS, Mechanism
 
 Classes = Mapping[Mechanism, MechanismClass]
@@ -37,6 +38,7 @@ def run_data(model: Model, classes: Classes) -> dict[str, Any]:
     read: set[str] = set()
     for mechanism in layout.groups:
         read |= classes[mechanism].plan.reads()
+    links = [_links(layout, stage, classes) for stage in link_stages(model.points)]
     return common_run_data(model) | {
         "nodes": _nodes(layout),
         "mechanisms": [_group(layout, group, classes[mechanism]) for mechanism, group in layout.groups.items()],
@@ -45,6 +47,7 @@ def run_data(model: Model, classes: Classes) -> dict[str, Any]:
         "sources": _sources(model, layout, instances),
         "events": events,
         "waveforms": waveforms,
+        **({"links": links} if links else {}),
         "probes": [_probe(layout, probe, classes) for probe in model.probes],
     }
 
@@ -112,3 +115,23 @@ def _probe(layout: Layout, probe: Probe, classes: Classes) -> dict[str, Any]:
         tap["instances"].append(instance)
         tap["weights"].append(weight)
     return {"name": probe.name, "offset": probe.offset, "taps": list(taps.values())}
+
+
+def _links(layout: Layout, stage: list[Link], classes: Classes) -> list[dict[str, Any]]:
+    """Describe a stage of links, gathered by the parameter that they set and by the exposure that they tap."""
+    gathered: dict[tuple[Mechanism, str], dict[tuple[Mechanism | None, str], dict[str, Any]]] = {}
+    for index, parameter in stage:
+        point = layout.model.points[index]
+        taps = gathered.setdefault((point.mechanism, parameter), {})
+        for mechanism, exposure, instance, weight in layout.terms(point.links[parameter]):
+            name = classes[mechanism].name if mechanism else None
+            empty = {"mechanism": name, "exposure": exposure, "instances": [], "weights": [], "targets": []}
+            tap: dict[str, Any] = taps.setdefault((mechanism, exposure), empty)
+            tap["instances"].append(instance)
+            tap["weights"].append(weight)
+            tap["targets"].append(layout.point_instance[index])
+    entries = []
+    for (target, parameter), taps in gathered.items():
+        owner = classes[target]
+        entries.append({"mechanism": owner.name, "parameter": owner.attribute(parameter), "taps": list(taps.values())})
+    return entries

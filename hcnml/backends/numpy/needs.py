@@ -41,6 +41,7 @@ class Needs:
         self.events = any_run_has("events") or any(source["targets"] for source in sources)
 
         self.waveforms = any_run_has("waveforms")
+        self.links = any("links" in run for run in runs)
         self.initial_state = any_run_has("initial_state")
         self.gate_potential = any_run_has("gate_potential")
         self.settling = any(len(run["phases"]) > 1 for run in runs)
