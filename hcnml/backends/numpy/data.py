@@ -125,8 +125,10 @@ def _links(layout: Layout, stage: list[Link], classes: Classes) -> list[dict[str
         taps = gathered.setdefault((point.mechanism, parameter), {})
         for mechanism, exposure, instance, weight in layout.terms(point.links[parameter]):
             name = classes[mechanism].name if mechanism else None
-            empty = {"mechanism": name, "exposure": exposure, "instances": [], "weights": [], "targets": []}
-            tap: dict[str, Any] = taps.setdefault((mechanism, exposure), empty)
+            tap = taps.setdefault(
+                (mechanism, exposure),
+                {"mechanism": name, "exposure": exposure, "instances": [], "weights": [], "targets": []},
+            )
             tap["instances"].append(instance)
             tap["weights"].append(weight)
             tap["targets"].append(layout.point_instance[index])
