@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from unicodedata import normalize
-from urllib.parse import unquote
 
-from hcnml.diagnostics import Diagnostic, Location, ModelError, error, nearest, refusal
+from hcnml.diagnostics import Diagnostic, Location, ModelError, nearest, refusal, warning
+from hcnml.lems.includes import find_in_jar, find_on_disk, hint_for_missing, is_remote
+from hcnml.lems.prototypes import with_prototypes
+from hcnml.lems.slips import read_as_jlems
 from hcnml.lems.types import TypeTable
 from hcnml.lems.units import UnitTable
 from hcnml.limits import Limits
-from hcnml.read.core_types import core_definitions, core_files
+from hcnml.read.core_types import core_definitions, core_files, example_files, jneuroml_jar
 from hcnml.read.element import Element
 from hcnml.read.formats import refuse_other_text, refuse_other_xml
-from hcnml.read.text import read_text
+from hcnml.read.hdf5 import hdf5_as_xml, is_hdf5
+from hcnml.read.text import decode, read_text
 from hcnml.read.xml import parse_xml
 
 _INCLUDES = ("include", "Include")
@@ -38,6 +39,8 @@ class Document:
     limits: Limits = Limits()  # noqa: RUF009  (it is frozen)
     tunable: frozenset[str] = frozenset()
     """Addresses that were set or are swept. They are kept tunable, instead of being folded into the equations."""
+    readings: tuple[Diagnostic, ...] = ()
+    """Warnings that say how each slip in the files was read."""
 
     @cached_property
     def units(self) -> UnitTable:
@@ -136,14 +139,23 @@ class _Reader:
         self.roots: list[Element] = []
         self.top_level: list[Element] = []
         self.problems: list[Diagnostic] = []
+        self.readings: list[Diagnostic] = []
+        self.by_name: dict[str, Path] = {}
+        """The file that each text of an include first stood for."""
 
     def document(self, root: Element, path: Path) -> Document:
         self._add_file(root, path, ())
-        return Document(tuple(self.roots), tuple(self.top_level), tuple(self.problems), self.limits)
+        types = TypeTable([*core_definitions(), *self.top_level])
+        top_level = with_prototypes(self.top_level, types, self.readings)
+        top_level = [read_as_jlems(element, types, self.readings) for element in top_level]
+        return Document(
+            tuple(self.roots), tuple(top_level), tuple(self.problems), self.limits, readings=tuple(self.readings)
+        )
 
     def root_of(self, path: Path) -> Element:
         if path not in self.parsed:
-            self.parsed[path] = self.parse(read_text(path, self.limits), path)
+            read = hdf5_as_xml if is_hdf5(path) else read_text
+            self.parsed[path] = self.parse(read(path, self.limits), path)
         return self.parsed[path]
 
     def parse(self, text: str, path: Path) -> Element:
@@ -169,44 +181,69 @@ class _Reader:
         attribute = "file" if "file" in element.attributes else "href"
         name = element.require(attribute).replace("\\", "/")
         place = element.at(attribute)
-        path = self._find(name, folder)
+        path = self._find(name, folder, place)
         if path is None:
-            if PurePosixPath(name).name not in core_files():
-                self.problems.append(self._missing(name, folder, place))
-        elif path.resolve() in including:
-            self.problems.append(error("include-cycle", f'"{name}" includes itself through this line', place))
+            return
+        if path.resolve() in including:
+            # jLEMS skips a name that it has included, but reads the opened file a second time.
+            message = f'"{name}" includes itself through this line'
+            if path.resolve() == including[0]:
+                raise refusal("include-cycle", message, place)
+            self.readings.append(warning("include-cycle", f"{message}, which is passed over", place))
         elif path.resolve() not in self.seen:
             self.limits.require("nesting", len(including), "levels of nested includes", place)
-            self._add_file(self.root_of(path), path, including)
+            if not self._repeats_namesake(name, path, place):
+                self.by_name.setdefault(name, path)
+                self._add_file(self.root_of(path), path, including)
+        self.by_name.setdefault(name, path)
 
-    def _find(self, name: str, folder: Path) -> Path | None:
-        """Find an included file on disk; None if it is not there.
-
-        An href may be %-encoded, and macOS spells accented file names in another form than editors do.
-        """
-        if _is_remote(name):
-            return None
-        spellings = [name, *(normalize(form, unquote(name)) for form in ("NFC", "NFD"))]
+    def _find(self, name: str, folder: Path, place: Location) -> Path | None:
+        """Find an included file; None if it is a core file that is not on disk. Raises ModelError."""
         # jLEMS also looks beside the main file, and published models rely on it.
-        for base in (folder, self.main_folder):
-            for spelling in spellings:
-                path = os.path.normpath(base / spelling)
-                if os.path.isfile(path):
-                    return Path(path)
-        return None
+        if path := find_on_disk(name, [folder, self.main_folder]):
+            self._compare_with_main_folder(name, path, place)
+            return path
+        if PurePosixPath(name).name in core_files():
+            return None
+        # From here on, the order is that of jLEMS.
+        other_folders = [Path(root.source.name).parent for root in reversed(self.roots)]
+        path = self.by_name.get(name) or find_on_disk(name, dict.fromkeys([Path(), *other_folders]))
+        if path is None and not is_remote(name) and (example := find_in_jar(name)):
+            path = jneuroml_jar() / example
+            self.parsed.setdefault(path, self.parse(decode(example_files()[example]), path))
+        if path is None:
+            hint = hint_for_missing(name, folder) if len(self.problems) < _MOST_HINTS else ""
+            raise refusal("missing-include", f'the included file "{name}" does not exist', place, hint)
+        message = f'"{name}" is not beside this file; as in jNeuroML, {path} is read'
+        self.readings.append(warning("include-elsewhere", message, place))
+        return path
 
-    def _missing(self, name: str, folder: Path, place: Location) -> Diagnostic:
-        hint = ""
-        if _is_remote(name):
-            hint = "hcnml fetches nothing: download the file and include it by its path"
-        elif len(self.problems) < _MOST_HINTS:
-            with suppress(OSError, ValueError):
-                path = folder / name
-                meant = nearest(path.name, [*os.listdir(path.parent), *core_files()], 0.75)
-                hint = f'did you mean "{meant}"?' if meant else ""
-        return error("missing-include", f'the included file "{name}" does not exist', place, hint)
+    def _compare_with_main_folder(self, name: str, path: Path, place: Location) -> None:
+        """Warn if jLEMS, which looks beside the opened file first, would read another text."""
+        other = find_on_disk(name, [self.main_folder])
+        if other is None or other == path or name in self.by_name:
+            return
+        with suppress(ModelError):
+            if read_text(path, self.limits).split() != read_text(other, self.limits).split():
+                message = f'"{name}" is read as {path}, but jNeuroML would read {other}, which differs'
+                self.readings.append(warning("ambiguous-include", message, place, "rename one of them"))
+
+    def _repeats_namesake(self, name: str, path: Path, place: Location) -> bool:
+        """Tell whether a file only defines again what one that was included under the same name does.
+
+        jLEMS includes each name once, whatever file it stands for.
+        """
+        earlier = self.parsed.get(self.by_name.get(name, path))
+        root = self.root_of(path)
+        if earlier is None or earlier is root or root.tagged(*_INCLUDES) or not _defined(root) <= _defined(earlier):
+            return False
+        if root.source.lines == earlier.source.lines:
+            return False
+        message = f'"{name}" was already included as {earlier.source.name}; as in jNeuroML, {path} is not read'
+        self.readings.append(warning("ambiguous-include", message, place, "rename one of them"))
+        return True
 
 
-def _is_remote(name: str) -> bool:
-    """Tell whether an include names another machine. Windows would open //host/share over the network."""
-    return "://" in name or unquote(name).replace("\\", "/").startswith("//")
+def _defined(root: Element) -> set[str]:
+    """Give the ids and names that a file defines at its top."""
+    return {element.id or element.get("name") or element.get("symbol") for element in root.children} - {""}

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from hcnml.diagnostics import refusal
+from hcnml.diagnostics import ModelError, refusal
 from hcnml.lems.document import Document
+from hcnml.lems.prototypes import unresolved_prototype
 from hcnml.lems.types import METADATA, VARIABLE_TAGS, ComponentType
 from hcnml.read.element import Element
 
@@ -96,7 +97,7 @@ def instantiate(document: Document, element: Element, component_type: ComponentT
         if depth > document.limits.nesting or count > _MOST_INSTANCES:
             raise refusal("reference-cycle", f"{element.title} contains itself, or far too much", element.at())
         if "extends" in instance.element.attributes:
-            raise refusal("unsupported", "a component cannot extend another", instance.element.at("extends"))
+            raise ModelError([unresolved_prototype(instance.element)])
         _refuse_unknown_constructs(instance.type)
         instance.children = [*_nested(document, instance), *_referenced(document, instance)]
         pending += [(child, depth + 1) for child in instance.children]

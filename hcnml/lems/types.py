@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from hcnml.diagnostics import did_you_mean, refusal
 from hcnml.read.element import Element
@@ -69,6 +70,14 @@ class TypeTable:
     def __init__(self, definitions: Iterable[Element]) -> None:
         self.definitions = {element.get("name"): element for element in definitions if element.tag == "ComponentType"}
         self._resolved: dict[str, ComponentType] = {}
+
+    @cached_property
+    def property_names(self) -> set[str]:
+        """The names that are a Property in some type."""
+        names: set[str] = set()
+        for definition in self.definitions.values():
+            names.update(element.get("name") for element in definition.tagged("Property"))
+        return names
 
     def named(self, name: str, user: Element, attribute: str | None = None) -> ComponentType:
         """Give the type called `name`; `user` is the element to blame if there is none."""

@@ -141,14 +141,23 @@ class _CableCell:
                 values[section] = value
         return values
 
-    def _everywhere(self, type_name: str, scale: float, positive: bool = True) -> tuple[Value, ...]:
+    def _everywhere(self, type_name: str, scale: float) -> tuple[Value, ...]:
         """Give a property's value in each section, refusing a section that has none."""
-        values = self._by_section(type_name, scale, positive)
+        values = self._by_section(type_name, scale, positive=True)
         if None in values:
             name = self.morphology.sections[values.index(None)].name
             message = f'{self.element.title} has no {type_name} in "{name}"'
             raise refusal("missing-property", message, self.biophysics.at())
         return tuple(value for value in values if value is not None)
+
+    def _initial_potentials(self) -> tuple[Value, ...]:
+        """Give each section's initial potential. Where none is stated, jNeuroML leaves NEURON's default."""
+        values = self._by_section("initMembPotential", 1e3)
+        if None in values:
+            part = f' in "{self.morphology.sections[values.index(None)].name}"' if any(values) else ""
+            message = f"{self.element.title} has no initMembPotential{part}; it starts at -65 mV, as in NEURON"
+            self.context.warn("no-initial-potential", message, self.biophysics.at())
+        return tuple(Value(-65.0) if value is None else value for value in values)
 
     def lower(self, start_potential: Value | None) -> LoweredCell:
         """Place the passive properties, channels and pools on the sections."""
@@ -162,7 +171,7 @@ class _CableCell:
         if start_potential:
             potentials = (start_potential,) * len(self.morphology.sections)
         else:
-            potentials = self._everywhere("initMembPotential", 1e3, positive=False)
+            potentials = self._initial_potentials()
         membrane = Membrane(self.context, self.tree, self.morphology)
         placements = membrane.placements(self._of_type(*CHANNEL_PLACEMENTS), self._of_type("species"))
         cell_type = CellType(

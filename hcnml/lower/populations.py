@@ -77,10 +77,21 @@ class Populations:
         component = member.lowered.element.id
         if steps[:1] == [component] and (match["instance"] or len(steps) > 1):
             return member, steps[1:]
-        if match["instance"] and steps and steps[0] in (other.id for other in self.context.document.components):
+        if match["instance"] and steps and self._is_stale_label(steps, member):
             self.context.warn("wrong-component", f'{member.name} is a "{component}", not a "{steps[0]}"', where)
             return member, steps[1:]
         return member, steps
+
+    def _is_stale_label(self, steps: list[str], member: Member) -> bool:
+        """Tell whether the step after `pop/0` stands where the component's id belongs, and is no part of the cell.
+
+        jNeuroML's NEURON export takes the steps of a path by their position, whatever that one says.
+        """
+        if steps[0] in (other.id for other in self.context.document.components):
+            return True
+        cell = member.lowered.element
+        parts = {name for child in cell.children for name in (child.id, child.tag)}
+        return len(steps) > 1 and steps[0].isidentifier() and steps[0] not in {*parts, *cell.attributes}
 
     def _numbered(self, population: str, number: int, where: Location) -> Member:
         if population not in self.members:

@@ -1,12 +1,11 @@
 """A LEMS <Simulation> to an Experiment."""
 
-from pathlib import PurePosixPath, PureWindowsPath
-
 from hcnml.diagnostics import Diagnostic, Location, refusal, warning
 from hcnml.lems.document import Document
 from hcnml.lems.units import whole_number
 from hcnml.lower.context import referenced_preferring
 from hcnml.lower.experiment import Experiment, Recording
+from hcnml.lower.output_paths import output_paths
 from hcnml.lower.tissue import entering_tissue
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.read.element import Element
@@ -43,8 +42,8 @@ def lems_experiment(document: Document, simulation: Element) -> Experiment:
     recordings: dict[str, Recording] = {}
     spikes: dict[str, Recording] = {}
     files: dict[str, OutputFile] = {}
-    for element in types.children(simulation, "OutputFile", "EventOutputFile"):
-        path = _output_path(element)
+    paths, warnings = output_paths(types.children(simulation, "OutputFile", "EventOutputFile"))
+    for element, path in paths.items():
         if types.is_a(element, "OutputFile"):
             columns = _record(types.children(element, "OutputColumn"), "quantity", recordings)
             file = OutputFile(path, columns)
@@ -66,7 +65,7 @@ def lems_experiment(document: Document, simulation: Element) -> Experiment:
         spike_recordings=tuple(spikes.values()),
         files=tuple(files.values()),
         seed=whole_number(simulation, "seed", 0),
-        warnings=tuple(map(_other_method, types.children(simulation, "Meta"))),
+        warnings=(*warnings, *map(_other_method, types.children(simulation, "Meta"))),
     )
     return entering_tissue(experiment)
 
@@ -92,15 +91,3 @@ def _check_events(file: Element, selections: list[Element]) -> None:
             raise refusal("unsupported", 'only the event port "spike" can be recorded', selection.at("eventPort"))
         if any(character.isspace() for character in selection.id):
             raise refusal("bad-id", "an event id cannot hold white space", selection.at("id"))
-
-
-def _output_path(element: Element) -> str:
-    """Read an output's file name, refusing one that leaves the output folder.
-
-    The `path` attribute is passed over, as in jNeuroML's NEURON export.
-    """
-    name = element.require("fileName").replace("\\", "/")
-    path = PurePosixPath(name)
-    if path.is_absolute() or PureWindowsPath(name).drive or ".." in path.parts or not path.name:
-        raise refusal("unsafe-path", f'"{name}" is no file inside the output folder', element.at("fileName"))
-    return str(path)

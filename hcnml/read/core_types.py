@@ -36,6 +36,17 @@ def core_files() -> dict[str, Element]:
     return roots
 
 
+@cache
+def example_files() -> dict[str, bytes]:
+    """Give the examples in the jar, which jNeuroML lets a model include, by their paths in it."""
+    return read_folder(jneuroml_jar(), "examples/") | read_folder(jneuroml_jar(), "LEMSexamples/")
+
+
+def is_in_jar(source: SourceFile) -> bool:
+    """Tell whether a file is one of the jar's examples, and so is not on disk."""
+    return Path(source.name).is_relative_to(jneuroml_jar())
+
+
 def is_core(element: Element) -> bool:
     """Tell whether an element is written in a core file: pyNeuroML's, or the copy that some models bring along."""
     return _is_core_file(element.source)

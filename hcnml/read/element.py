@@ -144,6 +144,10 @@ class Element:
         for number in range(self.line, last_line + 1):
             text = lines[number - 1]
             match = pattern.search(text, self.column if number == self.line else 0)
+            # No value holds a "<", so one starts the next tag. An inherited attribute is not in this one.
+            first = self.column + 1 if number == self.line else 0
+            if lines[self.line - 1].startswith("<", self.column) and "<" in text[first : match and match.start()]:
+                return None
             if match is None:
                 continue
             written = match[2]

@@ -7,7 +7,7 @@ from hcnml.read.element import Element
 
 _UNPACK = "unpack it and give the model file inside"
 _BINARY = {
-    b"\x89HDF\r\n\x1a\n": ("an HDF5 file", "convert it to XML with libNeuroML or pyNeuroML"),
+    b"\x89HDF\r\n\x1a\n": ("an HDF5 file", "only a NeuroML network is read from HDF5"),
     b"PK\x03\x04": ("a zip archive", _UNPACK),
     b"\x1f\x8b": ("a gzip archive", _UNPACK),
     b"%PDF": ("a PDF file", ""),

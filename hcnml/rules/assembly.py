@@ -91,7 +91,9 @@ class _Assembly:
         own = {key: value for key, value in wiring.attributes.items() if not key.lower().endswith("population")}
         if not self.sound.holds(replace(wiring, attributes=own, children=[])):
             return []
-        return [replace(wiring, children=[item for item in wiring.children if self.sound.holds(item)])]
+        items = [item for item in wiring.children if self.sound.holds(item)]
+        # A copy has no address in its parent, which a lone connection needs for its weight and delay.
+        return [wiring if items == wiring.children else replace(wiring, children=items)]
 
     def _cell(self, cell: Element) -> LoweredCell:
         if cell not in self._cells:

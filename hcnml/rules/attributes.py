@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from hcnml.diagnostics import did_you_mean, nearest
+from hcnml.lems.prototypes import unresolved_prototype
 from hcnml.lems.types import ComponentType
 from hcnml.lems.units import QUANTITY
 from hcnml.read.core_types import is_core
@@ -19,7 +20,8 @@ def check_component_attributes(findings: Findings, element: Element, component_t
     unknown = [name for name in element.attributes if name not in known.allowed]
     for name in unknown:
         if name == "extends":
-            findings.error("unsupported", "a component that extends another is not supported", element.at_name(name))
+            # It is only left on a component whose prototype could not be followed.
+            findings.add(unresolved_prototype(element))
             findings.misspelt.add(element)
         elif name in SPARE_ATTRIBUTES.get(element.tag, ()):
             findings.warn("no-effect", f'a {component_type.name} does not use "{name}"', element.at_name(name))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from hcnml.diagnostics import ModelError, did_you_mean, nearest, refusal
 from hcnml.lems.document import Document
+from hcnml.lems.prototypes import unresolved_prototype
 from hcnml.lems.types import METADATA, VARIABLE_TAGS, ComponentType
 from hcnml.lower.sections import DIVISIONS
 from hcnml.read.element import Element
@@ -55,7 +56,9 @@ def read_component(findings: Findings, document: Document, element: Element) -> 
     with findings.collecting(element, "type"):
         top = Part(element, _refined(document, element, _top_level_type(document, element)))
         if top.type.is_a(*schema.NESTED_ONLY):
-            raise refusal("misplaced-element", f"{element.title} does nothing at the top of a file", element.at())
+            message = f"{element.title} does nothing at the top of a file, so it is passed over, as in jNeuroML"
+            findings.warn("misplaced-element", message, element.at())
+            return None
         for part in top.descendants():
             if not part.type.is_a(*schema.UNCHECKED_TYPES):
                 _read_part(findings, document, part)
@@ -84,7 +87,7 @@ def _require_type(element: Element) -> None:
             message = f'{element.tag} has no attribute "{name}"'
             raise refusal("unknown-attribute", message, element.at_name(name), 'did you mean "type"?')
     if "extends" in element.attributes:
-        raise refusal("unsupported", "a component that extends another is not supported", element.at_name("extends"))
+        raise ModelError([unresolved_prototype(element)])
     raise refusal("missing-attribute", f'{element.title} needs the attribute "type"', element.at())
 
 

@@ -1,70 +1,18 @@
-"""The grammar of LEMS itself: which elements and attributes a ComponentType, a Unit and their like may have."""
+"""Definitions of types, units and constants, held to the grammar of LEMS."""
 
 from collections.abc import Collection
-from typing import NamedTuple
 
 from hcnml.diagnostics import did_you_mean
 from hcnml.lems.document import Document
+from hcnml.lems.grammar import GRAMMAR, ONLY_IN_JLEMS, Syntax
 from hcnml.lems.types import METADATA, VALUE_TAGS, VARIABLE_TAGS
 from hcnml.lems.units import UnitTable, plain_number
 from hcnml.lower.reuse import DEFINITION_TAGS
 from hcnml.read.element import Element
 from hcnml.rules.attributes import check_text, report_missing, report_unknown
 from hcnml.rules.findings import Findings
-from hcnml.symbolic.dimensions import BASES, NONE, TIME, VOLTAGE, Dimension
+from hcnml.symbolic.dimensions import NONE, TIME, VOLTAGE, Dimension
 
-
-class _Syntax(NamedTuple):
-    """The attributes and the children that one tag may have, each as names with spaces between."""
-
-    required: str = ""
-    optional: str = ""
-    children: str = ""
-
-
-_DECLARATIONS = (
-    "Parameter DerivedParameter IndexParameter Constant Property Fixed Exposure Requirement InstanceRequirement "
-    "ComponentRequirement ComponentReference ComponentTypeReference Child Children Attachments Link Path Text EventPort"
-)
-_HANDLER = "StateAssignment EventOut Transition"
-_GRAMMAR = {
-    "Target": _Syntax("component", "reportFile timesFile"),
-    "Dimension": _Syntax("name", " ".join(BASES)),
-    "Unit": _Syntax("symbol dimension", "name power scale offset"),
-    "ComponentType": _Syntax(
-        "name", "extends", f"{_DECLARATIONS} Dynamics Structure Simulation Collection PairCollection Geometry About"
-    ),
-    **dict.fromkeys(("Parameter", "IndexParameter", "Exposure", "Requirement"), _Syntax("name", "dimension")),
-    **dict.fromkeys(("Path", "Text", "ComponentRequirement", "ComponentTypeReference"), _Syntax("name")),
-    **dict.fromkeys(
-        ("Child", "Children", "Attachments", "Link", "InstanceRequirement"), _Syntax("name", "type min max")
-    ),
-    "ComponentReference": _Syntax("name", "type local required"),
-    "DerivedParameter": _Syntax("name", "dimension value select"),
-    "Constant": _Syntax("name value", "dimension symbol"),
-    "Property": _Syntax("name", "dimension defaultValue"),
-    "Fixed": _Syntax("parameter value"),
-    "EventPort": _Syntax("name direction"),
-    "Dynamics": _Syntax(
-        "", "simultaneous", f"{' '.join(VARIABLE_TAGS)} TimeDerivative OnStart OnEvent OnCondition Regime KineticScheme"
-    ),
-    "StateVariable": _Syntax("name", "dimension exposure"),
-    "DerivedVariable": _Syntax("name", "dimension exposure value select reduce required"),
-    "ConditionalDerivedVariable": _Syntax("name", "dimension exposure", "Case"),
-    "Case": _Syntax("value", "condition"),
-    "TimeDerivative": _Syntax("variable value"),
-    "StateAssignment": _Syntax("variable value"),
-    "OnStart": _Syntax("", "", _HANDLER),
-    "OnEntry": _Syntax("", "", _HANDLER),
-    "OnEvent": _Syntax("port", "", _HANDLER),
-    "OnCondition": _Syntax("test", "", _HANDLER),
-    "EventOut": _Syntax("port"),
-    "Transition": _Syntax("regime"),
-    "Regime": _Syntax("name", "initial", f"{' '.join(VARIABLE_TAGS)} TimeDerivative OnEntry OnEvent OnCondition"),
-    "KineticScheme": _Syntax(
-        "nodes edges stateVariable edgeSource edgeTarget forwardRate reverseRate", "name dependency step"
-    ),
-}
 _CHOICES = {
     "direction": ("in", "out"),
     "reduce": ("add", "multiply"),
@@ -78,13 +26,13 @@ def check_definition(findings: Findings, document: Document, definition: Element
     pending = [definition]
     while pending:
         element = pending.pop()
-        syntax = _GRAMMAR[element.tag]
+        syntax = GRAMMAR[element.tag]
         _check_attributes(findings, element, syntax)
         with findings.collecting(element, "dimension"):
             _check_values(findings, document, element)
         allowed = syntax.children.split()
         for child in reversed(element.children):
-            if child.tag in allowed and child.tag in _GRAMMAR:
+            if child.tag in allowed and child.tag in GRAMMAR:
                 pending.append(child)
             elif child.tag not in allowed and child.tag not in METADATA:
                 _report_child(findings, element, child, allowed)
@@ -92,7 +40,7 @@ def check_definition(findings: Findings, document: Document, definition: Element
         _check_names(findings, definition)
 
 
-def _check_attributes(findings: Findings, element: Element, syntax: _Syntax) -> None:
+def _check_attributes(findings: Findings, element: Element, syntax: Syntax) -> None:
     required = syntax.required.split()
     allowed = [*required, *syntax.optional.split(), "description"]
     for name, text in element.attributes.items():
@@ -140,11 +88,10 @@ def _check_constant(findings: Findings, units: UnitTable, constant: Element, dim
 
 
 def _report_child(findings: Findings, parent: Element, child: Element, allowed: Collection[str]) -> None:
+    """Report a child that was not passed over on reading: it is misspelt, or jLEMS would act on it."""
     findings.misspelt.add(parent)
-    if child.tag in _GRAMMAR:
-        places = [f"<{tag}>" for tag, syntax in _GRAMMAR.items() if child.tag in syntax.children.split()]
-        hint = f"it belongs in {' or '.join(places)}" if places else ""
-        findings.error("misplaced-element", f"<{parent.tag}> cannot hold a <{child.tag}>", child.at(), hint)
+    if child.tag in ONLY_IN_JLEMS.get(parent.tag, ()):
+        findings.error("unsupported", f"<{child.tag}> in <{parent.tag}> is not supported", child.at())
     else:
         hint = did_you_mean(child.tag, allowed)
         findings.error("unknown-element", f"<{parent.tag}> has no <{child.tag}>", child.at(), hint)

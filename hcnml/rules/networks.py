@@ -102,9 +102,10 @@ class NetworkCheck:
             paths += [item.element.get(cell) for cell in cells if cell in item.element.attributes]
         matches = [CELL_PATH.fullmatch(path) for path in paths]
         is_unused = all(match and match["population"] != name for match in matches)
-        if is_unused and not nearest(name, self.populations):
-            message = f'no population is named "{name}"'
-            self.findings.warn("wrong-population", message, holder.element.at(attribute), "the paths are followed")
+        if is_unused:
+            message = f'no population is named "{name}"; as in jLEMS, the paths are followed'
+            hint = did_you_mean(name, self.populations)
+            self.findings.warn("wrong-population", message, holder.element.at(attribute), hint)
         else:
             self._population(name, holder.element, attribute)
 

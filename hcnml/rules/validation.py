@@ -80,10 +80,10 @@ class Validation:
         That is any unknown name, except a near miss of one that is here.
         """
         document, findings = self.document, self.findings
-        for problem in document.problems:
+        for problem in (*document.problems, *document.readings):
             findings.add(problem)
         has_unread_include = any({"href", "file"} & element.attributes.keys() for element in document.components)
-        if document.problems or has_unread_include:
+        if any(problem.severity == "error" for problem in document.problems) or has_unread_include:
             known = {*document.types.definitions, *document.units.dimensions}
             known.update(element.id for element in document.components)
             names: set[str] = set()

@@ -11,7 +11,11 @@ from typing import Any
 
 from hcnml.backends.base import Backend
 from hcnml.backends.cache import write_files
+from hcnml.lems.document import Document
 from hcnml.limits import Limits
+from hcnml.read.core_types import is_in_jar
+from hcnml.read.element import SourceFile
+from hcnml.read.hdf5 import is_hdf5
 from hcnml.read.text import read_text
 from hcnml.resources import VERSION
 from hcnml.study.changes import Change
@@ -118,21 +122,27 @@ def digest(text: str) -> str:
 
 
 def _name_from(root: str, path: str) -> str:
-    return Path(os.path.relpath(path, root)).as_posix()
+    name = Path(os.path.relpath(path, root)).as_posix()
+    # An HDF5 network travels as the XML that it was read as.
+    return f"{name}.nml" if is_hdf5(Path(path)) else name
+
+
+def _files_on_disk(document: Document) -> list[SourceFile]:
+    return [root.source for root in document.roots if not is_in_jar(root.source)]
 
 
 def _model_texts(study: Study, limits: Limits) -> dict[str, str]:
     """Give the text of the study's file, of its models and of all that they name, by path."""
     texts = {}
     for document in study.documents:
-        for source in (root.source for root in document.roots):
+        for source in _files_on_disk(document):
             # What is not XML, such as an SWC file, may have been converted on reading.
             is_converted = _is_converted(source.name)
             texts[source.name] = read_text(Path(source.name), limits) if is_converted else "\n".join(source.lines)
     if study.path.suffix.lower() == ".toml":
         texts[str(study.path)] = read_text(study.path, limits)
         for name in _texts(tomllib.loads(texts[str(study.path)])):
-            if os.path.isfile(path := study.path.parent / name):
+            if os.path.isfile(path := study.path.parent / name) and not is_hdf5(path):
                 texts.setdefault(str(path), read_text(path, limits))
     return texts
 
@@ -141,14 +151,16 @@ def _links(study: Study, texts: Mapping[str, str], names: Mapping[str, str]) -> 
     """Find the files that each file names. `texts` and `names` are by path."""
     known = {os.path.realpath(path): name for path, name in names.items()}
     known |= {os.path.abspath(path): name for path, name in names.items()}
-    # An include is also looked for beside the main file of its model.
-    holders = {(str(study.path), str(study.path))} if str(study.path) in texts else set()
+    holders: set[tuple[str, tuple[str, ...]]] = {(str(study.path), ())} if str(study.path) in texts else set()
     for document in study.documents:
-        holders |= {(root.source.name, document.roots[0].source.name) for root in document.roots}
+        # An include is also looked for beside the main file, in the current folder and beside the other files.
+        paths = [source.name for source in _files_on_disk(document)]
+        folders = tuple(dict.fromkeys([os.path.dirname(paths[0]), "", *map(os.path.dirname, reversed(paths))]))
+        holders |= {(path, folders) for path in paths}
     targets: dict[tuple[str, str], set[str]] = {}
-    for path, main in holders:
+    for path, folders in holders:
         for written, link in possible_links(path, texts[path]):
-            if target := find_target(link, [os.path.dirname(path), os.path.dirname(main)], known):
+            if target := find_target(link, [os.path.dirname(path), *folders], known):
                 targets.setdefault((names[path], written), set()).add(target)
     links: dict[str, dict[str, str]] = {}
     for (name, written), found in targets.items():
@@ -159,7 +171,7 @@ def _links(study: Study, texts: Mapping[str, str], names: Mapping[str, str]) -> 
 
 
 def _is_converted(name: str) -> bool:
-    return Path(name).suffix.lower() not in (".nml", ".xml") and os.path.isfile(name)
+    return Path(name).suffix.lower() not in (".nml", ".xml") and os.path.isfile(name) and not is_hdf5(Path(name))
 
 
 def _texts(value: object) -> Iterator[str]:

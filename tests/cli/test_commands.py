@@ -36,9 +36,10 @@ def test_wrong_usage_is_status_2_with_a_suggestion(arguments, said):
 @pytest.mark.parametrize("name", ["../out.dat", "/tmp/out.dat", "C:\\out.dat"])
 def test_a_model_cannot_write_outside_the_folder(simulation, tmp_path, name):
     simulation.write_text(simulation.read_text().replace('"out.dat"', f'"{name}"'))
-    result = invoke("run", simulation, "-o", tmp_path / "out")
-    assert result.exit_code == 1
-    assert "error[unsafe-path]" in result.stderr
+    result = invoke("run", simulation, "--backend", "numpy", "-o", tmp_path / "out")
+    assert result.exit_code == 0
+    assert "warning[unsafe-path]" in result.stderr
+    assert list(tmp_path.rglob("out.dat")) == [tmp_path / "out" / "out.dat"]
 
 
 def test_without_compilers_they_are_named_and_numpy_still_runs(simulation, tmp_path):

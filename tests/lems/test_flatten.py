@@ -73,7 +73,7 @@ def test_of_two_variables_with_one_exposure_its_namesake_counts():
         ('<DerivedVariable name="x" value="random(1)"/>', "unsupported"),
         ('<DerivedVariable name="x" value="nothing"/>', "undefined-symbol"),
         ('<DerivedVariable name="i" exposure="i" value="1 / 0"/>', "not-finite"),
-        ("<Solver/>", "unsupported"),
+        ("<Super/>", "unsupported"),
     ],
 )
 def test_refusals(dynamics, code):

@@ -60,7 +60,7 @@ def test_placements_and_their_ions(tmp_path, densities, inside, placed, warnings
         (cell(), '<explicitInput target="pop[0]" input="gap"/>', "pop[0]/v", "reads a peer"),
         (cell(), '<synapticConnection from="pop[0]" to="pop[0]" synapse="gap"/>', "pop[0]/v", "reads a peer"),
         (
-            cell(PASSIVE.replace('"leak"', '"more"')) + '<ionChannelHH id="more" extends="kdr"/>',
+            cell(PASSIVE.replace('"leak"', '"more"')) + '<ionChannelHH id="more" extends="nothing"/>',
             "",
             "pop[0]/v",
             "extend",

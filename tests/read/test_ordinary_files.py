@@ -90,7 +90,7 @@ def test_spellings_of_an_included_path(tmp_path, href, form):
         (MODEL.replace(".lt.", "<").encode(), "xml-syntax", ".lt."),
         (MODEL.replace('"leak"', "“leak”").encode(), "xml-syntax", "straight quotes"),
         (MODEL.replace("  <cell", "<<<<<<< HEAD\n<cell").encode(), "xml-syntax", "merge conflict"),
-        (b"\x89HDF\r\n\x1a\n\0\0", "wrong-format", "HDF5"),
+        (b"\x89HDF\r\n\x1a\n\0\0", "bad-hdf5", "HDF5"),
         (gzip.compress(b"<neuroml/>"), "wrong-format", "gzip"),
         (b"PK\x03\x04\0", "wrong-format", "zip"),
         (b"version https://git-lfs.github.com/spec/v1\n", "wrong-format", "Git LFS"),

@@ -89,7 +89,22 @@ def settled(tau, step, **options):
     return lambda folder: said(hcnml.simulate, hcn_study(folder, tau, settling, **options), "numpy")
 
 
+def namesakes(folder):
+    (folder / "parts").mkdir()
+    write_neuroml(folder / "leak.nml", LEAK.replace("10pS", "20pS"))
+    write_neuroml(folder / "parts" / "leak.nml", LEAK)
+    write_neuroml(folder / "parts" / "cell.nml", '<include href="leak.nml"/>' + cell())
+    return hcnml.validate(write_neuroml(folder / "main.nml", '<include href="parts/cell.nml"/>'))
+
+
+def damaged_hdf5(folder):
+    (folder / "net.nml.h5").write_bytes(b"\x89HDF\r\n\x1a\n\0\0")
+    return hcnml.validate(folder / "net.nml.h5")
+
+
 SCENES = {
+    "ambiguous-include": namesakes,
+    "bad-hdf5": damaged_hdf5,
     "unreadable-file": folder_in_place_of_a_file,
     "empty-file": lambda folder: validate_model(folder, " \n"),
     "too-many-errors": model('<member segment="0"/>', '<member segment="99"/>\n' * 300),
