@@ -2,13 +2,16 @@
 
 from tests.support import LEAK, cell, write_simulation
 
+NEVER_FIRES = '<OnCondition test="NA .lt. 0"><EventOut port="spike"/></OnCondition>'
+"""jLEMS connects only cells that could emit a spike."""
+
 
 def cell_type(name, dynamics, declarations="", lists=("synapses",)):
     attachments = "".join(f'<Attachments name="{one}" type="basePointCurrent"/>' for one in lists)
     return f"""<ComponentType name="{name}" extends="baseCell">{attachments}{declarations}
 <Constant name="LAG" dimension="time" value="5ms"/><Constant name="NA" dimension="current" value="1nA"/>
 <Constant name="MV" dimension="voltage" value="1mV"/>
-<Dynamics>{dynamics}</Dynamics></ComponentType>"""
+<EventPort name="spike" direction="out"/><Dynamics>{dynamics}{NEVER_FIRES}</Dynamics></ComponentType>"""
 
 
 def synapse_type(name, current, dynamics, declarations=""):
@@ -124,10 +127,36 @@ CABLE_WIRING = (
     + coupled("timed", "pop", "byRate", 0.001)
 )
 
+RESET = """<OnCondition test="v .gt. 0.2 * MV">
+<StateAssignment variable="v" value="0"/><EventOut port="spike"/></OnCondition>"""
+SPIKING_COMPONENTS = "\n".join(
+    [
+        cell_type(
+            "firing",
+            total() + state("v", "(tanh(total / NA) * MV - v) / LAG", None, "voltage") + derived("r", "v / MV") + RESET,
+            VOLTAGE + exposed("r"),
+        ),
+        cell_type(
+            "summing",
+            total("g", "synapses[*]/g", "conductance") + state("v", "g * MV * MV / NA / LAG", None, "voltage"),
+            VOLTAGE,
+        ),
+        '<firing id="firing1"/><summing id="summing1"/>',
+        '<expOneSynapse id="fast" gbase="1uS" erev="50mV" tauDecay="1ms"/>',
+    ]
+)
+SPIKING_WIRING = (
+    populations(f="firing1", sum="summing1", echo="relay1")
+    + driven("f")
+    + coupled("f", "echo", "byRate")
+    + '<synapticConnection from="f[0]" to="sum[0]" synapse="fast"/>'
+)
+
 
 def write_network(folder, with_cable=True):
-    """The network, and unless jLEMS is to run it, a cell with a morphology that reads it and is read."""
+    """The network, and unless jLEMS is to run it, a cell with a morphology and some that exchange spikes."""
     if not with_cable:
         return write_simulation(folder, COMPONENTS, WIRING, RECORDED, "10ms", "0.005ms")
-    recorded = (*RECORDED, "pop[0]/v", "pop[0]/caConc", "sensor[0]/r")
-    return write_simulation(folder, COMPONENTS + CABLE_COMPONENTS, WIRING + CABLE_WIRING, recorded, "10ms", "0.005ms")
+    recorded = (*RECORDED, "pop[0]/v", "pop[0]/caConc", "sensor[0]/r", "f[0]/v", "echo[0]/r", "sum[0]/v")
+    body, wiring = COMPONENTS + CABLE_COMPONENTS + SPIKING_COMPONENTS, WIRING + CABLE_WIRING + SPIKING_WIRING
+    return write_simulation(folder, body, wiring, recorded, "10ms", "0.005ms")

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 from dataclasses import replace
 from functools import cache
 
@@ -11,6 +12,7 @@ from scipy.integrate import solve_ivp
 
 import hcnml
 from hcnml.backends import get_backend
+from hcnml.backends.neuron import compile_mod_files
 from hcnml.backends.numpy import NumpyBackend
 from hcnml.diagnostics import ModelError
 from hcnml.read.core_types import jneuroml_jar
@@ -37,14 +39,7 @@ STEP_ERROR = 1e-3
 @pytest.fixture(scope="module")
 def traces_on(tmp_path_factory):
     path = write_network(tmp_path_factory.mktemp("rates"))
-
-    @cache
-    def run(backend):
-        if not get_backend(backend).runs_links:
-            pytest.skip(f"{backend} refuses links")
-        return hcnml.simulate(path, backend)
-
-    return run
+    return cache(lambda backend: hcnml.simulate(path, backend))
 
 
 def sigmoid(x):
@@ -91,6 +86,18 @@ def test_a_cell_with_a_morphology_reads_and_is_read(traces_on, backend):
     assert traces["pop[0]/v"] * 1e3 == pytest.approx(expected, abs=2e-3)
 
 
+def test_links_follow_resets_and_events(traces_on, backend):
+    traces = traces_on(backend)
+    time, v = traces.time * 1e3, traces["f[0]/v"] * 1e3
+    spikes = time[1:][np.diff(v) < 0]
+    period = -5 * np.log(1 - 0.2 / np.tanh(0.5))
+    assert np.diff(spikes, prepend=0) == pytest.approx([period] * 3, abs=0.01)
+    assert traces["echo[0]/r"] == pytest.approx(2 * v, rel=1e-9)
+    # The cell integrates the conductance; the synapse's current does not charge it.
+    expected = sum(np.where(time > spike, 1 - np.exp(spike - time), 0) for spike in spikes) / 5
+    assert traces["sum[0]/v"] * 1e3 == pytest.approx(expected, abs=2e-3)
+
+
 def test_backends_agree_to_rounding(traces_on, backend):
     for path, values in traces_on("numpy").columns.items():
         assert traces_on(backend)[path] == pytest.approx(values, rel=1e-9, abs=1e-13), path
@@ -103,9 +110,9 @@ def test_jlems_agrees(traces_on, tmp_path):
     subprocess.run(["java", "-jar", jneuroml_jar(), path.name, "-nogui"], cwd=tmp_path, check=True, capture_output=True)
     columns = np.loadtxt(tmp_path / "out.dat").T[1:]
     for name, theirs in zip(RECORDED, columns, strict=True):
-        # jLEMS's derived variables reach their values only after the first steps.
-        difference = np.abs(traces_on("numpy")[name] - theirs)[10:]
-        assert difference.max() < 10 * STEP_ERROR * np.abs(theirs).max(), name
+        # Each side has its own error of the step.
+        difference = np.abs(traces_on("numpy")[name] - theirs)
+        assert difference.max() < 2 * STEP_ERROR * np.abs(theirs).max(), name
 
 
 def pair(folder):
@@ -120,6 +127,36 @@ def test_variants_side_by_side_keep_their_own_links(tmp_path):
     for one, other in zip(batch, singly, strict=True):
         assert one["i[0]/r"] == pytest.approx(other["i[0]/r"], rel=1e-9)
     assert batch[0]["i[0]/r"][-1] < batch[1]["i[0]/r"][-1] < batch[2]["i[0]/r"][-1]
+
+
+IN_NEURON = """
+import run
+from neuron import h
+simulation = run.Simulation(*run.load_runs().values())
+first, second = (simulation.run()[0] for _ in range(2))
+print("repeats", (first == second).all())
+for switch in (h.CVode().active, lambda on: h.ParallelContext().nthread(1 + on)):
+    try:
+        switch(1)
+        h.finitialize()
+        h.fadvance()
+        print("ran")
+    except RuntimeError:
+        switch(0)
+"""
+
+
+@pytest.mark.ci
+def test_neuron_starts_links_afresh_and_stops_under_cvode_or_threads(tmp_path):
+    require_backends("neuron")
+    wiring = populations(e="unit", k="unit") + coupled("e", "k", "filtered")
+    hcnml.export(write_simulation(tmp_path, COMPONENTS, wiring, ("k[0]/r",), "1ms"), "neuron", tmp_path / "out")
+    compile_mod_files(tmp_path / "out")
+    result = subprocess.run([sys.executable, "-c", IN_NEURON], cwd=tmp_path / "out", capture_output=True, text=True)
+    assert "repeats True" in result.stdout, result.stderr
+    assert "ran" not in result.stdout.split()
+    assert "hcnml_links cannot be used with CVODE" in result.stderr
+    assert "hcnml_links cannot be used with threads" in result.stderr
 
 
 @pytest.mark.parametrize(

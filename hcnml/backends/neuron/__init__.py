@@ -15,6 +15,7 @@ from hcnml.backends.base import LARGEST_POTENTIAL, Backend, Program
 from hcnml.backends.cache import cached_build
 from hcnml.backends.neuron.data import RunData
 from hcnml.backends.neuron.hoc import Templates
+from hcnml.backends.neuron.links import DRIVER, driver_files, linked_mechanisms
 from hcnml.backends.neuron.modfile import ModFile
 from hcnml.backends.neuron.usage import electrodes, reversal_sources
 from hcnml.backends.nmodl import parameter_defaults, suffixes
@@ -34,6 +35,8 @@ class NeuronBackend(Backend):
 
     name = "neuron"
     summary = "NEURON, through mod files and hoc templates"
+
+    runs_links = True
 
     _prefix = ""
 
@@ -76,17 +79,22 @@ class NeuronBackend(Backend):
         texts = {name: text for name, text in files.items() if name.startswith("mod/")}
         # The library links to the NEURON that built it, so that one's place is part of the key.
         tools = f"{self.version()} {find_program('nrnivmodl')} {platform.machine()}"
-        key = {mod.suffix: mod.essence for mod in mods.values()}
+        key = {mod.suffix: mod.essence for mod in mods.values()} | driver_files(models.values(), self._prefix)
         folder = cached_build("neuron", texts, tools, compile_mod_files, key) if mods else Path()
         return ScriptProgram(models, files, ["run.py", "--mechanisms", str(folder)], "NEURON")
 
     def _files(self, models: Mapping[str, Model], mods: Mapping[Mechanism, ModFile]) -> dict[str, str]:
         templates = Templates(mods, self._prefix)
         runs = {name: RunData(model, mods, templates).entry() for name, model in models.items()}
+        driver = driver_files(models.values(), self._prefix)
         script = render(
-            "neuron/run.py.j2", source=sources(models), mods=mods.values(), largest_potential=LARGEST_POTENTIAL
+            "neuron/run.py.j2",
+            source=sources(models),
+            mods=mods.values(),
+            largest_potential=LARGEST_POTENTIAL,
+            link_driver=self._prefix + DRIVER if driver else "",
         )
-        files = {f"mod/{mod.suffix}.mod": mod.text() for mod in mods.values()}
+        files = {f"mod/{mod.suffix}.mod": mod.text() for mod in mods.values()} | driver
         return files | templates.files | {"run.py": script, "runs.json": runs_json(runs)}
 
 
@@ -108,4 +116,6 @@ def _mod_files(models: list[Model], prefix: str) -> dict[Mechanism, ModFile]:
         mods[mechanism] = ModFile(
             plans[mechanism], prefix + suffix, defaults[mechanism], reversal, mechanism in injected
         )
+    for mechanism in linked_mechanisms(models):
+        mods[mechanism].is_linked = True
     return mods

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hcnml.backends.neuron.hoc import Templates
+from hcnml.backends.neuron.links import link_data
 from hcnml.backends.neuron.modfile import ModFile
 from hcnml.backends.neuron.usage import own_points
 from hcnml.backends.neuron.variables import VOLTAGE_POINTER
@@ -38,6 +39,7 @@ class RunData:
                 link for link in model.connections if self.mods[model.points[link.target].mechanism].on_event
             ],
             "initial_state": self._initial_state(),
+            **link_data(model, self.mods, self._tap),
             "probes": [
                 {"name": probe.name, "offset": probe.offset, "taps": [self._tap(tap) for tap in probe.taps]}
                 for probe in model.probes

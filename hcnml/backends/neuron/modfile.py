@@ -43,6 +43,9 @@ class Ion(NamedTuple):
 class ModFile:
     """What templates/neuron/mechanism.mod.j2 prints for one mechanism."""
 
+    is_linked = False
+    """Whether it has links or is tapped by one; see links.py. Set it before the text is asked for."""
+
     def __init__(
         self, plan: Plan, suffix: str, defaults: dict[str, float], reversal: Reversal, is_electrode: bool
     ) -> None:

@@ -42,7 +42,8 @@ def ion_reversals(model: Model, cell_type: CellType, ion: str) -> dict[int, floa
 def _uses_concentrations(mechanism: Mechanism, ion: str) -> bool:
     if mechanism.role == "pool" and mechanism.ion == ion:
         return True
-    return bool(symbols(*mechanism.expressions()) & {f"{ion}i", f"{ion}o"})
+    exposed = [exposure.value for exposure in mechanism.exposures.values()] if mechanism.role == "point" else []
+    return bool(symbols(*mechanism.expressions(), *exposed) & {f"{ion}i", f"{ion}o"})
 
 
 def reversal_sources(models: Iterable[Model]) -> dict[Mechanism, Reversal]:

@@ -14,7 +14,7 @@ VOLTAGE_POINTER = "v_membrane"
 
 _OWN_NAMES = (
     *("states", "rates", "currents", "conditions", "observe", "finish_step", "outward", "spikes_sent", "strength"),
-    *("set_constants", "set_states", "set_concentrations", "argument", VOLTAGE_POINTER),
+    *("set_constants", "set_states", "set_concentrations", "argument", VOLTAGE_POINTER, "observe_at"),
 )
 """Names that the template spells out. A longer list would rename variables that scripts use: see `ModFile.own`."""
 _WORD = re.compile(r"\b[A-Za-z]\w*")
