@@ -24,14 +24,16 @@ GRAMMAR = {
     "Dimension": Syntax("name", " ".join(BASES)),
     "Unit": Syntax("symbol dimension", "name power scale offset"),
     "ComponentType": Syntax(
-        "name", "extends", f"{_DECLARATIONS} Dynamics Structure Simulation Collection PairCollection Geometry About"
+        "name",
+        "extends standalone",
+        f"{_DECLARATIONS} Dynamics Structure Simulation Collection PairCollection Geometry About",
     ),
     **dict.fromkeys(("Parameter", "IndexParameter", "Exposure", "Requirement"), Syntax("name", "dimension")),
     **dict.fromkeys(("Path", "Text", "ComponentRequirement", "ComponentTypeReference"), Syntax("name")),
     **dict.fromkeys(
         ("Child", "Children", "Attachments", "Link", "InstanceRequirement"), Syntax("name", "type min max")
     ),
-    "ComponentReference": Syntax("name", "type local required"),
+    "ComponentReference": Syntax("name", "type local required isAny"),
     "DerivedParameter": Syntax("name", "dimension value select"),
     "Constant": Syntax("name value", "dimension symbol"),
     "Property": Syntax("name", "dimension defaultValue"),

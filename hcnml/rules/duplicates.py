@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from hcnml.lems.document import Document
 from hcnml.lower.membrane import CHANNEL_PLACEMENTS
 from hcnml.lower.point_processes import POINT_CURRENTS
-from hcnml.read.core_types import core_definitions, is_core
+from hcnml.read.core_types import core_definitions, core_files, is_core
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
 from hcnml.rules.findings import Findings
@@ -80,6 +80,8 @@ def check_definitions(findings: Findings, document: Document) -> None:
     The later definition would silently replace the earlier for every user of it.
     """
     core = {(element.tag, element.get("name")) for element in core_definitions() if element.tag == "ComponentType"}
+    # Files that jNeuroML writes bring their own copies of these, which hold no equations.
+    core -= {(element.tag, element.get("name")) for element in core_files()["Simulation.xml"].children}
     seen: dict[tuple[str, str], Element] = {}
     for element in document.top_level:
         attribute = _DEFINED_BY.get(element.tag, "")

@@ -251,6 +251,7 @@ VALID_MODELS = {
     "the sample": (),
     "a gate spelt with a type": ("<gateHHrates ", '<gate type="gateHHrates" ', GATE_END, "</gate>"),
     "a Component": ("<pulseGenerator ", '<Component type="pulseGenerator" '),
+    "an output type as jLEMS writes it": before(PULSE, '<ComponentType name="Display" standalone="false"/>'),
     "a bare zero": ('erev="0 mV"', 'erev="0"'),
     "zero in any dimension": after(DECAY, '<OnCondition test="v .gt. 0"><StateAssignment variable="g" '
         'value="0"/></OnCondition>'),
