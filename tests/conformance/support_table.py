@@ -17,7 +17,8 @@ _TABLE = re.compile(r"\| Elements \|.*?\n\n", re.DOTALL)
 
 def alone(module, component, text="", inputs=()):
     """Give a circuit of one cell, with the components of a conformance circuit at hand."""
-    circuit = Circuit("1ms", "0.025ms", [*module.CIRCUIT.components, text])
+    # Inputs start after some ms. The cells that are made for a clamp do not last that long without it.
+    circuit = Circuit("1ms" if module is clamped else "10ms", "0.025ms", [*module.CIRCUIT.components, text])
     circuit.populate("only", component, inputs)
     circuit.record("only[0]/v")
     return circuit
@@ -150,6 +151,31 @@ ROWS = {
 }
 
 
+RUN_IN_FULL = ("numpy", "neuron", "c")
+"""test_support_table.py runs every row on these."""
+_REGIONS = "`channelDensity`, with a reversal potential for each region"
+_CABLES = "Segments, groups, cables, `numberInternalDivisions`"
+RUN_ELSEWHERE = {
+    "arbor": (
+        "tests/backends/test_arbor.py::test_a_branched_cell_agrees_with_the_reference_solver",
+        (_REGIONS, _CABLES, "`pulseGenerator`", "`decayingPoolConcentrationModel`", "`timedSynapticInput`"),
+    ),
+    "jneuroml": (
+        "tests/backends/test_jneuroml.py::test_the_export_avoids_jneuromls_faults",
+        (_REGIONS, _CABLES, "`pulseGenerator`"),
+    ),
+}
+"""For other backends: a test that runs a model there, and the rows that the model covers in full."""
+
+
+def entry(backend, label, model):
+    """Give a cell of the table: "yes" if a test runs the row, "written" if the backend only renders it, or "no"."""
+    if not takes(backend, model):
+        return "no"
+    _, rows = RUN_ELSEWHERE.get(backend.name, ("", ()))
+    return "yes" if backend.name in RUN_IN_FULL or label in rows else "written"
+
+
 def takes(backend, model):
     """Say whether a backend renders the model without refusing it."""
     try:
@@ -164,7 +190,7 @@ def table():
     rows = [["Elements", *(f"`{backend.name}`" for backend in backends)], ["---"] * (len(backends) + 1)]
     for label, circuit in ROWS.items():
         model = model_of(circuit)
-        rows.append([label, *("yes" if takes(backend, model) else "no" for backend in backends)])
+        rows.append([label, *(entry(backend, label, model) for backend in backends)])
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 

@@ -5,15 +5,16 @@ Each assignment is one of three kinds:
 - A *jump* happens once, when its condition becomes true: a reset, a spike, a change of regime.
 - A *constraint* holds a moving state for as long as its condition is true: a ceiling, or a potential that is kept at
   its reset value. CVode gets it as a stiff pull towards that value.
-- A state that is *timed* is overwritten by conditions on time alone. The current has its expression already.
+- A *timed* state is overwritten at every step, or by conditions on time alone. It is renewed at each evaluation.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from hcnml.backends.plan import Plan, replace_nodes
 from hcnml.model.mechanism import SPIKE_COUNT
-from hcnml.symbolic.expression import COMPARISONS, ONE, ZERO, Expr, build, symbol, symbols
+from hcnml.symbolic.algebra import covers_everything, first_match
+from hcnml.symbolic.expression import COMPARISONS, ONE, ZERO, Expr, build, substitute, symbol, symbols
 
 
 class Assignment(NamedTuple):
@@ -41,7 +42,12 @@ class Conditions:
         for name, value in plan.after_step.items():
             if name != self.held:
                 self._unwind(name, value)
-        self.timed = {name: plan.after_step[name] for name in self._chains if self._is_timed(name)}
+        renewable = [name for name in self._chains if self._can_be_renewed(name)]
+        self.overwritten = [name for name in renewable if self._is_overwritten(name)]
+        """The timed states whose old value never counts."""
+        self.timed = {
+            name: plan.after_step[name] for name in renewable if name in self.overwritten or self._follows_time(name)
+        }
         self.targets: dict[str, Expr] = {}
         """For each constrained state, the value that it is held at, which is itself where no constraint acts."""
         self.jumping: list[str] = []
@@ -71,7 +77,15 @@ class Conditions:
         """Yield each condition as it reads while none has fired."""
         for chain in self._chains.values():
             for assignment in chain:
-                yield self._at_rest(assignment.test)
+                yield self.expanded(self._at_rest(assignment.test), self.timed)
+
+    def expanded(self, expr: Expr, names: Collection[str]) -> Expr:
+        """Put in place of some timed states what is assigned to them, so that their dependence on time shows."""
+        # A state may read one that is assigned before it.
+        for name in reversed([name for name in self.timed if name in names]):
+            cases = [(self._at_rest(test), self._at_rest(value)) for test, value, _ in reversed(self._chains[name])]
+            expr = substitute(expr, {name: first_match(cases, symbol(name))})
+        return expr
 
     def needs_events(self) -> bool:
         """Tell whether a jump needs CVode to start afresh, which only a point process can bring about."""
@@ -114,9 +128,25 @@ class Conditions:
         """Tell whether the assignment's block sets something that its own condition reads."""
         return bool(symbols(self._at_rest(assignment.test)) & self._assigned_by(assignment.test))
 
-    def _is_timed(self, name: str) -> bool:
+    def _can_be_renewed(self, name: str) -> bool:
+        """Tell whether only conditions set the state, and none needs its value from the step before."""
         plan = self.plan
-        if plan.mechanism.role != "point" or name in {*self.moving, *plan.on_event, "v", SPIKE_COUNT}:
+        if plan.mechanism.role == "pool" or name in {*self.moving, "v", SPIKE_COUNT}:
+            return False
+        return not self._reads_old_value(name, plan.after_step.values())
+
+    def _reads_old_value(self, name: str, readers: Iterable[Expr]) -> bool:
+        return name in symbols(*(replace_nodes(reader, {self.plan.after_step[name]: "t"}) for reader in readers))
+
+    def _is_overwritten(self, name: str) -> bool:
+        chain = self._chains[name]
+        parts = [self._at_rest(part) for test, value, _ in chain for part in (test, value)]
+        return name not in symbols(*parts) and covers_everything([assignment.test for assignment in chain])
+
+    def _follows_time(self, name: str) -> bool:
+        """Tell whether conditions on time alone set the state, and the current has their expression already."""
+        plan = self.plan
+        if name in plan.on_event:
             return False
         for test, value, _ in self._chains[name]:
             if not symbols(test) | (symbols(value) - {"v"}) <= {"t", *self._fixed, *plan.varying}:
@@ -124,8 +154,9 @@ class Conditions:
         readers = [plan.current, *plan.rates.values()]
         for relaxation in plan.relaxations.values():
             readers += relaxation
-        outside = [replace_nodes(reader, {plan.after_step[name]: "t"}) for reader in readers]
-        return name not in symbols(*outside)
+        for scheme in plan.schemes:
+            readers += [transition.rate for transition in scheme.transitions]
+        return not self._reads_old_value(name, readers)
 
     def _is_constraint(self, name: str, assignment: Assignment) -> bool:
         if name not in self.moving and (name != "v" or self.held):

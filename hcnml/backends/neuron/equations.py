@@ -52,7 +52,9 @@ class Equations:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.conditions = conditions = Conditions(plan)
-        self.edges = find_edges([*self._continuous(), *conditions.tests()], conditions.steady_symbols)
+        continuous = [conditions.expanded(expr, conditions.overwritten) for expr in self._continuous()]
+        # Where a timed state still stands in an expression, it is the value that was last assigned.
+        self.edges = find_edges([*continuous, *conditions.tests()], {*conditions.steady_symbols, *conditions.timed})
         self.obstacle = self._obstacle()
         """Why CVode cannot run the mechanism; empty if it can."""
         self.jumps = bool(conditions.jumping) and not self.obstacle

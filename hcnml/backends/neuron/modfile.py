@@ -23,7 +23,7 @@ _HELPERS = (
     *("checksum", "variable_step", "celsius_used", "di_dv", "follow_time", "step_schemes"),
     *("due", "overdue_rate", "find_due", "jump", "last_jump", "repeats", "watching"),
     *("announce_edges", "next_edge", "searched_from", "find_edge", "edge_between", "early", "late", "middle"),
-    *("shared_erev", "applied_outside", "refuse_local_steps"),
+    *("shared_erev", "applied_outside", "require_one_clock"),
 )
 """What the template may need besides the model's variables. `ModFile.own` has their names in one file."""
 _NO_POTENTIAL = 1e9

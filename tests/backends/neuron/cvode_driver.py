@@ -39,7 +39,7 @@ cvode = h.CVode()
 cvode.active(1)
 cvode.use_local_dt(method == "local")
 cvode.atol(float(atol))
-cvode.condition_order(2 if method == "local" else 1)  # So both ways of testing a WATCH are tried.
+cvode.condition_order(2)  # Otherwise a NetCon sees its threshold only at the end of a step.
 simulation.start()
 if float(interval):
     # Halfway between round times, no sample falls on an edge.

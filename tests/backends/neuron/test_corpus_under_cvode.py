@@ -34,12 +34,12 @@ def test_first_spikes_converge_on_the_fixed_steps(shared, name):
         pytest.skip("it is random")
     (phase,) = model.phases
     end = 1.05 * max(check["crossings_ms"][0] for check in case["checks"]) + 1
-    gaps = []
+    fixed, variable = [], []
     for step, atol in ((phase.step, 1e-4), (phase.step / 8, 1e-7)):
         refined = replace(model, phases=(phase._replace(step=step, steps=round(end / step)),))
-        fixed = first_crossings(get_backend("c").build({name: refined}).run(name), case["checks"])
-        variable = first_crossings(under_cvode(model, "global", atol, end), case["checks"])
-        gaps.append(np.abs(variable - fixed).max())
-    coarse, fine = gaps
-    print(name, coarse, fine, fixed)
+        fixed.append(first_crossings(get_backend("c").build({name: refined}).run(name), case["checks"]))
+        variable.append(first_crossings(under_cvode(model, "global", atol, end), case["checks"]))
+    # The two coarse runs may err alike, so the coarse fixed step is compared with both runs of CVode.
+    coarse = np.abs(np.subtract(variable, fixed[0])).max()
+    fine = np.abs(variable[1] - fixed[1]).max()
     assert fine < max(coarse / 4, phase.step / 8)
