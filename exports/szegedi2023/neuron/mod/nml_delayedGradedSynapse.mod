@@ -34,7 +34,7 @@ PARAMETER {
     tau = 10.0 (ms)
     delay = 1.0 (ms)
     : By this, run.py tells these equations from another export's.
-    checksum = 954881
+    checksum = 655867
 }
 
 ASSIGNED {
@@ -71,7 +71,7 @@ STATE {
 }
 
 INITIAL {
-    refuse_local_steps()
+    require_one_clock()
     set_states()
 }
 
@@ -138,7 +138,14 @@ PROCEDURE set_states() {
     lag5 = 0.0
 }
 
-PROCEDURE refuse_local_steps() {
+: NEURON itself refuses threads only if the mechanism is not in the first.
+PROCEDURE require_one_clock() {
+VERBATIM
+    extern int nrn_nthread;
+    if (nrn_nthread > 1) {
+        hoc_execerror("nml_delayedGradedSynapse", "is not thread safe");
+    }
+ENDVERBATIM
     if (variable_step()) {
 VERBATIM
         extern double hoc_ac_;
