@@ -12,6 +12,8 @@ import pytest
 import hcnml
 from hcnml.backends.processes import find_program
 from hcnml.study.loading import shipped_studies
+from tests.backends.neuron import zoo
+from tests.conformance.runs import CIRCUITS
 from tests.support import SQUID, SQUID_CHANNELS, cell, invoke, require_backends, write_simulation
 
 EVENTS = """<EventOutputFile id="events" fileName="results/spikes.txt" format="ID_TIME">
@@ -84,6 +86,12 @@ def assert_passes_modlunit(source, folder):
 @pytest.mark.parametrize("study", shipped_studies())
 def test_shipped_mod_files_pass_modlunit(tmp_path, study):
     assert_passes_modlunit(study, tmp_path)
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize("name", [*CIRCUITS, "zoo"])
+def test_every_kind_of_mechanism_passes_modlunit(tmp_path, name):
+    assert_passes_modlunit(CIRCUITS.get(name, zoo.CIRCUIT).write(tmp_path), tmp_path / "export")
 
 
 @pytest.mark.ci

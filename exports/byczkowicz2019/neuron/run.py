@@ -29,7 +29,7 @@ MECHANISMS = {
     "nml_hcn2_graded_na": ("checksum_nml_hcn2_graded_na", 975310),
     "nml_hcn2_graded_k": ("checksum_nml_hcn2_graded_k", 754350),
     "nml_pulseGenerator": ("checksum_nml_pulseGenerator", 618213),
-    "nml_voltageClampTriple": ("checksum_nml_voltageClampTriple", 546034),
+    "nml_voltageClampTriple": ("checksum_nml_voltageClampTriple", 277304),
 }
 
 # NEURON rounds the defaults in a mod file to six digits. These constants have more: (rounded, full).

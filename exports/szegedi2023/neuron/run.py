@@ -25,7 +25,7 @@ MECHANISMS = {
     "nml_kir": ("checksum_nml_kir", 524538),
     "nml_hcn": ("checksum_nml_hcn", 321992),
     "nml_silentSynapse": ("checksum_nml_silentSynapse", 728207),
-    "nml_delayedGradedSynapse": ("checksum_nml_delayedGradedSynapse", 655867),
+    "nml_delayedGradedSynapse": ("checksum_nml_delayedGradedSynapse", 119680),
     "nml_one_epsc": ("checksum_nml_one_epsc", 430318),
     "nml_pulseGenerator": ("checksum_nml_pulseGenerator", 618213),
 }

@@ -12,7 +12,7 @@ from hcnml.backends.neuron.edges import find_edges
 from hcnml.backends.plan import Plan, Relaxation, plan
 from hcnml.model.mechanism import Scheme
 from hcnml.symbolic.algebra import derivative
-from hcnml.symbolic.expression import ONE, ZERO, Expr, build, number, substitute, symbol, symbols
+from hcnml.symbolic.expression import ONE, ZERO, Expr, build, number, rewrite, substitute, symbol, symbols
 
 VARIABLE_STEP = "cvode.active"
 """A symbol that is 1 under CVode and otherwise 0. No model can have a name like it."""
@@ -65,7 +65,9 @@ class Equations:
             for name, target in conditions.targets.items():
                 self._constrain(name, target)
         step = {"dt": under_cvode(number(_NOMINAL_STEP), symbol("dt")).called("time_step")}
-        self.current, self.conductance = substitute(self.current, step), substitute(self.conductance, step)
+        self.current, self.conductance = (
+            rewrite(substitute(value, step), _without_double_inverse) for value in (self.current, self.conductance)
+        )
 
     @property
     def has_kinetic_block(self) -> bool:
@@ -123,6 +125,27 @@ class Equations:
             self.relaxations[name] = Relaxation(not_falling(steady.called(f"{name}_balance")), tau)
         else:
             self.derivatives[name] = not_falling(self.derivatives[name].called(f"{name}_change"))
+
+
+def _without_double_inverse(node: Expr) -> Expr | None:
+    """Write 1/(1/C), which is how a point cell's capacitance is found, as C."""
+    if node.op == "/" and node.args[0] == ONE and node.args[1].op == "/" and node.args[1].args[0] == ONE:
+        return node.args[1].args[1]
+    return None
+
+
+def with_gates_starting_at_v(named: Plan) -> tuple[Plan, str]:
+    """Let a point cell's gates start from their steady states in v, and name the parameter that v must be for that.
+
+    A point cell gives its start values in terms of such a parameter, which would make each rate stand twice.
+    """
+    if named.mechanism.is_point_cell and "v" not in symbols(*named.start.values()):
+        steady = {name: pair.steady for name, pair in named.relaxations.items() if "v" in symbols(pair.steady)}
+        for parameter in named.parameters:
+            at_start = {name: substitute(value, {"v": symbol(parameter.name)}) for name, value in steady.items()}
+            if matches := {name: steady[name] for name in steady if named.start.get(name) == at_start[name]}:
+                return replace(named, start={**named.start, **matches}), parameter.name
+    return named, ""
 
 
 def linearised(name: str, rate: Expr) -> Relaxation | None:

@@ -7,7 +7,7 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from hcnml.backends.neuron.edges import EARLY, LATE
-from hcnml.backends.neuron.equations import VARIABLE_STEP, Equations, with_named_constants
+from hcnml.backends.neuron.equations import VARIABLE_STEP, Equations, with_gates_starting_at_v, with_named_constants
 from hcnml.backends.neuron.released import ReleasedNames, is_ohmic, with_constants
 from hcnml.backends.neuron.states import StateBlocks
 from hcnml.backends.neuron.usage import NAMED_IONS, Reversal, constant_outside
@@ -20,7 +20,7 @@ from hcnml.symbolic.expression import ZERO, Expr, build, substitute, symbol, sym
 
 _ENVIRONMENT_UNITS = {"v": "mV", "celsius": "degC", "area": "um2", "dt": "ms", "vpeer": "mV"}
 _HELPERS = (
-    *("checksum", "variable_step", "celsius_used", "di_dv", "follow_time", "step_schemes"),
+    *("checksum", "variable_step", "celsius_used", "di_dv", "follow_time", "v_solved", "step_schemes"),
     *("due", "overdue_rate", "find_due", "jump", "last_jump", "repeats", "watching"),
     *("announce_edges", "next_edge", "searched_from", "find_edge", "edge_between", "early", "late", "middle"),
     *("shared_erev", "applied_outside", "require_one_clock"),
@@ -75,6 +75,7 @@ class ModFile:
         variables.spelling |= {EARLY: self.own["early"], LATE: self.own["late"]}
 
         self._is_ohmic = is_ohmic(named) and not released.has_outward and self.reversal_source != "either"
+        named, self.start_potential = with_gates_starting_at_v(named)
         self.plan = with_constants(self._with_ion_outside(self._with_ion_reversal(named)))
         self._declare_constants()
         self.equations = Equations(self.plan)
@@ -157,8 +158,13 @@ class ModFile:
             variables.spelling[own] = released.constants.get(own) or variables.declare(own, NONE)
             self._constants[variables.spelling[own]] = value
         # A script may read one that the equations with named constants have no use for.
+        self.start_copies: dict[str, str] = {}
+        started = {value.name: state for state, value in released.plan.start.items()}
         for own, name in released.constants.items():
-            self._constants.setdefault(name, released.plan.constants[own])
+            if name not in self._constants and own in started:
+                self.start_copies[name] = self.name(started[own])
+            else:
+                self._constants.setdefault(name, released.plan.constants[own])
 
     def _describe_current(self) -> None:
         equations = self.equations

@@ -89,8 +89,7 @@ class Variables:
 
     def updates(self, table: Table) -> Block:
         """Print new values for symbols, all from the old ones."""
-        targets = {VOLTAGE_POINTER if name == "v" else self.spelling[name]: value for name, value in table.items()}
-        return self.printer.block(targets)
+        return self.printer.block({self.spelling[name]: value for name, value in table.items()})
 
     def outputs(self, table: Table) -> Body:
         """Print values for variables that the expressions do not read, so that none needs a local copy."""

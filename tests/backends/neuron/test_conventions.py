@@ -5,9 +5,11 @@ import re
 import numpy as np
 import pytest
 
+import hcnml
 from hcnml.backends import get_backend
 from tests.backends.neuron import zoo
-from tests.backends.neuron.scripts import results
+from tests.backends.neuron.scripts import built, results
+from tests.support import ROOT
 
 pytestmark = pytest.mark.ci
 
@@ -134,3 +136,46 @@ def test_a_cell_that_is_dropped_leaves_nothing_behind():
         sample([1])
         report(len(list(h.allsec())))"""
     assert results(zoo.folder(), script)[0] == 1
+
+
+MANY = """
+cells = [make(name) for name in ("iaf", "pooled", "mixed", "schemes", "latch") * 4]
+electrodes = [clamp(cell.soma(0.5), 0.2, 2) for cell in cells]
+pointers = [cell.soma(0.5)._ref_v for cell in cells]
+"""
+
+
+@pytest.mark.parametrize("method", ["fixed", "global", "local"])
+def test_threads_change_nothing(method):
+    script = f"""
+inputs = [h.nml_noise(cell.soma(0.5)) for cell in cells]
+use("{method}", 1e-7)
+alone = sample(range(1, 40), *pointers)
+context = h.ParallelContext()
+context.nthread(2)
+report(sample(range(1, 40), *pointers), alone)"""
+    threaded, alone = results(zoo.folder(), MANY + script)
+    np.testing.assert_allclose(threaded, alone, atol=0 if method == "fixed" else 0.01)
+
+
+def test_the_second_order_step_is_nearer_to_cvode():
+    script = """
+first = sample(range(1, 15), *pointers)
+h.secondorder = 2
+second = sample(range(1, 15), *pointers)
+h.secondorder = 0
+use("global", 1e-8)
+exact = sample(range(1, 15), *pointers)
+report(np.abs(first - exact).max(axis=1), np.abs(second - exact).max(axis=1))"""
+    first, second = results(zoo.folder(), MANY + script)
+    # A condition acts after a step, and a scheme takes backward Euler steps, so the gain is less for those.
+    assert (second[:2] < first[:2] / 20).all()
+    assert (second < 1.5 * first).all()
+
+
+def test_the_manuals_example_runs():
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/neuron.md").read_text(), re.DOTALL)
+    files = get_backend("neuron").render(hcnml.load("kamiya2019").only(["control"], ["spike"]).models())
+    time, potential = results(built(files), example + "report(h.t, next(iter(cell.all)).v)")
+    assert time == pytest.approx(50)
+    assert -95 < potential < -75

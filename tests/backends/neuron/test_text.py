@@ -77,6 +77,12 @@ def test_constants_are_parameters_and_initial_calls_the_rates():
     assert block(text, "PROCEDURE set_states").split() == ["n", "=", "n_inf"]
 
 
+def test_a_point_cells_rates_stand_once():
+    files = get_backend("neuron").render({"run": model_of(driven.CIRCUIT.only("pointCellCondBased"))})
+    text = files["mod/nml_a_pointCellCondBased.mod"]
+    assert text.count("exprelr(-") == block(text, "PROCEDURE rates").count("exprelr(-") == 2
+
+
 def test_a_schemes_start_is_explained_and_reads_its_rates():
     assert "state reduction" in mod("schemesK")
     assert "exp(" not in block(mod("schemesK"), "PROCEDURE set_states")

@@ -29,7 +29,7 @@ PARAMETER {
     simpleSeriesResistance = 0.01 (mV/nA)
     weight = 1.0
     : By this, run.py tells these equations from another export's.
-    checksum = 546034
+    checksum = 277304
 }
 
 ASSIGNED {
@@ -134,9 +134,14 @@ PROCEDURE announce_edges() {
     at_time(delay - 5e-10)
 }
 
+: NMODL has no way to ask whether CVode is on. The question is put at every step, so it is inlined.
+VERBATIM
+extern int cvode_active_;
+inline decltype(variable_step) variable_step;
+ENDVERBATIM
+
 FUNCTION variable_step() {
 VERBATIM
-    extern int cvode_active_;
     _lvariable_step = cvode_active_;
 ENDVERBATIM
 }

@@ -34,7 +34,7 @@ PARAMETER {
     tau = 10.0 (ms)
     delay = 1.0 (ms)
     : By this, run.py tells these equations from another export's.
-    checksum = 655867
+    checksum = 119680
 }
 
 ASSIGNED {
@@ -157,9 +157,14 @@ ENDVERBATIM
     }
 }
 
+: NMODL has no way to ask whether CVode is on. The question is put at every step, so it is inlined.
+VERBATIM
+extern int cvode_active_;
+inline decltype(variable_step) variable_step;
+ENDVERBATIM
+
 FUNCTION variable_step() {
 VERBATIM
-    extern int cvode_active_;
     _lvariable_step = cvode_active_;
 ENDVERBATIM
 }
