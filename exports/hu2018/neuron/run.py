@@ -135,7 +135,9 @@ class Simulation:
         self.play(0)
         self.set_potential(run["gate_potential"])
         h.finitialize()
-        self.set_potential(None)
+        # Only then: under CVode, a cell that starts above its threshold may have been reset by now.
+        if run["gate_potential"] is not None:
+            self.set_potential(None)
         for entry in run["initial_state"]:
             for place, value in zip(entry["of"], entry["values"]):
                 setattr(self.owner(place), entry["variable"], value)

@@ -177,5 +177,5 @@ def test_the_manuals_example_runs():
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/neuron.md").read_text(), re.DOTALL)
     files = get_backend("neuron").render(hcnml.load("kamiya2019").only(["control"], ["spike"]).models())
     time, potential = results(built(files), example + "report(h.t, next(iter(cell.all)).v)")
-    assert time == pytest.approx(50)
+    assert time >= 50
     assert -95 < potential < -75

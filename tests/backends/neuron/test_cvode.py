@@ -68,12 +68,12 @@ def test_a_reset_comes_at_the_crossing_and_holds(method, order):
 
 
 @METHODS
-@pytest.mark.parametrize("name", ["schemes", "mixed", "latch", "pooled"])
+@pytest.mark.parametrize("name", ["schemes", "mixed", "latch", "pooled", "buffered"])
 def test_a_cell_gives_what_a_short_fixed_step_gives(name, method):
     script = f"""
         cell = make("{name}")
         electrode = clamp(cell.soma(0.5), 0.1, 2)
-        pointers = [cell.soma(0.5)._ref_v, *([cell.soma(0.5)._ref_cai] if "{name}" == "pooled" else [])]
+        pointers = [cell.soma(0.5)._ref_v, *([cell.soma(0.5)._ref_cai] if cell.soma.has_membrane("ca_ion") else [])]
         h.dt, h.steps_per_ms = 0.0005, 2000
         fixed = sample(range(1, 30), *pointers)
         use("{method}", 1e-6)

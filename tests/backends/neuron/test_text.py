@@ -101,6 +101,7 @@ def test_no_dt_stands_in_a_derivative():
 
 def test_a_pool_writes_only_what_it_changes():
     assert re.search(r"USEION ca READ .*WRITE cai$", mod("pool"), re.MULTILINE)
+    assert "WRITE cai, cao" in mod("buffering")
 
 
 @pytest.mark.parametrize(

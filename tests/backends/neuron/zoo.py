@@ -80,6 +80,17 @@ INPUTS = {
 }
 COUNTING = STATE_I + on("t .gt. 5 * MS", "i", "i + AMP / 1000")
 NERNST = '<channelDensityNernst id="g_ca" ionChannel="cal" condDensity="0.001mS_per_cm2" ion="ca"/>'
+BUFFER = """<ComponentType name="buffer" extends="concentrationModel"><Requirement name="iCa" dimension="current"/>
+<Parameter name="gain" dimension="rho_factor"/><Constant name="TAU" dimension="time" value="5ms"/>
+<Dynamics><StateVariable name="total" dimension="concentration"/>
+<StateVariable name="extConcentration" exposure="extConcentration" dimension="concentration"/>
+<DerivedVariable name="concentration" exposure="concentration" dimension="concentration" value="total / 20"/>
+<TimeDerivative variable="total" value="gain * iCa / surfaceArea - total / TAU"/>
+<TimeDerivative variable="extConcentration" value="-extConcentration / (10 * TAU)"/>
+<OnStart><StateAssignment variable="total" value="20 * initialConcentration"/>
+<StateAssignment variable="extConcentration" value="initialExtConcentration"/></OnStart></Dynamics></ComponentType>
+<buffer id="buffering" ion="ca" gain="400mol_per_m_per_A_per_s"/>"""
+"""A pool whose concentration inside is no state, and which changes the one outside."""
 CELLS = {
     "squid": cell(SQUID, name="squid"),
     "passive": cell(name="passive"),
@@ -89,6 +100,7 @@ CELLS = {
     "fixedCa": cell(density("cal", 60, "ca"), name="fixedCa"),
     "fixedWithPool": cell(density("cal", 60, "ca"), inside=species(2), name="fixedWithPool"),
     "pooled": cell(PASSIVE + NERNST, inside=species(1.8), name="pooled"),
+    "buffered": cell(PASSIVE + NERNST, inside=species(2).replace('"pool"', '"buffering"'), name="buffered"),
     "otherBath": cell(PASSIVE + NERNST, inside=species(1.2), name="otherBath"),
     **{
         name: cell(PASSIVE + density(name + "K", -80, "k", 0.5), name=name)
@@ -110,6 +122,7 @@ CIRCUIT.components += [
     custom_gate("kickedK", '<TimeDerivative variable="q" value="1 / MS"/>' + on("q .gt. 1", "q", "0")),
     '<fixedFactorConcentrationModel id="pool" ion="ca" restingConc="1e-4mM" decayConstant="5ms" '
     'rho="20mol_per_m_per_A_per_s"/>',
+    BUFFER,
     *CELLS.values(),
     *(custom_input(name, dynamics) for name, dynamics in (INPUTS | {"counting": COUNTING}).items()),
     '<pulseGenerator id="pulse" delay="2ms" duration="25ms" amplitude="0.1nA"/>',
