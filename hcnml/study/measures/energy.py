@@ -37,7 +37,7 @@ class Spike:
     def end(self, run: Recorded) -> float:
         peak_time = self.peak(run).time
         end = float(run.time[-1]) if self._after_peak is None else peak_time + self._after_peak
-        count = sum(peak.time <= end for peak in spikes.peaks(run.time, run[self.potential], self._threshold))
+        count = spikes.count(run.time, run[self.potential], self._threshold, None, end)
         if count > 1:
             raise UndefinedMeasureError(
                 f"the charge would be that of {count} spikes; `until_after_peak` ends it sooner"
