@@ -173,7 +173,8 @@ def _with_waveforms(document: Document, stimulus: Stimulus, recorded: Phase) -> 
     """
     if not stimulus.waveforms:
         return document, []
-    component = next(element for element in reversed(document.components) if element.id == stimulus.id)
+    # The protocol's own network, which comes later, may have the same id.
+    component = next(element for element in document.components if element.id == stimulus.id)
     edited, fall, waveforms = component.copy(component.parent), None, []
     if edited.attributes.pop("repolarisation", None) is not None:
         fall = document.units.read(component, "repolarisation", dim.TIME).si

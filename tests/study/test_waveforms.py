@@ -40,6 +40,14 @@ def test_the_potential_follows_a_file_from_its_first_sample_and_holds_its_last(t
     assert v == pytest.approx(np.interp(time, [0, 1, 1.5, 3], [-65, 35, -15, -75]), abs=1e-3)
 
 
+def test_a_played_stimulus_may_have_the_name_of_its_protocol(tmp_path):
+    path = study(tmp_path, FROM_FILE) / "study.toml"
+    path.write_text(path.read_text().replace("stimuli.command", "stimuli.play"))
+    traces = hcnml.simulate(path, "numpy", protocol="play")
+    expected = np.interp(traces.time * 1e3, [0, 1, 1.5, 3], [-65, 35, -15, -75])
+    assert traces["root/v"] * 1e3 == pytest.approx(expected, abs=1e-3)
+
+
 def test_start_picks_a_part_of_the_trace(tmp_path):
     time, v = played(tmp_path, FROM_FILE.replace(" }", ', start = "9 ms" }'))
     assert v == pytest.approx(np.interp(time, [1, 2, 2.5, 4], [-65, 35, -15, -75]), abs=1e-3)
