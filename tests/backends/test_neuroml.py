@@ -11,7 +11,7 @@ from lxml import etree
 import hcnml
 from hcnml.backends import get_backend
 from hcnml.backends.cache import write_files
-from hcnml.backends.neuroml import schema
+from hcnml.backends.neuroml import schema, spelling
 from hcnml.backends.neuroml.model_file import ModelFile
 from hcnml.lems.quantities import core_units
 from hcnml.lems.units import Quantity
@@ -160,11 +160,11 @@ def test_a_changed_quantity_is_written_in_a_unit_that_the_schema_allows(tmp_path
 
 
 def test_every_quantity_of_the_schema_can_be_written_from_si():
-    units, quantities = core_units(), schema._units_of_quantities()
+    units, quantities = core_units(), schema.units_of_quantities()
     assert len(quantities) == 17, "all of the schema's Nml2Quantity types that have a dimension"
     for allowed in quantities.values():
         wanted = Quantity(300.0, units.unit(allowed[0]).dimension)
-        number, symbol = schema._in_one_of(units.si_text(wanted), allowed, units).split()
+        number, symbol = spelling._in_one_of(units.si_text(wanted), allowed, units).split()
         assert symbol in allowed
         assert float(number) * units.unit(symbol).scale + units.unit(symbol).offset == pytest.approx(300.0)
 

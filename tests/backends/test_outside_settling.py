@@ -188,7 +188,8 @@ def test_the_neuroml_export_says_that_it_cannot_start_steady(folder, tmp_path):
     assert result.exit_code == 0, result.stderr
     assert 'no simulation is written, since LEMS cannot express settle = "steady"' in result.stderr
     assert "give `settle` a time" in result.stderr
-    assert [path.name for path in (tmp_path / "out").glob("*.*ml")] == ["branched_kick.net.nml"]
+    written = {path.name for path in (tmp_path / "out").glob("*.*ml")}
+    assert written == {"branched_kick.net.nml", "branched_kick.custom.xml"}
 
 
 @pytest.mark.parametrize(

@@ -80,8 +80,10 @@ def export_of_a_sum(folder):
 
 
 def export_of_custom_elements(folder):
-    validate_model(folder, MODEL)
-    return exported(folder, folder / "sample.xml")
+    body = LEAK + cell() + '<ComponentType name="layer" extends="population"/>'
+    return exported(
+        folder, write_simulation(folder, body, '<population type="layer" id="pop" component="neuron" size="1"/>')
+    )
 
 
 def settled(tau, step, **options):

@@ -1,10 +1,11 @@
-"""NeuroML again: for each run one self-contained model file, a LEMS simulation, and OMV's test files."""
+"""NeuroML again: for each run a self-contained model, a LEMS simulation, and OMV's test files."""
 
 from collections.abc import Iterable, Mapping
 from weakref import WeakKeyDictionary
 
 from hcnml.backends.base import Backend, Program
 from hcnml.backends.neuroml.jneuroml_limits import jneuroml_limits
+from hcnml.backends.neuroml.lems_part import model_texts
 from hcnml.backends.neuroml.model_file import ModelFile
 from hcnml.backends.neuroml.omv import omv_files
 from hcnml.backends.neuroml.schema import objections, xml_text
@@ -54,11 +55,13 @@ class NeuromlBackend(Backend):
             if not any(obstacles(file)):
                 delay_inputs(file)
                 simulated[stem] = Outputs(file)
+            texts = model_texts(file, stem)
+            if stem in simulated:
                 length = settling_time(model) + model.phases[-1].steps * model.phases[-1].step
-                files[f"LEMS_{stem}.xml"] = xml_text(lems_root(simulated[stem], f"{stem}.net.nml", model.files, length))
-            files[f"{stem}.net.nml"] = xml_text(file.root)
+                files[f"LEMS_{stem}.xml"] = xml_text(lems_root(simulated[stem], texts.whole, model.files, length))
+            files |= texts.files
             messages = dict.fromkeys(omission.message for omission in omissions)
-            readme_rows.append((name, stem, stem in simulated, settling_time(model), messages))
+            readme_rows.append((name, stem, stem in simulated, settling_time(model), messages, texts.moved))
         readme = render("neuroml/README.md.j2", source=sources(models), rows=readme_rows)
         return files | omv_files(simulated) | {"README.md": readme}
 
@@ -97,8 +100,8 @@ def _omissions(file: ModelFile) -> tuple[Diagnostic, ...]:
         for probe, where in Outputs(file).missing:
             reason = "LEMS records no sums, and only at the middle of a segment"
             warnings.append(warning("not-in-lems", f'the column "{probe.name}" is left out: {reason}', where))
-    for element, reason in objections(file.root):
-        message = f"the file keeps this, though it fails the schema: {reason}"
+    for element, reason in objections(file.network):
+        message = f"the model file will fail the NeuroML schema, which has no spelling for {element.title}: {reason}"
         warnings.append(warning("not-in-schema", message, element.at()))
     warnings += jneuroml_limits(file)
     return tuple(dict.fromkeys(warnings))

@@ -80,6 +80,8 @@ class PortableCell:
         self._place_on_section_lists()
         if not self.membrane.tagged("spikeThresh"):
             self.membrane.add("spikeThresh", {"value": "0 mV"})
+        if not self.membrane.tagged("initMembPotential"):
+            self.membrane.add("initMembPotential", {"value": "-65 mV"})  # Where hcnml and NEURON start without one.
 
     def _place_on_section_lists(self) -> None:
         """Move what is placed on one segment or one cable to a group that lists its sections."""

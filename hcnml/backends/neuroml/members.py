@@ -59,6 +59,11 @@ class Members:
         element, numbers = self._populations[population], self._numbers[population]
         return Member(element.id, numbers.get(number, number), element.get("component"), bool(numbers))
 
+    def path(self, population: str, number: int) -> str:
+        """Give the path of the cell that now has this number in the population that now has this id."""
+        old_id = next(old for old, element in self._populations.items() if element.id == population)
+        return self.new(old_id, 0)._replace(number=number).path
+
     def _redirect(self, wiring: Element) -> None:
         """Rewrite the references to cells and populations in a projection, an input or a list of those."""
         for item in (wiring, *wiring.children):

@@ -1,14 +1,17 @@
 """One run's network and all that it uses, as a single NeuroML document."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+from hcnml.backends.neuroml.attributes import AttributeMender
 from hcnml.backends.neuroml.cells import ChannelCopies, PortableCell
 from hcnml.backends.neuroml.members import Members
 from hcnml.backends.neuroml.neuron_names import ComponentNames
 from hcnml.backends.neuroml.plain_text import make_harmless, unsafe_text
 from hcnml.backends.neuroml.renaming import Renaming, rename_groups
-from hcnml.backends.neuroml.schema import conform, conform_units
+from hcnml.backends.neuroml.spelling import conform, conform_quantities
+from hcnml.backends.neuroml.wiring import Wiring
 from hcnml.diagnostics import Location, ModelError, refusal
 from hcnml.lems.document import Document
 from hcnml.lems.units import Quantity
@@ -20,6 +23,7 @@ from hcnml.read.element import Element
 from hcnml.symbolic import dimensions as dim
 
 _DEFINITIONS = ("Dimension", "Unit", "Constant")
+_PATHS = ("select", "instance", "instances")
 _NOT_REFERENCES = ("id", "name", "description", "segmentGroup", "ion", "species")
 
 
@@ -52,10 +56,12 @@ class ModelFile:
         self._set_start_potential()
         self._drop_misplaced_notes()
         make_harmless(self.root)
-        conform(self.root, document.types)
-        conform_units(self.root, document.units)
         if unsafe := list(unsafe_text(self.root)):
             raise ModelError(unsafe)
+        Wiring(self.root, self.network, document.types, self.members.path).respell()
+        conform(self.root, document.types)
+        AttributeMender(document.types, self._path_steps()).mend(self.root)
+        conform_quantities(self.root, document.units)
 
     def channel_ids(self, old_id: str) -> list[str]:
         """Give the ids of a channel's copies."""
@@ -108,6 +114,13 @@ class ModelFile:
                 pending += found
         copies = [element.copy(element.parent) for element in own if element in used]
         return [*ready, *copies, self.network]
+
+    def _path_steps(self) -> set[str]:
+        """Give every word of the paths that the run records and that its own types follow."""
+        paths = [recording.path for recording in (*self.experiment.recordings, *self.experiment.spike_recordings)]
+        for element in self.root.descendants():
+            paths += [element.get(name) for name in _PATHS if name in element.attributes]
+        return set(re.findall(r"[A-Za-z_]\w*", " ".join(paths)))
 
     def _drop_misplaced_notes(self) -> None:
         """Drop notes that the schema allows and the core types do not, as in a morphology: jNeuroML stops at those."""

@@ -193,18 +193,22 @@ class Outputs:
         return [name for name in file.columns if name in known]
 
 
+def core_includes(file: ModelFile) -> tuple[str, ...]:
+    """Give the names of the standard's files that define the types which the model uses."""
+    has_pynn = any(
+        file.document.types.is_a(top, "basePyNNCell", "basePynnSynapse", "SpikeSourcePoisson")
+        for top in file.root.children
+    )
+    return (*_CORE_FILES, "PyNN.xml") if has_pynn else _CORE_FILES
+
+
 def lems_root(outputs: Outputs, include: str, files: tuple[OutputFile, ...], length: float) -> Element:
     """Build the LEMS file that runs the model file `include` for `length` ms and writes `files`."""
     file, step = outputs.file, outputs.file.model.phases[-1].step
     namer = Namer(element.id for element in file.root.children)
     root, name = Element("Lems", {}, file.root.source), namer.fresh("simulation")
     root.add("Target", {"component": name})
-    has_pynn = any(
-        file.document.types.is_a(top, "basePyNNCell", "basePynnSynapse", "SpikeSourcePoisson")
-        for top in file.root.children
-    )
-    core_files = (*_CORE_FILES, "PyNN.xml") if has_pynn else _CORE_FILES
-    for included in (*core_files, include):
+    for included in (*core_includes(file), include):
         root.add("Include", {"file": included})
     times = {"length": _milliseconds(length), "step": _milliseconds(step)}
     simulation = root.add(
