@@ -75,7 +75,11 @@ class Handlers:
         return zeros | {name: substitute(value, zeros) for name, value in update.items()}
 
     def _start(self, instance: Instance, update: Update) -> Update:
-        for block in instance.type.in_dynamics("OnStart"):
+        """Run the instance's OnStart and then, as jLEMS does, the OnEntry of the regime that it starts in."""
+        blocks = list(instance.type.in_dynamics("OnStart"))
+        for initial in self._regime_list(instance)[:1]:
+            blocks += initial.tagged("OnEntry")
+        for block in blocks:
             self._run(instance, block, ONE, update, recompute_derived=True)
         return update
 
