@@ -9,6 +9,7 @@ from hcnml.lower.mechanisms import SURROUNDINGS
 from hcnml.read.element import Element
 from hcnml.rules.equations import Equations, declared_dimension
 from hcnml.rules.findings import Findings
+from hcnml.rules.handlers import check_handlers
 from hcnml.symbolic.dimensions import Dimension
 
 _SELECTABLE = ("Child", "Children", "Attachments", "ComponentReference", "Link", "InstanceRequirement")
@@ -30,7 +31,9 @@ def check_type(
             for name in {declaration.get("name"), declaration.get("exposure")} - {""}:
                 dimension = declared_dimension(document, declaration)
                 surroundings[name] = dimension if surroundings.get(name, dimension) == dimension else None
-    Equations(findings, document, component_type, surroundings).check()
+    equations = Equations(findings, document, component_type, surroundings)
+    equations.check()
+    check_handlers(findings, component_type, equations.parsed)
     for element in component_type.element.descendants():
         _check_names(findings, document, component_type, element)
     _check_derivatives(findings, component_type)

@@ -1,4 +1,4 @@
-"""When handlers run. The expected values are closed forms, and jLEMS (jNeuroML 0.14.0) gives the same."""
+"""When handlers run. The expected values are closed forms; what jLEMS does was seen in jNeuroML 0.14.0."""
 
 import pytest
 
@@ -23,3 +23,31 @@ POTENTIAL = REGIMES.format(base="baseCellMembPot", exposure="", name="v", dimens
 def test_the_initial_regime_is_entered_after_on_start(tmp_path, body, path, backend):
     traces = hcnml.simulate(write_simulation(tmp_path, body, record=[path]), backend)
     assert traces[path] == pytest.approx(0.002 + 0.001 * traces.time / 0.02)
+
+
+STATES = """<StateVariable name="y" exposure="y" dimension="none"/><StateVariable name="z" dimension="none"/>
+<DerivedVariable name="triple" dimension="none" value="3 * z"/>"""
+SET_Z = '<StateAssignment variable="z" value="2"/>'
+SET_Y = '<StateAssignment variable="y" value="triple + 1"/>'
+SWITCH = '<OnCondition test="t .gt. 0"><Transition regime="second"/></OnCondition>'
+SECOND = f'<Regime name="second"><OnEntry>{SET_Y}</OnEntry></Regime>'
+
+
+@pytest.mark.filterwarnings("ignore::hcnml.ModelWarning")
+@pytest.mark.parametrize(
+    ("dynamics", "value", "in_jlems"),
+    [
+        (f"<OnStart>{SET_Z}{SET_Y}</OnStart>", 7, 7),
+        (f"<OnStart>{SET_Y}</OnStart>", 1, 1),
+        (f"<OnStart>{SET_Y}{SET_Z}</OnStart>", 1, 7),
+        (f'<Regime name="first" initial="true">{SWITCH}</Regime>{SECOND}', 1, 1),
+        (f'{SWITCH}<Regime name="first" initial="true"/>{SECOND}', 1, 0),
+    ],
+    ids=["in order", "never set", "set later", "transition inside", "transition outside"],
+)
+def test_a_handler_that_jlems_runs_otherwise_is_warned_of(tmp_path, dynamics, value, in_jlems):
+    body = f"""<ComponentType name="own" extends="baseCell"><Exposure name="y" dimension="none"/>
+<Dynamics>{STATES}{dynamics}</Dynamics></ComponentType><own id="neuron"/>"""
+    path = write_simulation(tmp_path, body, record=["pop[0]/y"], length="1ms")
+    assert [found.code for found in hcnml.validate(path)] == ([] if value == in_jlems else ["ambiguous-handler"])
+    assert hcnml.simulate(path, "numpy")["pop[0]/y"][-1] == value

@@ -195,6 +195,7 @@ MODEL_WARNINGS = [
     ("undeclared-requirement", RATE, 'value="speed * shape * rateScale"'),
     ("ambiguous-power", RATE, 'value="speed * shape^2^0.5"'),
     ("ambiguous-expression", RATE, 'value="speed * -shape^2"'),
+    ("ambiguous-handler", "</OnEvent>", '</OnEvent>\n☞<OnEvent port="in"/>'),
     ("unreachable-case", 'condition="V .lt. 50" ', ""),
     ("partial-all", *before("</morphology>", '<segmentGroup id="all"><member segment="0"/></segmentGroup>')),
     ("no-threshold", *marked("<cell "), THRESHOLD, ""),
