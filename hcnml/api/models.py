@@ -26,6 +26,7 @@ from hcnml.model.traces import Traces
 from hcnml.output_folder import write_export
 from hcnml.study.changes import Change
 from hcnml.study.loading import find_file, find_files, load_document
+from hcnml.study.method import method_changes
 from hcnml.study.running import simulate_study
 from hcnml.study.study import Study
 
@@ -54,12 +55,19 @@ def load(source: Source, *, set: Changes | None = None, allow: Names = ()) -> St
 
 
 def load_runs(
-    source: Source, values: Changes | None, cells: Names | None = (), protocols: Names | None = (), allow: Names = ()
+    source: Source,
+    values: Changes | None,
+    cells: Names | None = (),
+    protocols: Names | None = (),
+    allow: Names = (),
+    method: str | None = None,
+    tolerance: float | None = None,
 ) -> Study:
     """Load only the runs of these cells and protocols; the others are not lowered."""
     if not isinstance(values, Mapping | None):
         raise UsageError('`set` maps names to values, as in {"nav.condDensity": "x2"}')
     changes = [Change(pattern, str(value)) for pattern, value in (values or {}).items()]
+    changes += method_changes(method, tolerance)
     cells, protocols = listed(cells), listed(protocols)
     limits = Limits().allowing(listed(allow))
     if isinstance(source, Study):
@@ -108,12 +116,13 @@ def export(
     protocol: str | None = None,
     set: Changes | None = None,
     allow: Names = (),
+    method: str | None = None,
+    tolerance: float | None = None,
 ) -> list[Path]:
     """Write standalone code for a target into a folder, and give the files' paths."""
-    backend, study = get_backend(to), load_runs(source, set, cell, protocol, allow)
+    backend, study = get_backend(to), load_runs(source, set, cell, protocol, allow, method, tolerance)
     warn_of(study.run_warnings())
-    models = study.models()
-    backend.require_links(models.values())
+    models = study.models(backend)
     files = backend.render(models)
     warn_of([found for model in models.values() for found in backend.omissions(model)])
     return write_export(Path(output), files)
@@ -127,13 +136,16 @@ def simulate(
     protocol: str | None = None,
     set: Changes | None = None,
     allow: Names = (),
+    method: str | None = None,
+    tolerance: float | None = None,
+    output_interval: str | None = None,
 ) -> Traces:
     """Run one simulation; in a study, `cell` and `protocol` say which. By default on C or, with no compiler, NumPy."""
-    study = load_runs(source, set, cell, protocol, allow)
+    study = load_runs(source, set, cell, protocol, allow, method, tolerance)
     if len(study.runs) > 1:
         raise UsageError(f"choose one run with cell= and protocol=, of {', '.join(study.runs)}")
     warn_of(study.run_warnings())
-    (traces,) = simulate_study(study, backend_for_call(backend)).values()
+    (traces,) = simulate_study(study, backend_for_call(backend), output_interval=output_interval).values()
     warn_of(traces.warnings)
     return traces
 
@@ -146,20 +158,24 @@ def check(
     allow: Names = (),
     baseline: str | os.PathLike[str] | None = None,
     converge: bool = False,
+    method: str | None = None,
+    tolerance: float | None = None,
 ) -> CheckReport:
     """Run on each backend, and hold them to each other, to the study's expected values and to a baseline.
 
     `source` may also be an OMV test (.omt), or a folder that holds such tests at any depth.
     """
+
+    def loaded(one: Source) -> Study:
+        return load_runs(one, set, allow=allow, method=method, tolerance=tolerance)
+
     held = Baseline.read(Path(baseline)) if baseline else None
     chosen, missing = choose_backends(backends)
     if isinstance(source, str | os.PathLike):
-        report, of_tests = check_paths(
-            [source], lambda path: load(path, set=set, allow=allow), chosen, baseline=held, converge=converge
-        )
+        report, of_tests = check_paths([source], loaded, chosen, baseline=held, converge=converge)
         report = report.joined(of_tests)
     else:
-        report = check_studies([load(source, set=set, allow=allow)], chosen, baseline=held, converge=converge)
+        report = check_studies([loaded(source)], chosen, baseline=held, converge=converge)
     warn_of([found for evidence in report.evidence for found in evidence.study.run_warnings()])
     warn_of(report.warnings)
     return replace(report, missing=missing)

@@ -36,6 +36,8 @@ def sweep(
     protocol: Names = (),
     set: Changes | None = None,
     allow: Names = (),
+    method: str | None = None,
+    tolerance: float | None = None,
     backend: str | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
@@ -53,7 +55,7 @@ def sweep(
 
     design = Design(tuple(read_axis(*pair) for pair in vary.items()), samples, seed, paired)
     _require_threads(threads)
-    study = load_runs(source, set, cell, protocol, allow)
+    study = load_runs(source, set, cell, protocol, allow, method, tolerance)
     warn_of(study.run_warnings(vary))
     job = Job(study, design, backend_for_call(backend), listed(measure))
     with TemporaryDirectory(prefix="hcnml-") if output is None else nullcontext(os.fspath(output)) as folder:
@@ -73,6 +75,8 @@ def fit(
     protocol: Names = (),
     set: Changes | None = None,
     allow: Names = (),
+    method: str | None = None,
+    tolerance: float | None = None,
     backend: str | None = None,
     threads: int | None = None,
     output: FilePath | None = None,
@@ -84,7 +88,7 @@ def fit(
     from hcnml.fitting.running import fit_request, run_fit
 
     _require_threads(threads)
-    study = load_runs(source, set, cell, protocol, allow)
+    study = load_runs(source, set, cell, protocol, allow, method, tolerance)
     files = {"": traces} if isinstance(traces, str | os.PathLike) else traces or {}
     request = fit_request(
         study,

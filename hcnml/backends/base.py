@@ -39,6 +39,10 @@ class Backend(ABC):
     """Whether it has NEURON's compartments and fixed step, and so must agree with its like to rounding."""
     simulates: bool = True
     """False for a format that can only be exported to."""
+    adapts: bool = False
+    """Whether it has the adaptive method. If not, it is never handed a model that asks for it."""
+    thins: bool = False
+    """Whether it records only every `Model.sample_every`th step. If not, its traces are thinned afterwards."""
     batch_width: int = 1
     """How many variants `run_variants` steps side by side. Above 1, sweeps and fits hand it large batches."""
     runs_links: bool = False

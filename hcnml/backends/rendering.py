@@ -82,6 +82,7 @@ def common_run_data(model: Model) -> dict[str, Any]:
     return {
         "phases": [phase._asdict() for phase in model.phases],
         "settling_steps": model.sampled_settling_steps(),
+        "tolerance": model.tolerance,
         "celsius": round(model.number(model.celsius), 10),
         "gate_potential": model.number(model.gate_potential) if model.gate_potential else None,
         "spikes": dict(model.recorded_spikes),

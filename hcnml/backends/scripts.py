@@ -17,7 +17,7 @@ from hcnml.model.traces import Samples, Traces
 def sample_times(model: Model) -> Samples:
     """Give the time of each recorded sample, in seconds."""
     start, step, count = model.phases[-1]
-    return (start + np.arange(count + 1) * step) * 1e-3
+    return (start + np.arange(0, count + 1, model.sample_every) * step) * 1e-3
 
 
 def traces_from(model: Model, columns: Samples, spikes: Samples, settling: Samples) -> Traces:
@@ -29,7 +29,7 @@ def traces_from(model: Model, columns: Samples, spikes: Samples, settling: Sampl
     trains = {}
     for name, source in model.recorded_spikes.items():
         times = spikes[spikes[:, 0] == source, 1]
-        trains[name] = np.round(times / step) * step * 1e-3
+        trains[name] = (times if model.is_adaptive else np.round(times / step) * step) * 1e-3
     named_columns = {probe.name: row for probe, row in zip(model.probes, columns, strict=True)}
     named_settling = dict(zip(named_columns, settling, strict=True)) if settling.size else {}
     return Traces(sample_times(model), named_columns, trains, named_settling)

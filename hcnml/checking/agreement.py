@@ -1,6 +1,6 @@
 """Holding one measure's values to each other and to the expected one. docs/checking.md states the rules."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from hcnml.checking.results import Result
@@ -8,6 +8,9 @@ from hcnml.study.measures.definition import Measure, Tolerance
 from hcnml.study.running import Outcome
 from hcnml.study.study import Run, Study
 
+AllowedGap = Callable[[float], float]
+"""Gives how far from a value another backend's may lie."""
+BEYOND_TOLERANCE = "more than the tolerance justifies"
 RELATIVE_AGREEMENT = 1e-5
 _ROUNDING = 1e-8
 """In a measure's own unit: a value that is 0 but for rounding has no relative difference."""
@@ -48,11 +51,17 @@ def result_name(run: Run, name: str) -> str:
 
 
 def judge(
-    study: str, cell: str, measure: Measure, outcomes: Mapping[str, Outcome], independent: Collection[str]
+    study: str,
+    cell: str,
+    measure: Measure,
+    outcomes: Mapping[str, Outcome],
+    independent: Collection[str],
+    allowed_gap: AllowedGap | None = None,
 ) -> Result:
     """Hold one measure's outcomes, by backend, to each other and to the expected value.
 
-    `independent` names the backends with a discretisation of their own. The others share NEURON's scheme.
+    `independent` names the backends with a discretisation of their own. The others share NEURON's
+    compartments, and are held to each other to rounding unless there is an `allowed_gap`.
     """
     values = {backend: outcome for backend, outcome in outcomes.items() if not isinstance(outcome, str)}
     undefined = {backend: outcome for backend, outcome in outcomes.items() if isinstance(outcome, str)}
@@ -63,7 +72,7 @@ def judge(
     of_others = list(_compare_independent(measure, others, same_scheme, expected))
     failures = [f"undefined on {backend}: {why}" for backend, why in undefined.items()]
     compared: set[str] = set()
-    for comparison in [*_compare_same_scheme(measure, same_scheme, expected), *of_others]:
+    for comparison in [*_compare_same_scheme(measure, same_scheme, expected, allowed_gap), *of_others]:
         compared.update(comparison.backends)
         if comparison.failure:
             failures.append(comparison.failure)
@@ -92,14 +101,16 @@ def judge(
 
 
 def _compare_same_scheme(
-    measure: Measure, values: Mapping[str, float], expected: float | None
+    measure: Measure, values: Mapping[str, float], expected: float | None, allowed_gap: AllowedGap | None
 ) -> Iterator[_Comparison]:
-    """Hold the backends of NEURON's scheme to each other to rounding, and to the expected value."""
+    """Hold the backends of NEURON's scheme to each other, and to the expected value."""
     if len(values) > 1:
         low, high = min(values, key=values.__getitem__), max(values, key=values.__getitem__)
         gap = values[high] - values[low]
-        failure = f"{low} and {high} differ by {gap:.3g}, more than {RELATIVE_AGREEMENT:g} of the value"
-        yield _Comparison(values, failure if differ(values[low], values[high]) else "")
+        is_off, limit = differ(values[low], values[high]), f"more than {RELATIVE_AGREEMENT:g} of the value"
+        if allowed_gap is not None:
+            is_off, limit = is_off and gap > allowed_gap(values[high]), BEYOND_TOLERANCE
+        yield _Comparison(values, f"{low} and {high} differ by {gap:.3g}, {limit}" if is_off else "")
     if expected is not None and measure.tolerance:
         allowed = measure.tolerance.around(expected)
         missed = [backend for backend, value in values.items() if abs(value - expected) > allowed]

@@ -81,6 +81,8 @@ class Baseline:
         """Raise UsageError unless a baseline can be recorded or checked with these studies and backends."""
         if not _of_neurons_scheme(backends):
             raise UsageError("a baseline holds values of NEURON's scheme, so it needs numpy, neuron or c")
+        if any(run.model.is_adaptive for study in studies for run in study.runs.values()):
+            raise UsageError("a baseline holds values to rounding, which takes fixed steps: add --method fixed")
         if len({study.name for study in studies}) < len(studies):
             raise UsageError("a baseline tells studies apart by name, and two of these share one")
 

@@ -49,6 +49,8 @@ def extrapolate(values: Sequence[float], ratio: float, formal_order: float) -> R
 
 def _with_shorter_step(run: Run, level: int) -> Run:
     factor = f"x{_STEP.ratio**-level}"
+    if run.model.tolerance:
+        run = run.with_tolerance(run.model.tolerance / 10**level)
     return run.changed([Change(f"{run.series}.{setting}", factor) for setting in ("step", "settleStep")])[0]
 
 

@@ -49,6 +49,9 @@ def locate(evidence: Evidence, results: Sequence[Result], backends: Sequence[Bac
         return
     explained: set[Backend] = set()
     for run in study.runs.values():
+        if run.model.is_adaptive:
+            # Finding where two runs first part takes agreement to rounding before that.
+            continue
         by_name = evidence.traces[run.name]
         traces = {backend: by_name[backend.name] for backend in backends if backend.name in by_name}
         failed_in_run = [result for result in failed if is_of_run(result, study, run)]

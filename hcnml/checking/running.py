@@ -2,10 +2,19 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 from hcnml.backends.base import Backend
-from hcnml.checking.agreement import is_measured, judge, result_name
+from hcnml.checking.adaptive_agreement import (
+    allowed_gap,
+    compare_traces,
+    is_in_doubt,
+    reconsidered,
+    tightened,
+    tolerance_of,
+)
+from hcnml.checking.agreement import is_measured, is_of_run, judge, result_name
 from hcnml.checking.baseline import Baseline
 from hcnml.checking.convergence import estimate_errors
 from hcnml.checking.disagreement import locate
@@ -13,6 +22,8 @@ from hcnml.checking.results import CheckReport, Convergence, Disagreement, Evide
 from hcnml.checking.trace_agreement import TraceComparison
 from hcnml.diagnostics import RunError
 from hcnml.model.traces import Traces
+from hcnml.study.measures.definition import sources_of
+from hcnml.study.preparation import may_be_fixed, method_refusals
 from hcnml.study.running import Progress, no_progress, run_all, take_measures
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run, Study
@@ -36,6 +47,7 @@ def check_studies(
     gives values.
     """
     if baseline:
+        studies = [replace(study, runs=_fixed_where_free(study.runs)) for study in studies]
         baseline.require_usable(studies, backends)
     report = CheckReport((), {backend.name: backend.version() for backend in backends})
     for study in studies:
@@ -55,11 +67,16 @@ def check_studies(
     return replace(report, results=(*report.results, *_idle_backends(report, must_compare)))
 
 
+def _fixed_where_free(runs: Mapping[str, Run]) -> dict[str, Run]:
+    """Give the runs with fixed steps wherever only a <Meta> asks for others."""
+    return {name: run.with_tolerance(None) if may_be_fixed(run.model) else run for name, run in runs.items()}
+
+
 def _why_not_run(run: Run, backend: Backend) -> str:
     """Give the reason why the backend does not get this run, or an empty string if it does."""
     if run.backends is not None and backend.name not in run.backends:
         return f"the protocol is only for {', '.join(run.backends)}"
-    errors = backend.link_refusals(run.model) + backend.refusals(run.model)
+    errors = method_refusals(backend, run.model) or backend.link_refusals(run.model) + backend.refusals(run.model)
     refusals = [f"{found.message}, {found.location}" for found in errors]
     return f"refused: {'; '.join(dict.fromkeys(refusals))}" if refusals else ""
 
@@ -79,20 +96,45 @@ def _with_study(report: CheckReport, study: Study, backends: Sequence[Backend], 
 
     outcomes = run_all(runs_by_backend, progress)
     independent = {backend.name for backend in backends if not backend.follows_neuron}
-    results = list(_measure_results(study, outcomes, independent))
-    traces = {}
-    for run in study.runs.values():
-        traces[run.name], errors = _traces_and_errors(run, outcomes)
-        if errors:
-            name = result_name(run, "run")
-            results.append(Result(study.name, run.cell, name, "", dict.fromkeys(errors), tuple(errors.values()), "run"))
-        results += _trace_results(study, run, traces[run.name], independent)
+    results = list(_results(study, outcomes, independent))
+    if doubted := [result for result in results if is_in_doubt(result)]:
+        tighter = replace(study, runs={name: tightened(study.runs[name]) for name in _runs_behind(study, doubted)})
+        again = {
+            backend: [tighter.runs[run.name] for run in runs if run.name in tighter.runs]
+            for backend, runs in runs_by_backend.items()
+            if backend.adapts
+        }
+        results = list(reconsidered(results, list(_results(tighter, run_all(again, progress), independent))))
+    traces = {name: _traces_and_errors(run, outcomes)[0] for name, run in study.runs.items()}
     return replace(
         report,
         results=(*report.results, *results),
         not_run=(*report.not_run, *not_run),
         evidence=(*report.evidence, Evidence(study, traces)),
     )
+
+
+def _results(study: Study, outcomes: _Outcomes, independent: Collection[str]) -> Iterator[Result]:
+    """Judge the measures, then each run's failures and traces."""
+    yield from _measure_results(study, outcomes, independent)
+    for run in study.runs.values():
+        traces, errors = _traces_and_errors(run, outcomes)
+        if errors:
+            name = result_name(run, "run")
+            yield Result(study.name, run.cell, name, "", dict.fromkeys(errors), tuple(errors.values()), "run")
+        yield from _trace_results(study, run, traces, independent)
+
+
+def _runs_behind(study: Study, results: Sequence[Result]) -> list[str]:
+    """Name the runs that these results come from."""
+    names = set()
+    for result in results:
+        if result.kind == "measure":
+            sources = sources_of(result.cell, study.measures[result.measure], study.measures)
+            names |= {f"{cell}.{protocol}" for cell, protocol in sources}
+        else:
+            names |= {run.name for run in study.runs.values() if is_of_run(result, study, run)}
+    return [name for name in study.runs if name in names]
 
 
 def _measures_lacking_a_cell(study: Study, backends: Sequence[Backend]) -> Iterator[NotRun]:
@@ -131,7 +173,9 @@ def _measure_results(study: Study, outcomes: _Outcomes, independent: Collection[
         for measure in study.measures.values():
             key = cell, measure.id
             if found := {backend: taken[key] for backend, taken in measured.items() if key in taken}:
-                yield judge(study.name, cell, measure, found, independent)
+                tolerance = tolerance_of(study, cell, measure)
+                gap = partial(allowed_gap, measure, tolerance=tolerance) if tolerance else None
+                yield judge(study.name, cell, measure, found, independent, gap)
 
 
 def _trace_results(
@@ -139,7 +183,9 @@ def _trace_results(
 ) -> Iterator[Result]:
     """Compare one run's traces: to rounding within NEURON's scheme and, if it has no measures, loosely beyond it."""
     same_scheme = {backend: found for backend, found in traces.items() if backend not in independent}
-    if len(same_scheme) > 1:
+    if len(same_scheme) > 1 and run.model.is_adaptive:
+        yield from compare_traces(study.name, run, same_scheme)
+    elif len(same_scheme) > 1:
         yield from TraceComparison(study.name, run, same_scheme).to_rounding()
     # The first backend stands for its scheme, as the reference.
     one_per_scheme = dict(list(same_scheme.items())[:1])

@@ -23,8 +23,7 @@ def command(path: str, to: str, prefix: str | None, output: Path, loader: Loader
         if not hasattr(backend, "with_prefix"):
             raise UsageError(f"--prefix is for the target neuron, not {to}")
         backend = backend.with_prefix(prefix)
-    models = loader.one(path).models()
-    backend.require_links(models.values())
+    models = loader.one(path).models(backend)
     files = backend.render(models)
     omissions: list[Diagnostic] = []
     for model in models.values():

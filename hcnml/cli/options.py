@@ -15,8 +15,10 @@ from hcnml.diagnostics import Diagnostic, suggestion
 from hcnml.lems.quantities import parse_quantity, parse_unit
 from hcnml.limits import ALLOWABLE, Limits
 from hcnml.loading import load_path
+from hcnml.lower.experiment import DEFAULT_TOLERANCE
 from hcnml.study.changes import Change
 from hcnml.study.loading import find_file, find_files
+from hcnml.study.method import METHODS, method_changes
 from hcnml.study.study import Study
 
 Command = Callable[..., None]
@@ -147,7 +149,7 @@ def show_warnings(warnings: Iterable[Diagnostic]) -> None:
 
 
 def loads_studies(command: Command) -> Command:
-    """Add --set, --cell, --protocol, --limit and --allow to a command, and pass them on as `loader`."""
+    """Add --set, --cell, --protocol, the method's flags, --limit and --allow to a command, as `loader`."""
 
     @click.option(
         "--set",
@@ -159,11 +161,19 @@ def loads_studies(command: Command) -> Command:
     )
     @click.option("--cell", "cells", multiple=True, metavar="ID", help="Only this cell of a study.")
     @click.option("--protocol", "protocols", multiple=True, metavar="ID", help="Only this protocol of a study.")
+    @click.option("--method", type=click.Choice(METHODS), help="How to integrate. Default: as the file says, or fixed.")
+    @click.option(
+        "--tolerance",
+        type=float,
+        metavar="MV",
+        help=f"The adaptive method's error a step. Default: {DEFAULT_TOLERANCE:g}.",
+    )
     @limit_option
     @wraps(command)
     def with_loader(
         changes: tuple[Change, ...], cells: tuple[str, ...], protocols: tuple[str, ...], limits: Limits, **rest: Any
     ) -> None:
+        changes += tuple(method_changes(rest.pop("method"), rest.pop("tolerance")))
         command(loader=Loader(changes, cells, protocols, limits), **rest)
 
     return with_loader

@@ -9,7 +9,8 @@ from hcnml.cli.progress import shown_progress
 from hcnml.output_folder import write_results
 from hcnml.report.data_files import file_content
 from hcnml.report.terminal import aligned
-from hcnml.study.running import simulate_study, take_measures
+from hcnml.study.method import steps_in_interval
+from hcnml.study.running import simulate_study, take_measures, thinned
 from hcnml.study.signals import Recorded
 
 
@@ -17,18 +18,21 @@ from hcnml.study.signals import Recorded
 @click.argument("path")
 @backend_option
 @output_option(".", "The folder for the output files. Default: the current one.")
+@click.option("--output-interval", metavar="TIME", help='Write a sample only this often: "1 ms". Default: each step.')
 @loads_studies
-def command(path: str, backend: str | None, output: Path, loader: Loader) -> None:
+def command(path: str, backend: str | None, output: Path, output_interval: str | None, loader: Loader) -> None:
     """Simulate a model or study, and write its output files."""
     chosen = chosen_backend(backend)
     study = loader.one(path)
     models = {name: run.model for name, run in study.runs.items()}
     with shown_progress() as progress:
-        traces = simulate_study(study, chosen, progress)
+        # Measures need every step, whatever is written.
+        traces = simulate_study(study, chosen, progress, None if study.measures else output_interval)
     show_warnings(found for own in traces.values() for found in own.warnings)
     files = []
     for name, model in models.items():
-        files += [(file, traces[name]) for file in model.files]
+        samples = thinned(traces[name], steps_in_interval(model, output_interval)) if study.measures else traces[name]
+        files += [(file, samples) for file in model.files]
     written = write_results(output, {file.path: file_content(file, found) for file, found in files})
     for file_path, (file, _) in zip(written, files, strict=True):
         click.echo(f"{file_path}  (time, {', '.join(file.columns)})" if study.protocols else file_path)

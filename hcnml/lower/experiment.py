@@ -8,6 +8,11 @@ from hcnml.model.circuit import OutputFile, Phase
 from hcnml.model.traces import Samples
 from hcnml.read.element import Element
 
+DEFAULT_TOLERANCE = 1e-3
+"""mV"""
+TOLERANCES = (1e-8, 1.0)
+"""mV: from where rounding takes over, to where spikes are lost."""
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -58,6 +63,10 @@ class Experiment:
     """Where the temperature stands if `network` has none of its own."""
     seed: int = 0
     starts_steady: bool = False
+    tolerance: float | None = None
+    """mV, for the adaptive method."""
+    may_be_fixed: bool = False
+    """Whether the adaptive method is only the file's preference, and the fixed one will do where need be."""
     warnings: tuple[Diagnostic, ...] = ()
     assumptions: tuple[Diagnostic, ...] = ()
     """Warnings that matter only once it is run, and are no fault of the files."""

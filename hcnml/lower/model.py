@@ -58,6 +58,7 @@ def lower(experiment: Experiment) -> tuple[Model, list[Diagnostic]]:
         values=context.values,
         tunable=context.tunable,
         gate_potential=gate_potential,
+        tolerance=experiment.tolerance,
         starts_steady=experiment.starts_steady,
         origin=experiment,
         pending_waveforms=tuple(network.pending_waveforms),

@@ -7,7 +7,7 @@ from hcnml.lems.units import whole_number
 from hcnml.lower.cells import LoweredCell, lower_cell
 from hcnml.lower.context import Context, referenced_preferring
 from hcnml.lower.experiment import Experiment
-from hcnml.lower.point_processes import PointProcessBuilder, on_nearest_step
+from hcnml.lower.point_processes import PointProcessBuilder, event_time
 from hcnml.lower.populations import End, Member, Populations
 from hcnml.model.cable import Site
 from hcnml.model.circuit import Cell, Connection, SpikeSource, Value
@@ -133,7 +133,7 @@ class Network:
         if not self.points[target].mechanism.on_event:
             raise refusal("unsupported", f'"{holder.get("synapse")}" does not respond to events', holder.at("synapse"))
         source = self.source(pre, item.at())
-        self.connections.append(Connection(source, target, on_nearest_step(delay, self.experiment)))
+        self.connections.append(Connection(source, target, event_time(delay, self.experiment)))
 
     def _add_coupling(self, item: Element, projection: Element) -> None:
         """Add a gap junction or a graded synapse: a point process at each end, which may read the other end."""

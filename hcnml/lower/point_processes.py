@@ -28,10 +28,9 @@ POINT_CURRENTS = ("basePointCurrent", "basePointCurrentDL")
 _MEMBRANE_SYMBOLS = {"area", *RESTING_CONCENTRATIONS}
 
 
-def on_nearest_step(seconds: float, experiment: Experiment) -> float:
-    """Give a time in ms, on the nearest step, so that no backend has to break a tie."""
-    step = experiment.phases[-1].step
-    return int(seconds * 1e3 / step + 0.5 + 1e-6) * step
+def event_time(seconds: float, experiment: Experiment) -> float:
+    """Give a time or a delay in ms. Under the fixed method it lies on a step."""
+    return seconds * 1e3 if experiment.tolerance else experiment.phases[-1].on_nearest_step(seconds * 1e3)
 
 
 class Use(NamedTuple):
@@ -94,7 +93,7 @@ class PointProcessBuilder:
         times = []
         for spike in scheduled_spikes(self.context.document, component):
             seconds = self.context.read_untunable(spike, "time", dim.TIME)
-            times.append(on_nearest_step(max(seconds, 0), self.experiment))
+            times.append(event_time(max(seconds, 0), self.experiment))
         return tuple(sorted(times))
 
     def _waveforms(self, component: Element, flat: Flattened) -> dict[str, tuple[float, ...]]:

@@ -1,10 +1,12 @@
 """A LEMS <Simulation> to an Experiment."""
 
+from math import nan
+
 from hcnml.diagnostics import Diagnostic, Location, refusal, warning
 from hcnml.lems.document import Document
 from hcnml.lems.units import whole_number
 from hcnml.lower.context import referenced_preferring
-from hcnml.lower.experiment import Experiment, Recording
+from hcnml.lower.experiment import DEFAULT_TOLERANCE, TOLERANCES, Experiment, Recording
 from hcnml.lower.output_paths import output_paths
 from hcnml.lower.tissue import entering_tissue
 from hcnml.model.circuit import OutputFile, Phase
@@ -55,6 +57,8 @@ def lems_experiment(document: Document, simulation: Element) -> Experiment:
         if files.setdefault(path, file) != file:
             raise refusal("duplicate-output", f'two outputs write to "{path}"', element.at("fileName"))
     length, step = (document.units.read(simulation, name, TIME).si for name in ("length", "step"))
+    metas = types.children(simulation, "Meta")
+    tolerances = [_cvode_tolerance(meta) for meta in metas if _asks_for_cvode(meta)]
     experiment = Experiment(
         name=simulation.id or "simulation",
         document=document,
@@ -65,9 +69,26 @@ def lems_experiment(document: Document, simulation: Element) -> Experiment:
         spike_recordings=tuple(spikes.values()),
         files=tuple(files.values()),
         seed=whole_number(simulation, "seed", 0),
-        warnings=(*warnings, *map(_other_method, types.children(simulation, "Meta"))),
+        tolerance=min(tolerances, default=None),
+        may_be_fixed=bool(tolerances),
+        warnings=(*warnings, *(_other_method(meta) for meta in metas if not _asks_for_cvode(meta))),
     )
     return entering_tissue(experiment)
+
+
+def _asks_for_cvode(meta: Element) -> bool:
+    return meta.get("method").lower() == "cvode"
+
+
+def _cvode_tolerance(meta: Element) -> float:
+    """Read `abs_tolerance`, which NEURON takes as mV, and bring it within our range."""
+    try:
+        tolerance = float(meta.get("abs_tolerance") or DEFAULT_TOLERANCE)
+    except ValueError:
+        tolerance = nan
+    if not tolerance >= 0:
+        raise refusal("impossible-value", "abs_tolerance must be a bare number from 0", meta.at("abs_tolerance"))
+    return min(max(tolerance or DEFAULT_TOLERANCE, TOLERANCES[0]), TOLERANCES[1])
 
 
 def _other_method(meta: Element) -> Diagnostic:

@@ -95,3 +95,8 @@ def integral(time: Samples, values: Samples, start: float, end: float) -> float:
     """
     running = np.concatenate([[0.0], np.cumsum(values[:-1] * np.diff(time))])
     return value_at(time, running, end) - value_at(time, running, start)
+
+
+def step_means(values: Samples) -> Samples:
+    """Give the mean of each sample and the next. Of a smooth trace, `integral` then takes the trapezoidal rule."""
+    return np.append((values[:-1] + values[1:]) / 2, values[-1])

@@ -110,7 +110,7 @@ class Connection(NamedTuple):
     target: int
     """An index into `Model.points`."""
     delay: float
-    """ms; a whole number of steps"""
+    """ms; under the fixed method, a whole number of steps"""
 
 
 class Tap(NamedTuple):
@@ -139,6 +139,10 @@ class Phase(NamedTuple):
     start: float
     step: float
     steps: int
+
+    def on_nearest_step(self, time: float) -> float:
+        """Round a time to a whole number of steps, so that no backend has to break a tie."""
+        return int(time / self.step + 0.5 + 1e-6) * self.step
 
 
 @dataclass(frozen=True)
@@ -219,6 +223,10 @@ class Model:
     """The addresses that act through `values` alone, so that `with_values` is all it takes to change them."""
     gate_potential: Value | None = None
     """If given, states start as they would at this potential (mV) instead of the cell's own."""
+    tolerance: float | None = None
+    """mV. With one, the adaptive method chooses the steps, and those of the phases only say when to record."""
+    sample_every: int = 1
+    """The steps from one recorded sample to the next."""
     starts_steady: bool = False
     """If true, the model cannot run until `study.preparation.prepare` has found its `initial_state`."""
     initial_state: InitialState | None = None
@@ -235,6 +243,23 @@ class Model:
     def with_values(self, values: Mapping[str, float]) -> Model:
         """Give a copy in which some addresses have new values, in SI units."""
         return replace(self, values={**self.values, **values})
+
+    def with_fixed_step(self) -> Model:
+        """Give a copy for the fixed method, with each delay and each scheduled event on a step."""
+        on_step = self.phases[-1].on_nearest_step
+        connections = tuple(link._replace(delay=on_step(link.delay)) for link in self.connections)
+        points = tuple(replace(point, event_times=tuple(map(on_step, point.event_times))) for point in self.points)
+        return replace(self, tolerance=None, connections=connections, points=points)
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the adaptive method runs it."""
+        return self.tolerance is not None
+
+    @property
+    def sample_count(self) -> int:
+        """The number of recorded samples, the one at the start included."""
+        return self.phases[-1].steps // self.sample_every + 1
 
     def settling_steps(self) -> tuple[list[int], list[int]]:
         """Give the numbers of steps into the last settling phase after which its progress is judged.

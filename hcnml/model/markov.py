@@ -109,3 +109,13 @@ def implicit_step(scheme: Scheme) -> dict[str, Expr]:
         total = sum((inflow * solved[source] for source, inflow in into.items()), known[state])
         solved[state] = (total * inverse).called(f"new_{state}")
     return solved
+
+
+def balances(scheme: Scheme) -> dict[str, Expr]:
+    """Give each state's rate of change: what flows into it, less what flows out."""
+    balance = dict.fromkeys(scheme.states, ZERO)
+    for step in scheme.transitions:
+        flow = step.rate * symbol(step.source)
+        balance[step.source] -= flow
+        balance[step.target] += flow
+    return balance

@@ -20,6 +20,8 @@ class Traces:
     spikes: Mapping[str, Samples] = field(default_factory=dict)
     settling: Mapping[str, Samples] = field(default_factory=dict, repr=False)
     """Each column at `Model.sampled_settling_steps`, if the backend reads it there."""
+    adaptive_steps: int = field(default=0, repr=False)
+    """How many steps the adaptive method tried, where the backend tells."""
     warnings: tuple[Diagnostic, ...] = ()
     """What the run itself has shown to be in doubt."""
 

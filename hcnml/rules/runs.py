@@ -14,7 +14,8 @@ def check_run(model: Model) -> list[Diagnostic]:
     """Give what was assumed for a lowered run, and what is likely to make its result other than meant."""
     experiment = model.origin
     assert isinstance(experiment, Experiment)
-    return [*experiment.assumptions, *_idle_inputs(model, experiment), *check_step(model, experiment)]
+    of_step = [] if model.is_adaptive else check_step(model, experiment)
+    return [*experiment.assumptions, *_idle_inputs(model, experiment), *of_step]
 
 
 def _idle_inputs(model: Model, experiment: Experiment) -> Iterator[Diagnostic]:

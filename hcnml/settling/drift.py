@@ -72,7 +72,7 @@ def _still_to_go(changes: Samples) -> float | None:
         return None
     first, second, third, fourth = changes
     (newer, older), *_ = np.linalg.lstsq([[second, first], [third, second]], [third, fourth], rcond=1e-6)
-    if np.abs(np.roots([1, -newer, -older])).max() >= 1:
+    if np.abs(np.roots([1, -newer, -older])).max() >= 1 - 1e-7:
         return None
     return float(((newer + older) * fourth + older * third) / (1 - newer - older))
 

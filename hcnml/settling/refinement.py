@@ -28,6 +28,8 @@ def checked_for_settling(model: Model, traces: Traces, run_again: Callable[[Mode
     if not traces.settling:
         return traces
     where, stated, own_step = place_of_wiring(model), model.phases[-2].step, model.phases[-1].step
+    if model.is_adaptive:
+        return replace(traces, warnings=(*traces.warnings, *filter(None, [drift_warning(model, traces, where)])))
     while swings(model, traces):
         shortest = own_step if flips_each_step(model, traces) else max(own_step, _FOLLOWS_A_CELL)
         if model.phases[-2].step <= shortest:

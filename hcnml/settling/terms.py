@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from hcnml.backends.plan import Plan, plan
+from hcnml.model.markov import balances
 from hcnml.model.mechanism import POOL_IONS, RESTING_CONCENTRATIONS, Mechanism, Scheme
 from hcnml.symbolic.algebra import derivative
 from hcnml.symbolic.evaluation import CompiledExpressions
@@ -85,11 +86,7 @@ def _scheme_terms(scheme: Scheme) -> Iterator[Term]:
     """Give the balance of each state but one, whose equation is that the occupancies sum to 1."""
     sink = scheme.sink()
     assert sink is not None
-    balance = dict.fromkeys(scheme.states, ZERO)
-    for step in scheme.transitions:
-        flow = step.rate * symbol(step.source)
-        balance[step.source] -= flow
-        balance[step.target] += flow
+    balance = balances(scheme)
     for name in scheme.states:
         if name != sink:
             yield Term(name, balance[name], "rate")

@@ -11,6 +11,7 @@ from hcnml.lems.units import Quantity
 from hcnml.read.element import Element, SourceFile
 from hcnml.study.changes import Change
 from hcnml.study.file.table import Table
+from hcnml.study.method import METHODS
 from hcnml.study.parameter_names import STEADY
 from hcnml.study.signals import Signal, SiteName, read_site, site_named
 from hcnml.study.waveforms import Played, read_played
@@ -21,6 +22,7 @@ _SETTINGS = {
     "step": ("step", dim.TIME),
     "settle": ("settle", dim.TIME),
     "settle_step": ("settleStep", dim.TIME),
+    "tolerance": ("tolerance", dim.VOLTAGE),
     "temperature": ("temperature", dim.TEMPERATURE),
     "start_potential": ("startPotential", dim.VOLTAGE),
     "gate_potential": ("gatePotential", dim.VOLTAGE),
@@ -75,6 +77,10 @@ def dotted_keys(table: Table, prefix: str = "") -> Iterator[tuple[str, Table, st
 def read_settings(table: Table) -> dict[str, str]:
     """Read the settings that a table states, as attributes of the protocol's network element."""
     attributes = {}
+    if "method" in table:
+        attributes["method"] = table.text("method")
+        if attributes["method"] not in METHODS:
+            raise table.mistake("method", f"the method is {' or '.join(METHODS)}")
     for key, (attribute, dimension) in _SETTINGS.items():
         if key not in table:
             continue

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from hcnml.backends.base import Backend, Program
 from hcnml.backends.divergence import run_checked
@@ -13,7 +14,8 @@ from hcnml.model.traces import Traces
 from hcnml.settling.errors import SettlingError
 from hcnml.settling.refinement import checked_for_settling, require_initial_state
 from hcnml.study.measures.definition import Measure
-from hcnml.study.preparation import prepare, with_steady_state
+from hcnml.study.method import steps_in_interval
+from hcnml.study.preparation import prepare, with_method_of, with_steady_state
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run, Study
 
@@ -34,9 +36,12 @@ def _work(run: Run) -> float:
 
 
 def run_all(
-    plan: Mapping[Backend, Sequence[Run]], progress: Progress = no_progress
+    plan: Mapping[Backend, Sequence[Run]], progress: Progress = no_progress, sample_every: Mapping[str, int] = {}
 ) -> dict[str, dict[str, Traces | RunError]]:
-    """Make the runs, with one build a backend. The result is by backend, then by run; a failure spoils no other."""
+    """Make the runs, with one build a backend. The result is by backend, then by run; a failure spoils no other.
+
+    `sample_every` has the steps between samples, by run, for the backends that can leave the others out.
+    """
     plan = {backend: runs for backend, runs in plan.items() if runs}
     jobs = [(backend, run) for backend, runs in plan.items() for run in runs]
     # The longest go first, so that the cores finish together.
@@ -52,7 +57,9 @@ def run_all(
     def build(backend: Backend) -> Program | None:
         for run in plan[backend]:
             try:
-                models[backend][run.name] = prepared.get(run) or prepare(run.model, backend)
+                model = with_method_of(backend, prepared[run]) if run in prepared else prepare(run.model, backend)
+                steps = sample_every.get(run.name, 1) if backend.thins else 1
+                models[backend][run.name] = model if steps == 1 else replace(model, sample_every=steps)
             except SettlingError as failure:
                 failures[backend, run] = failure
         backend.require_links(models[backend].values())
@@ -101,15 +108,24 @@ def _run_settled(backend: Backend, program: Program, name: str, model: Model) ->
     return checked_for_settling(model, traces, run_again)
 
 
-def simulate_study(study: Study, backend: Backend, progress: Progress = no_progress) -> dict[str, Traces]:
-    """Give the traces of every run, or raise the first failure."""
+def simulate_study(
+    study: Study, backend: Backend, progress: Progress = no_progress, output_interval: str | None = None
+) -> dict[str, Traces]:
+    """Give the traces of every run, with a sample each step or each `output_interval`. Raises the first failure."""
     study.require_runs()
+    sample_every = {name: steps_in_interval(run.model, output_interval) for name, run in study.runs.items()}
     traces = {}
-    for name, outcome in run_all({backend: list(study.runs.values())}, progress)[backend.name].items():
+    for name, outcome in run_all({backend: list(study.runs.values())}, progress, sample_every)[backend.name].items():
         if isinstance(outcome, RunError):
             raise outcome
-        traces[name] = outcome
+        traces[name] = outcome if backend.thins else thinned(outcome, sample_every[name])
     return traces
+
+
+def thinned(traces: Traces, sample_every: int) -> Traces:
+    """Keep the first sample, and every so many after it."""
+    columns = {name: column[::sample_every] for name, column in traces.columns.items()}
+    return replace(traces, time=traces.time[::sample_every], columns=columns)
 
 
 def take_measures(study: Study, runs: Mapping[str, Recorded | RunError]) -> dict[tuple[str, str], Outcome]:

@@ -8,7 +8,7 @@ from hcnml.lems.document import Document
 from hcnml.lems.units import Quantity, whole_number
 from hcnml.lower.cells import cell_part
 from hcnml.lower.context import Context
-from hcnml.lower.experiment import Experiment, Recording, Waveform
+from hcnml.lower.experiment import DEFAULT_TOLERANCE, TOLERANCES, Experiment, Recording, Waveform
 from hcnml.lower.simulation import phase
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.names import identifier
@@ -93,6 +93,7 @@ class Setup:
             files=(OutputFile(f"{file_stem(self.name)}.dat", columns),),
             waveforms=tuple(waveforms),
             seed=self.protocol.seed,
+            tolerance=_tolerance(document, settings),
             starts_steady=settings.get("settle") == STEADY,
         )
 
@@ -164,6 +165,19 @@ def phases_of(document: Document, settings: Element) -> tuple[Phase, ...]:
         seconds("settle"), seconds("settleStep" if "settleStep" in settings.attributes else "step"), settings.at()
     )
     return settling._replace(start=dim.tidy(-settling.steps * settling.step)), recorded
+
+
+def _tolerance(document: Document, settings: Element) -> float | None:
+    """Give a protocol's tolerance in mV, or None for the fixed method. A tolerance alone means the adaptive one."""
+    if settings.get("method", "adaptive" if "tolerance" in settings.attributes else "fixed") == "fixed":
+        return None
+    if "tolerance" not in settings.attributes:
+        return DEFAULT_TOLERANCE
+    tolerance = dim.tidy(document.units.read(settings, "tolerance", dim.VOLTAGE).si * 1e3)
+    if not TOLERANCES[0] <= tolerance <= TOLERANCES[1]:
+        message = f"the tolerance must be from {TOLERANCES[0]:g} to {TOLERANCES[1]:g} mV"
+        raise refusal("impossible-value", message, settings.at())
+    return tolerance
 
 
 def _with_waveforms(document: Document, stimulus: Stimulus, recorded: Phase) -> tuple[Document, list[Waveform]]:

@@ -9,7 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hcnml.diagnostics import Diagnostic, ModelError, UsageError, suggestion
+from hcnml.backends.continuous import adaptive_refusals
+from hcnml.diagnostics import Diagnostic, ModelError, UsageError, suggestion, warning
 from hcnml.lems.document import Document
 from hcnml.lower.experiment import Experiment
 from hcnml.lower.model import lower
@@ -17,8 +18,10 @@ from hcnml.model.circuit import Model
 from hcnml.rules.runs import check_run
 from hcnml.study.changes import Change, apply, unknown_parameter
 from hcnml.study.defaults import ambiguity_warning
+from hcnml.study.method import METHOD_FLAGS, MethodChoice
 
 if TYPE_CHECKING:
+    from hcnml.backends.base import Backend
     from hcnml.study.file.table import Table
     from hcnml.study.measures.definition import Measure
     from hcnml.study.signals import SiteName
@@ -41,6 +44,7 @@ class Run:
     """The only backends that `check` runs it on, if it is too slow for the others."""
     changes: tuple[Change, ...] = ()
     """What has been applied to `document` since it was read, in order."""
+    method: MethodChoice = field(default_factory=MethodChoice)
 
     @property
     def name(self) -> str:
@@ -64,7 +68,13 @@ class Run:
     @cached_property
     def lowered(self) -> tuple[Model, list[Diagnostic]]:
         """The model, and the warnings of lowering it."""
-        model, warnings = lower(self.describe(self.document))
+        experiment = self.method.applied_to(self.describe(self.document))
+        model, warnings = lower(experiment)
+        if experiment.may_be_fixed and (obstacles := adaptive_refusals(model)):
+            model, warnings = lower(replace(experiment, tolerance=None))
+            warnings += [
+                warning("no-effect", f"{found.message}; fixed steps are used", found.location) for found in obstacles
+            ]
         # Those of a morphology that was put in after the document was validated.
         return model, [*warnings, *self.document.problems]
 
@@ -72,13 +82,21 @@ class Run:
     def model(self) -> Model:
         return self.lowered[0]
 
+    def with_tolerance(self, tolerance: float | None) -> Run:
+        """Give the run under the adaptive method with this tolerance in mV or, for None, under the fixed one."""
+        return replace(self, method=MethodChoice("fixed" if tolerance is None else "adaptive", tolerance))
+
     def changed(self, changes: Iterable[Change]) -> tuple[Run, set[Change]]:
         """Give the run with these changes made, and those of them that applied to it."""
         changes = tuple(changes)
-        document, used = apply(self.document, changes, self.scopes)
+        of_method = [change for change in changes if change.pattern in METHOD_FLAGS]
+        of_values = [change for change in changes if change not in of_method]
+        document, used = apply(self.document, of_values, self.scopes)
+        used.update(of_method)
         if not used:
             return self, used
-        return replace(self, document=document, changes=(*self.changes, *changes)), used
+        method = self.method.changed(of_method)
+        return replace(self, document=document, changes=(*self.changes, *of_values), method=method), used
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,21 +227,16 @@ class Study:
         if not self.runs:
             raise UsageError(f"{self.path} holds nothing to run: no simulation, network, whole cell or channel")
 
-    def models(self) -> dict[str, Model]:
-        """Give each run's model by name, ready for any backend's `render` or `build`.
+    def models(self, target: Backend | None = None) -> dict[str, Model]:
+        """Give each run's model by name, ready for a backend's `render` or `build`, if given for that of `target`.
 
         An export may be for a simulator that is not installed. So if a run plays another's trace, this makes that
         other run on the default backend.
         """
-        self.require_runs()
-        models = {name: run.model for name, run in self.runs.items()}
-        if not any(model.pending_waveforms or model.starts_steady for model in models.values()):
-            return models
-        from hcnml.backends.choice import default_backend
-        from hcnml.study.preparation import prepare
+        from hcnml.study.preparation import prepare_export
 
-        backend = default_backend()
-        return {name: prepare(model, backend, for_export=True) for name, model in models.items()}
+        self.require_runs()
+        return {name: prepare_export(run.model, target) for name, run in self.runs.items()}
 
 
 def _applies_to_any(change: Change, runs: Iterable[Run]) -> bool:

@@ -15,6 +15,7 @@ from hcnml.rules import validate_changes
 from hcnml.study.changes import Change, impossibility, present_value
 from hcnml.study.defaults import with_defaults_stated
 from hcnml.study.parameter_names import matches
+from hcnml.study.preparation import with_method_of
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run
 from hcnml.study.waveforms import record_waveforms
@@ -58,7 +59,7 @@ class VariedRun:
         self.model = self._model_of(run.document)
         self._lowered = lru_cache(maxsize=16)(self._lower)
         # A backend keeps a model's build for as long as it is handed the very same model.
-        self._playable = lru_cache(maxsize=16)(record_waveforms)
+        self._playable = lru_cache(maxsize=16)(_playable)
         lowest, highest = zip(*(axis.ends for axis in axes), strict=True)
         corners = [self.values(lowest), self.values(highest)]
         self._validity = ValidityCache(corners, self._validate)
@@ -168,6 +169,10 @@ class VariedRun:
         if not batch[0]:
             return run_batch(backend, model, batch[:1]) * len(batch)
         return run_batch(backend, model, batch)
+
+
+def _playable(model: Model, backend: Backend) -> Model:
+    return record_waveforms(with_method_of(backend, model), backend)
 
 
 def _numbers_of(model: Model) -> object:

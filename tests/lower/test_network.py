@@ -94,7 +94,7 @@ def test_a_cell_may_share_its_id_with_a_channel(tmp_path):
 
 
 def test_a_request_for_another_method_is_reported(tmp_path):
-    assert lowered(tmp_path, cell(), outputs='<Meta for="neuron" method="cvode"/>')[1] == ["no-effect"]
+    assert lowered(tmp_path, cell(), outputs='<Meta for="neuron" method="rk4"/>')[1] == ["no-effect"]
 
 
 def test_a_simulation_without_output_still_records_potentials(tmp_path):

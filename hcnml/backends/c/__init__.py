@@ -13,9 +13,11 @@ from hcnml.backends.c.kernels import Kernel
 from hcnml.backends.c.library import Library
 from hcnml.backends.c.problem import Problem, Signature, group_nodes
 from hcnml.backends.c.sections import FORMAT, MOST_SETTLING_SAMPLES, Section, split_sections
+from hcnml.backends.continuous import SPAN_OF_POTENTIALS, adaptive_refusals
 from hcnml.backends.layout import Layout
 from hcnml.backends.plan import Plan, plan_models
 from hcnml.backends.rendering import render, sources
+from hcnml.diagnostics import Diagnostic
 from hcnml.model.circuit import InitialState, Model
 from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
 from hcnml.model.traces import Traces
@@ -25,18 +27,19 @@ from hcnml.symbolic.expression import EXP_LIMIT
 _SOURCES = ("solver.c", "solver.h", "vector.h", "kernels.h")
 
 
-def _make_kernels(signatures: Iterable[Signature], plans: Mapping[Mechanism, Plan]) -> dict[Signature, Kernel]:
+def _make_kernels(
+    signatures: Iterable[Signature], plans: Mapping[Mechanism, Plan], is_adaptive: bool, namer: Namer
+) -> dict[Signature, Kernel]:
     """Make one kernel for each different signature."""
     read_by_points: set[str] = set()
     for mechanism, plan in plans.items():
         if mechanism.role == "point":
             read_by_points |= plan.reads() & set(RESTING_CONCENTRATIONS)
-    namer = Namer()
     kernels = {}
     for signature in dict.fromkeys(signatures):
         is_point = any(mechanism.role == "point" for mechanism in signature)
         name = namer.fresh(f"point_{signature[0].name}" if is_point else "region")
-        kernels[signature] = Kernel(name, [plans[mechanism] for mechanism in signature], read_by_points)
+        kernels[signature] = Kernel(name, [plans[mechanism] for mechanism in signature], read_by_points, is_adaptive)
     return kernels
 
 
@@ -57,14 +60,24 @@ class CProgram(Program):
         plans = plan_models(models.values())
         layouts = {name: Layout(model) for name, model in models.items()}
         groups = {name: group_nodes(layout, list(plans)) for name, layout in layouts.items()}
-        self.kernels = _make_kernels(chain.from_iterable(groups.values()), plans)
-        self.problems = {name: Problem(layouts[name], groups[name], self.kernels) for name in models}
+        self.kernels: list[Kernel] = []
+        problems: dict[str, Problem] = {}
+        namer = Namer()
+        for is_adaptive in (False, True):
+            names = [name for name, model in models.items() if model.is_adaptive == is_adaptive]
+            signatures = chain.from_iterable(groups[name] for name in names)
+            kernels = _make_kernels(signatures, plans, is_adaptive, namer)
+            problems |= {name: Problem(layouts[name], groups[name], kernels, len(self.kernels)) for name in names}
+            self.kernels += kernels.values()
+        self.problems = {name: problems[name] for name in models}
 
     @cached_property
     def code(self) -> dict[str, str]:
         """The text of the solver's source files, by name."""
         context = {
-            "kernels": list(self.kernels.values()),
+            "kernels": self.kernels,
+            "has_adaptive": any(model.is_adaptive for model in self.models.values()),
+            "span_of_potentials": SPAN_OF_POTENTIALS,
             "sections": list(Section),
             "format": FORMAT,
             "most_settling_samples": MOST_SETTLING_SAMPLES,
@@ -98,6 +111,8 @@ class CBackend(Backend):
     name = "c"
     summary = "vectorised C, built with the system compiler"
     runs_links = True
+    adapts = True
+    thins = True
     batch_width = 8  # the doubles in the widest vector
 
     def __init__(self) -> None:
@@ -108,8 +123,13 @@ class CBackend(Backend):
         """Give the version of the C compiler."""
         return compiler_version(compiler())
 
+    def refusals(self, model: Model) -> list[Diagnostic]:
+        """List what the adaptive method cannot do, if the model asks for it."""
+        return adaptive_refusals(model)
+
     def render(self, models: Mapping[str, Model]) -> dict[str, str]:
         """Write the solver, a program around it, and one run file a model."""
+        self.require_support(models)
         program = CProgram(models)
         namer = Namer()
         runs = {}
@@ -122,6 +142,7 @@ class CBackend(Backend):
 
     def build(self, models: Mapping[str, Model]) -> Program:
         """Compile the solver now, so that a compiler's failure shows before any run."""
+        self.require_support(models)
         program = CProgram(models)
         _ = program.single
         return program
@@ -133,8 +154,10 @@ class CBackend(Backend):
         first_state = initial_states[0] if initial_states else model.initial_state
         with self._lock:
             if model not in self._programs:
+                self.require_support({"": model})
                 # The program gets a copy, or it would keep its own key alive.
                 self._programs[model] = CProgram({"": replace(model, initial_state=first_state)})
             program = self._programs[model]
-            library = program.batch
+            # Each adaptive run takes steps of its own, so its variants cannot share a vector.
+            library = program.single if model.is_adaptive else program.batch
         return library.run(program.problems[""], variants, initial_states)

@@ -2,8 +2,10 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
+from hcnml.backends.c.adaptive_parts import FusedEquations
 from hcnml.backends.c.dialect import VectorPrinter, c_namer
 from hcnml.backends.c.optimise import Current, duplicate_states, multiply_by_inverses, optimised, summed_currents
+from hcnml.backends.continuous import continuous
 from hcnml.backends.plan import Plan, Table, costly_constants, replace_nodes
 from hcnml.backends.printer import Block, Statement
 from hcnml.model.markov import implicit_step
@@ -11,7 +13,7 @@ from hcnml.model.mechanism import POOL_IONS, RESTING_CONCENTRATIONS, SPIKE_COUNT
 from hcnml.symbolic.expression import ZERO, Expr, number, substitute, symbol, symbols
 
 _PARTS = ("start", "currents", "advance", "receive", "observe")
-_PARTS_OF_EVERY_STEP = ("currents", "advance")
+_PARTS_OF_EVERY_STEP = ("currents", "advance", "implicit")
 _ARGUMENTS = ("v", "vpeer", "t", "dt", "celsius")
 _CHEAPER_THAN_A_FIELD = ("number", "symbol", "+", "-", "*", "neg")
 
@@ -20,10 +22,13 @@ class Kernel:
     """The code for a set of compartments with the same mechanisms, or for the instances of one point mechanism.
 
     It is a struct of `fields`, and a function for each part of a run: start, currents, advance, receive (an event) and
-    observe. Run files name fields by number, so their order is part of that stored format.
+    observe. For the adaptive method, the parts of adaptive_parts.py stand in place of currents and advance.
+    Run files name fields by number, so their order is part of that stored format.
     """
 
-    def __init__(self, name: str, plans: Sequence[Plan], read_by_points: Collection[str] = ()) -> None:
+    def __init__(
+        self, name: str, plans: Sequence[Plan], read_by_points: Collection[str] = (), is_adaptive: bool = False
+    ) -> None:
         """`read_by_points` names the concentrations that a region must keep for point processes to copy."""
         self.name = name
         self.mechanisms = [plan.mechanism for plan in plans]
@@ -37,6 +42,7 @@ class Kernel:
         """The statements of each part."""
         self.arguments: dict[str, list[str]] = {}
         """What each part takes from the solver, such as `v` and `dt`."""
+        self.equations = FusedEquations() if is_adaptive else None
         self._plans = plans
         self._namer = c_namer()
         self._field_of: dict[tuple[Mechanism, str], str] = {}
@@ -53,17 +59,28 @@ class Kernel:
         if not self.is_point:
             currents = self._merge_duplicate_states(states, currents)
         self._sum_currents(currents, constants)
-        self._assignments = {part: optimised(table) for part, table in self._assignments.items()}
+        total, fixed_step = self._assignments["currents"]["current"], self._assignments
+        self._assignments = {part: optimised(table) for part, table in fixed_step.items()}
+        if self.equations:
+            del self._assignments["currents"], self._assignments["advance"]
+            self._assignments |= self.equations.parts(total, list(self.fields))
         self._hoist_constants(constants)
         self._print_parts()
 
     @property
     def sets_potential(self) -> bool:
-        """Whether `advance` assigns to V, as the reset of a point cell does."""
-        return "v" in self._assignments["advance"]
+        """Whether `advance` or `jump` assigns to V, as the reset of a point cell does."""
+        return "v" in self._assignments["jump" if self.equations else "advance"]
+
+    @property
+    def reads_peer(self) -> bool:
+        """Whether the adaptive method's equations depend on the potential of a peer."""
+        return "peer_conductance" in self._assignments.get("implicit", ())
 
     def has(self, part: str) -> bool:
         """Tell whether a part needs a function. A region always needs `currents`, which sets its rows of the matrix."""
+        if part not in self.blocks:
+            return False
         if part == "currents":
             return not self.is_point or self._assignments["currents"]["current"] != ZERO
         return bool(self.blocks[part])
@@ -128,7 +145,10 @@ class Kernel:
             if f"i{ion}" in self._read:
                 self.fields[f"i{ion}"] = "mA/cm2"
                 self._assignments["currents"][f"i{ion}"] = ZERO
-        return [self._fuse_plan(plan, resting) for plan in self._plans]
+        currents = [self._fuse_plan(plan, resting) for plan in self._plans]
+        if self.equations:
+            self.equations.derived |= self._assignments["currents"]
+        return currents
 
     def _fuse_plan(self, plan: Plan, resting: Table) -> Current:
         """Add one plan's equations, in terms of fields and of the `resting` concentrations. Give its current."""
@@ -149,6 +169,10 @@ class Kernel:
             self._assignments["observe"][field] = substitute(value, replacements)
 
         current = Current(plan.current, plan.conductance).substituted(replacements)
+        if self.equations:
+            own = continuous(plan)
+            self.equations.add(own, own_fields, replacements)
+            current = current._replace(value=substitute(own.current, replacements))
         ion_currents = self._assignments["currents"]
         if f"i{mechanism.ion}" in ion_currents:
             ion_currents[f"i{mechanism.ion}"] += current.value
@@ -156,7 +180,11 @@ class Kernel:
 
     def _merge_duplicate_states(self, states: list[str], currents: list[Current]) -> list[Current]:
         """Drop each state that always equals an earlier one, and use that one in its place, in the currents too."""
+        if self.equations:
+            states = [name for name in states if name in self.equations.rates]
         originals = duplicate_states(self._assignments["start"], self._assignments["advance"], states)
+        if self.equations:
+            self.equations.merge(originals)
         for duplicate in originals:
             del self.fields[duplicate]
         for part, table in self._assignments.items():
@@ -176,14 +204,15 @@ class Kernel:
 
     def _hoist_constants(self, constants: set[str]) -> None:
         """Move what stays the same through a run into fields, among it the inverse of each such divisor."""
+        parts = [part for part in _PARTS_OF_EVERY_STEP if part in self._assignments]
         stepped: list[Expr] = []
-        for part in _PARTS_OF_EVERY_STEP:
+        for part in parts:
             self._assignments[part] = multiply_by_inverses(self._assignments[part], constants)
             stepped += self._assignments[part].values()
         hoisted = {}
         for node in costly_constants(stepped, constants, _CHEAPER_THAN_A_FIELD):
             hoisted[node] = self._declare_constant(node.label or "constant", node)
-        for part in _PARTS_OF_EVERY_STEP:
+        for part in parts:
             table = self._assignments[part]
             self._assignments[part] = {name: replace_nodes(value, hoisted) for name, value in table.items()}
 

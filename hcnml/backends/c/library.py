@@ -3,6 +3,7 @@
 import ctypes
 import threading
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,7 @@ class _Job(ctypes.Structure):
         ("sample_count", ctypes.c_long),
         ("samples", ctypes.c_void_p),
         ("settling", ctypes.c_void_p),
+        ("steps", ctypes.c_void_p),
         ("diverged", ctypes.c_void_p),
         ("spikes", ctypes.POINTER(ctypes.c_double)),
         ("spike_count", ctypes.c_long),
@@ -63,8 +65,9 @@ class Library:
         model = problem.model
         values = problem.values(variants, initial_states)
         settling = np.empty((len(variants), len(model.probes), MOST_SETTLING_SAMPLES))
-        samples = np.empty((len(variants), len(model.probes), model.phases[-1].steps + 1))
+        samples = np.empty((len(variants), len(model.probes), model.sample_count))
         diverged = np.full((len(variants), 2), -1, dtype=ctypes.c_long)
+        steps = np.zeros(len(variants), dtype=ctypes.c_long)
         job = _Job(
             format=FORMAT,
             structure=problem.structure.ctypes.data,
@@ -76,6 +79,7 @@ class Library:
             sample_count=samples.shape[2],
             samples=samples.ctypes.data,
             settling=settling.ctypes.data,
+            steps=steps.ctypes.data,
             diverged=diverged.ctypes.data,
         )
         spikes, sampled = self._simulate(job), len(model.sampled_settling_steps())
@@ -85,7 +89,8 @@ class Library:
                 results.append(DivergenceError(int(phase), int(step)))
             else:
                 own_spikes = spikes[spikes[:, 0] == variant, 1:]
-                results.append(traces_from(model, samples[variant], own_spikes, settling[variant, :, :sampled]))
+                traces = traces_from(model, samples[variant], own_spikes, settling[variant, :, :sampled])
+                results.append(replace(traces, adaptive_steps=int(steps[variant])))
         return results
 
     def _simulate(self, job: _Job) -> Samples:

@@ -60,11 +60,16 @@ class Problem:
     """One Model as the solver's input: `structure`, which all its variants share, and the `values` of each."""
 
     def __init__(
-        self, layout: Layout, groups: Mapping[Signature, list[int]], kernels: Mapping[Signature, Kernel]
+        self,
+        layout: Layout,
+        groups: Mapping[Signature, list[int]],
+        kernels: Mapping[Signature, Kernel],
+        first_kernel: int,
     ) -> None:
         self.layout, self.model = layout, layout.model
         self._groups = groups
         self._kernels = kernels
+        self._first_kernel = first_kernel
         self._group_number = {signature: number for number, signature in enumerate(groups)}
         self._region_of: dict[int, tuple[Signature, int]] = {}
         """The region of each node, and its instance there."""
@@ -142,9 +147,15 @@ class Problem:
                     yield from (values[layout.instance[mechanism][node]] for node in nodes)
 
     def _structure(self) -> list[float]:
-        has_gate_potential = self.model.gate_potential is not None
+        model = self.model
+        has_gate_potential = model.gate_potential is not None
         sections = {
-            Section.PHASES: [*_counted(self.model.phases), int(has_gate_potential)],
+            Section.PHASES: [
+                *_counted(model.phases),
+                int(has_gate_potential),
+                model.tolerance or 0,
+                model.sample_every,
+            ],
             Section.GROUPS: [len(self.layout.parent), *_counted(self._group_entries())],
             Section.TREE: [*_counted(self._edges), *self._middles],
             Section.SOURCES: _counted(self._source_entries()),
@@ -164,7 +175,7 @@ class Problem:
         return structure
 
     def _group_entries(self) -> list[list[float]]:
-        kernel_number = {signature: number for number, signature in enumerate(self._kernels)}
+        kernel_number = {signature: number for number, signature in enumerate(self._kernels, self._first_kernel)}
         entries = []
         for signature, nodes in self._groups.items():
             kernel = self._kernels[signature]

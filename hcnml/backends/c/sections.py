@@ -3,7 +3,8 @@
 problem.py writes them; templates/c/setup.c.j2 reads them. A run file holds the same two lists as text.
 
 Each list is a series of sections, in the order below. A section is its tag, the count of the numbers that follow, and
-those numbers. Format 1 has the same numbers without tags and counts, and no `links`, `settling` or initial state.
+those numbers. Format 1 has the same numbers without tags and counts, and lacks the method, `links`, `settling` and the
+initial state.
 Run files are a stored format: a change here needs a new FORMAT, and the reader must keep reading the earlier ones.
 
 A group is either a region (the nodes that have the same channels and pools) or the instances of one point mechanism.
@@ -14,6 +15,7 @@ The structure, which all variants share:
 
     phases           n × (start, step, number of steps); only the last is recorded.
                      Then 1 if gates start at the gate potential, or 0 if at each node's start potential.
+                     Then the adaptive method's tolerance in mV (0 for the fixed method), and the steps between samples.
     groups           The number of nodes, then n × (kernel, m × (node)). In a group of point processes, there follow the
                      node of each instance's peer, and k × (instance, field, region, instance in it, field in it) for
                      the concentrations that are copied in from pools.

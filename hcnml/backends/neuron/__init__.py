@@ -13,17 +13,19 @@ from tempfile import TemporaryDirectory
 
 from hcnml.backends.base import LARGEST_POTENTIAL, Backend, Program
 from hcnml.backends.cache import cached_build
+from hcnml.backends.continuous import SPAN_OF_POTENTIALS, adaptive_refusals
 from hcnml.backends.neuron.data import RunData
 from hcnml.backends.neuron.hoc import Templates
 from hcnml.backends.neuron.links import DRIVER, driver_files, linked_mechanisms
 from hcnml.backends.neuron.modfile import ModFile
 from hcnml.backends.neuron.usage import electrodes, reversal_sources
 from hcnml.backends.nmodl import parameter_defaults, suffixes
+from hcnml.backends.places import place_of_component
 from hcnml.backends.plan import plan_models
 from hcnml.backends.processes import find_program, run_program
 from hcnml.backends.rendering import render, runs_json, sources
 from hcnml.backends.scripts import ScriptProgram
-from hcnml.diagnostics import MissingToolError, UsageError
+from hcnml.diagnostics import Diagnostic, MissingToolError, UsageError, error
 from hcnml.model.circuit import Model
 from hcnml.model.mechanism import Mechanism
 
@@ -35,7 +37,7 @@ class NeuronBackend(Backend):
 
     name = "neuron"
     summary = "NEURON, through mod files and hoc templates"
-
+    adapts = True
     runs_links = True
 
     _prefix = ""
@@ -70,6 +72,17 @@ class NeuronBackend(Backend):
         except PackageNotFoundError:
             return "NEURON (built from source)"
 
+    def refusals(self, model: Model) -> list[Diagnostic]:
+        if not model.is_adaptive:
+            return []
+        found = adaptive_refusals(model)
+        for mod in _mod_files([model], self._prefix).values():
+            if obstacle := mod.equations.obstacle:
+                message = f'CVode cannot run "{mod.mechanism.name}": {obstacle}'
+                place = place_of_component(model, mod.mechanism.name)
+                found.append(error("unsupported", message, place, "use --method fixed, or the numpy or c backend"))
+        return found
+
     def render(self, models: Mapping[str, Model]) -> dict[str, str]:
         return self._files(models, _mod_files(list(models.values()), self._prefix))
 
@@ -84,6 +97,7 @@ class NeuronBackend(Backend):
         return ScriptProgram(models, files, ["run.py", "--mechanisms", str(folder)], "NEURON")
 
     def _files(self, models: Mapping[str, Model], mods: Mapping[Mechanism, ModFile]) -> dict[str, str]:
+        self.require_support(models)
         templates = Templates(mods, self._prefix)
         runs = {name: RunData(model, mods, templates).entry() for name, model in models.items()}
         driver = driver_files(models.values(), self._prefix)
@@ -91,7 +105,9 @@ class NeuronBackend(Backend):
             "neuron/run.py.j2",
             source=sources(models),
             mods=mods.values(),
+            adapts=any(model.is_adaptive for model in models.values()),
             largest_potential=LARGEST_POTENTIAL,
+            span_of_potentials=SPAN_OF_POTENTIALS,
             link_driver=self._prefix + DRIVER if driver else "",
         )
         files = {f"mod/{mod.suffix}.mod": mod.text() for mod in mods.values()} | driver

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from hcnml.backends.continuous import smallest_size
 from hcnml.backends.neuron.hoc import Templates
 from hcnml.backends.neuron.links import link_data
 from hcnml.backends.neuron.modfile import ModFile
@@ -30,7 +31,10 @@ class RunData:
         for index, cell in enumerate(model.cells):
             if cell.type not in names:
                 names[cell.type] = self.templates.template(model, cell.type, own.get(index))
-        return common_run_data(model) | {
+        sizes = {"smallest_sizes": self._smallest_sizes()} if model.is_adaptive else {}
+        return {
+            **common_run_data(model),
+            **sizes,
             "cells": [names[cell.type] for cell in model.cells],
             "points": [self._point(point, point is own.get(point.place.cell)) for point in model.points],
             "sources": [self._source(source) for source in model.sources],
@@ -45,6 +49,17 @@ class RunData:
                 for probe in model.probes
             ],
         }
+
+    def _smallest_sizes(self) -> dict[str, float]:
+        """Give each moving state's smallest size, by the name that CVode.atolscale takes."""
+        sizes = {}
+        for mechanism in self.model.mechanisms:
+            mod = self.mods[mechanism]
+            declared = {state.name for state in mod.states}
+            for state in mod.plan.states:
+                if state.name in mod.equations.conditions.moving and (name := mod.name(state.name)) in declared:
+                    sizes[f"{mod.suffix}.{name}" if mod.is_point else f"{name}_{mod.suffix}"] = smallest_size(state)
+        return sizes
 
     def _source(self, source: SpikeSource) -> dict[str, Any]:
         if source.point is not None:

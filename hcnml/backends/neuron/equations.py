@@ -7,8 +7,8 @@ NEURON lets a mechanism run under CVode only if it has one SOLVE, and `dt` means
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hcnml.backends.neuron.conditions import Conditions
-from hcnml.backends.neuron.edges import find_edges
+from hcnml.backends.conditions import Conditions
+from hcnml.backends.edges import find_edges
 from hcnml.backends.plan import Plan, Relaxation, plan
 from hcnml.model.mechanism import Scheme
 from hcnml.symbolic.algebra import derivative

@@ -6,7 +6,7 @@ from functools import cached_property
 from hashlib import blake2b
 from typing import NamedTuple
 
-from hcnml.backends.neuron.edges import EARLY, LATE
+from hcnml.backends.edges import EARLY, LATE
 from hcnml.backends.neuron.equations import VARIABLE_STEP, Equations, with_gates_starting_at_v, with_named_constants
 from hcnml.backends.neuron.released import ReleasedNames, is_ohmic, with_constants
 from hcnml.backends.neuron.states import StateBlocks

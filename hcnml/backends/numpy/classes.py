@@ -18,11 +18,12 @@ from hcnml.symbolic.expression import LOGICAL, ZERO, Expr, symbols, walk
 _GLOBALS = ("np", "exp", "exprelr", "heaviside", "relax", "self", "simulation", "inward", *keyword.kwlist, *ENVIRONMENT)
 _CLASSES = (
     *("Mechanism", "KineticScheme", "Cable", "Level", "Probe", "Simulation", "Diverged", "Path"),
-    *("HERE", "MECHANISMS", "LARGEST_EXPONENT"),
+    *("HERE", "MECHANISMS", "LARGEST_EXPONENT", "AdaptiveSimulation", "Radau", "MOMENT"),
 )
 _ATTRIBUTES = (
     *("constants", "states", "is_point_process", "ion", "nodes", "peers", "spread_states", "set_one", "add_to"),
     *("start", "rates", "current", "current_at", "advance", "receive", "observe", "mro", *keyword.kwlist),
+    *("smallest_sizes", "has_hidden_edges", "derivatives", "outward", "is_due", "edges", "set_concentrations", "jump"),
 )
 _ENVIRONMENT_SOURCES = {
     "v": "simulation.v[self.nodes]",

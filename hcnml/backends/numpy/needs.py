@@ -40,6 +40,7 @@ class Needs:
         self.emitters = any("mechanism" in source for source in sources)
         self.events = any_run_has("events") or any(source["targets"] for source in sources)
 
+        self.adaptive = any_run_has("tolerance")
         self.waveforms = any_run_has("waveforms")
         self.links = any("links" in run for run in runs)
         self.initial_state = any_run_has("initial_state")
@@ -48,6 +49,7 @@ class Needs:
         optional = {
             "sources": self.spikes,
             "events": self.events,
+            "tolerance": self.adaptive,
             "waveforms": self.waveforms,
             "initial_state": self.initial_state,
             "gate_potential": self.gate_potential,

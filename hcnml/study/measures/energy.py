@@ -2,6 +2,7 @@
 
 from hcnml.lems.units import Quantity
 from hcnml.measures import UndefinedMeasureError, energy, spikes
+from hcnml.measures.interpolation import step_means
 from hcnml.model.traces import Samples
 from hcnml.study.measures.definition import Arguments, Compute, kind
 from hcnml.study.measures.spikes import peak_finder, threshold_of
@@ -28,8 +29,10 @@ class Spike:
         self._after_peak = table.optional_quantity("until_after_peak", TIME)
 
     def above_rest(self, run: Recorded, current: Signal) -> Samples:
+        """Give the current that flows from each sample to the next."""
         samples = carried(run, current)
-        return samples - samples[0] if self._subtract else samples
+        samples = samples - samples[0] if self._subtract else samples
+        return step_means(samples) if run.model.is_adaptive else samples
 
     def sodium(self, run: Recorded) -> Samples:
         return self.above_rest(run, self._sodium)

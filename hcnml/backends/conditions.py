@@ -1,10 +1,10 @@
-"""What a mechanism's OnCondition blocks come to under CVode, which has no steps after which to test them.
+"""What a mechanism's OnCondition blocks come to under a variable step, which has no steps after which to test them.
 
 Each assignment is one of three kinds:
 
 - A *jump* happens once, when its condition becomes true: a reset, a spike, a change of regime.
 - A *constraint* holds a moving state for as long as its condition is true: a ceiling, or a potential that is kept at
-  its reset value. CVode gets it as a stiff pull towards that value.
+  its reset value. The integrator gets it as a stiff pull towards that value.
 - A *timed* state is overwritten at every step, or by conditions on time alone. It is renewed at each evaluation.
 """
 

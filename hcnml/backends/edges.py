@@ -1,4 +1,4 @@
-"""The moments at which a function of time changes its course. Unless they are announced, CVode may step over them."""
+"""The moments at which a function of time changes its course. A variable step must stop at each."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
