@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
+from math import cos, pi
 from weakref import WeakKeyDictionary
 
 from hcnml.backends.base import LARGEST_POTENTIAL, Backend, DivergenceError, Program
@@ -76,6 +77,8 @@ class CProgram(Program):
         """The text of the solver's source files, by name."""
         context = {
             "kernels": self.kernels,
+            "has_tables": any(kernel.tabulated for kernel in self.kernels),
+            "chebyshev_places": [f"{cos(pi * index / 16) / 2:.4f}" for index in range(17)],
             "has_adaptive": any(model.is_adaptive for model in self.models.values()),
             "span_of_potentials": SPAN_OF_POTENTIALS,
             "sections": list(Section),

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from hcnml.backends.c.adaptive_parts import FusedEquations
 from hcnml.backends.c.dialect import VectorPrinter, c_namer
 from hcnml.backends.c.optimise import Current, duplicate_states, multiply_by_inverses, optimised, summed_currents
+from hcnml.backends.c.tabulation import worth_tabulating
 from hcnml.backends.continuous import continuous
 from hcnml.backends.plan import Plan, Table, costly_constants, replace_nodes
 from hcnml.backends.printer import Block, Statement
@@ -64,6 +65,8 @@ class Kernel:
         if self.equations:
             del self._assignments["currents"], self._assignments["advance"]
             self._assignments |= self.equations.parts(total, list(self.fields))
+        self.tabulated = [] if self.is_point or is_adaptive else self._tabulate()
+        """The functions of V that `advance` reads from tables."""
         self._hoist_constants(constants)
         self._print_parts()
 
@@ -201,6 +204,14 @@ class Kernel:
 
         total = summed_currents(currents, constants, keep)
         self._assignments["currents"] |= {"current": total.value, "conductance": total.conductance}
+
+    def _tabulate(self) -> list[Expr]:
+        """Move the costly functions of V out of `advance`, and give them."""
+        table = self._assignments["advance"]
+        entries = {function: f"of_v[{index}]" for index, function in enumerate(worth_tabulating(table))}
+        self._assignments["advance"] = {name: replace_nodes(value, entries) for name, value in table.items()}
+        self._assignments["functions_of_v"] = {entry: function for function, entry in entries.items()}
+        return list(entries)
 
     def _hoist_constants(self, constants: set[str]) -> None:
         """Move what stays the same through a run into fields, among it the inverse of each such divisor."""
