@@ -23,6 +23,8 @@ from hcnml.read.text import decode, read_text
 from hcnml.read.xml import parse_xml
 
 _INCLUDES = ("include", "Include")
+CONTINUED_IN = "hcnml:continuedIn"
+"""The tag of a file's <property> that names a LEMS file with the rest of its model, which includes it in turn."""
 _MOST_HINTS = 50
 _NOT_COMPONENTS = {"ComponentType", "Dimension", "Unit", "Constant", "Target", "notes", "annotation", "property"}
 
@@ -136,6 +138,7 @@ class _Reader:
         self.main_folder = main_folder
         self.parsed = parsed
         self.seen: set[Path] = set()
+        self.continued: set[Path] = set()
         self.roots: list[Element] = []
         self.top_level: list[Element] = []
         self.problems: list[Diagnostic] = []
@@ -169,20 +172,30 @@ class _Reader:
         self.seen.add(path.resolve())
         including = (*including, path.resolve())
         for element in root.children:
-            if element.tag not in _INCLUDES:
-                self.top_level.append(element)
-                continue
             try:
-                self._include(element, path.parent, including)
+                if element.tag in _INCLUDES:
+                    self._include(element, path.parent, including)
+                elif element.tag == "property" and element.get("tag") == CONTINUED_IN:
+                    self._continue(element, path, including)
+                else:
+                    self.top_level.append(element)
             except ModelError as problem:
                 self.problems += problem.diagnostics
+
+    def _continue(self, element: Element, path: Path, including: tuple[Path, ...]) -> None:
+        place = element.at("value")
+        rest = self._find(element.require("value"), path.parent, place)
+        if rest is not None and rest.resolve() not in self.seen:
+            self.limits.require("nesting", len(including), "levels of nested includes", place)
+            self.continued.add(path.resolve())
+            self._add_file(self.root_of(rest), rest, including)
 
     def _include(self, element: Element, folder: Path, including: tuple[Path, ...]) -> None:
         attribute = "file" if "file" in element.attributes else "href"
         name = element.require(attribute).replace("\\", "/")
         place = element.at(attribute)
         path = self._find(name, folder, place)
-        if path is None:
+        if path is None or path.resolve() in self.continued:
             return
         if path.resolve() in including:
             # jLEMS skips a name that it has included, but reads the opened file a second time.

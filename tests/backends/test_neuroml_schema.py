@@ -183,7 +183,9 @@ def test_each_of_the_two_files_opens_in_its_own_tools(tmp_path):
     result = invoke("export", source(tmp_path, OWN_GATE), "--to", "neuroml", "-o", out)
     assert (result.exit_code, "not-in-schema" in result.stderr) == (0, False)
     assert "`sim.custom.xml`: ionChannelHH kdr" in (out / "README.md").read_text()
-    assert [found for found in hcnml.validate(out / "sim.custom.xml") if found.severity == "error"] == []
+    for name in ("sim.custom.xml", "sim.net.nml"):
+        assert [found for found in hcnml.validate(out / name) if found.severity == "error"] == []
+    assert hcnml.simulate(out / "sim.net.nml", "numpy", set={"duration": "1 ms"}).time.size == 41
     document = read_neuroml2_file(str(out / "sim.net.nml"), include_includes=True)
     assert [neuron.id for neuron in document.cells] == ["neuron"]
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hcnml.backends.neuroml.model_file import ModelFile
 from hcnml.backends.neuroml.schema import objections, xml_text
 from hcnml.backends.neuroml.simulation import core_includes
+from hcnml.lems.document import CONTINUED_IN
 from hcnml.read.element import Element
 
 _DEFINITIONS = ("Dimension", "Unit", "Constant", "ComponentType")
@@ -33,11 +34,12 @@ def model_texts(file: ModelFile, stem: str) -> ModelTexts:
         return ModelTexts({model_name: xml_text(root)}, model_name, [])
     notes, *kept = (top for top in root.children if top not in moved)
     notes = replace(notes, text=f"{notes.text} Part of the model is in {lems_name}, which includes this file.")
+    continuation = Element("property", {"tag": CONTINUED_IN, "value": lems_name}, root.source)
     lems = Element("Lems", {}, root.source)
     for included in (*core_includes(file), model_name):
         lems.add("Include", {"file": included})
     lems.children += sorted(moved, key=_definitions_first)
-    files = {lems_name: xml_text(lems), model_name: xml_text(replace(root, children=[notes, *kept]))}
+    files = {lems_name: xml_text(lems), model_name: xml_text(replace(root, children=[notes, continuation, *kept]))}
     return ModelTexts(files, lems_name, [top.title for top in moved])
 
 
