@@ -19,8 +19,11 @@ def check_handlers(findings: Findings, component_type: ComponentType, parsed: Pa
     _check_start_order(findings, dynamics, parsed)
     for holder in [dynamics, *dynamics.tagged("Regime")]:
         _check_one_handler_a_port(findings, holder)
+    regimes = {regime.get("name") for regime in dynamics.tagged("Regime")}
     for handler in [*dynamics.tagged("OnCondition"), *dynamics.tagged("OnEvent")]:
         for transition in handler.tagged("Transition"):
+            if transition.get("regime") not in regimes:
+                continue  # That is an error of its own.
             message = "this <Transition> is taken, but jLEMS ignores one that is outside every <Regime>"
             findings.warn("ambiguous-handler", message, transition.at(), "move its handler into a <Regime>")
 
