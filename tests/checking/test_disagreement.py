@@ -4,6 +4,7 @@ import pytest
 
 import hcnml
 from hcnml.backends import get_backend
+from hcnml.backends.neuron.modfile import ModFile
 from hcnml.checking.clamped_mechanisms import clamp_each_mechanism
 from hcnml.checking.disagreement import _differences
 from hcnml.checking.running import check_studies
@@ -24,7 +25,7 @@ def caught(path, backends=("c", "numpy")):
 
 
 def test_a_rate_wrong_by_a_thousandth_names_its_channel_and_gate(tmp_path, monkeypatch):
-    edits = break_generated_code(monkeypatch, "numpy", r"0\.125 \* exp", "0.125125 * exp")
+    edits = break_generated_code(monkeypatch, "numpy", r'_rate": 0\.125,', '_rate": 0.125125,')
     found = caught(write_study(tmp_path))
     assert edits
     assert (found.mechanisms, found.variable, found.time_ms) == (("kdr",), "gk/kdr/n/q", 0)
@@ -32,7 +33,7 @@ def test_a_rate_wrong_by_a_thousandth_names_its_channel_and_gate(tmp_path, monke
 
 
 def test_an_independent_backend_is_not_blamed_for_anothers_fault(tmp_path, monkeypatch):
-    break_generated_code(monkeypatch, "numpy", r"0\.125 \* exp", "0.14 * exp")
+    break_generated_code(monkeypatch, "numpy", r'_rate": 0\.125,', '_rate": 0.14,')
     report = check_studies([hcnml.load(write_study(tmp_path))], [get_backend("c"), get_backend("numpy"), Referee()])
     assert [found.backends for found in report.disagreements] == [("c", "numpy")]
 
@@ -75,7 +76,8 @@ def test_a_fault_that_acts_while_settling_is_traced_back_there(tmp_path, monkeyp
 @pytest.mark.ci
 def test_of_three_backends_the_odd_one_is_named(tmp_path, monkeypatch):
     require_backends("neuron")
-    break_generated_code(monkeypatch, "neuron", r"0\.07 \* exp", "0.0701 * exp")
+    text = ModFile._text.func
+    monkeypatch.setattr(ModFile, "_text", property(lambda mod: text(mod).replace("rate = 0.07 (", "rate = 0.0701 (")))
     found = caught(write_study(tmp_path), ["neuron", "numpy", "c"])
     assert found.mechanisms == ("nat",)
     assert found.explanation.startswith("neuron parts from numpy (and c)")
