@@ -10,9 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
-from hcnml.backends import get_backend
 from hcnml.backends.base import Backend
-from hcnml.backends.choice import choose_backend, choose_backends
+from hcnml.backends.choice import choose_backend, choose_backends, export_target
 from hcnml.checking.baseline import Baseline
 from hcnml.checking.paths import check_paths
 from hcnml.checking.results import CheckReport
@@ -118,9 +117,10 @@ def export(
     allow: Names = (),
     method: str | None = None,
     tolerance: float | None = None,
+    prefix: str | None = None,
 ) -> list[Path]:
     """Write standalone code for a target into a folder, and give the files' paths."""
-    backend, study = get_backend(to), load_runs(source, set, cell, protocol, allow, method, tolerance)
+    backend, study = export_target(to, prefix), load_runs(source, set, cell, protocol, allow, method, tolerance)
     warn_of(study.run_warnings())
     models = study.models(backend)
     files = backend.render(models)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from hcnml.backends import get_backend
 from hcnml.backends.base import Backend
-from hcnml.diagnostics import MissingToolError
+from hcnml.diagnostics import MissingToolError, UsageError
 
 CHECKED_BY_DEFAULT = ("numpy", "neuron", "c")
 _FASTEST_FIRST = ("c", "neuron", "numpy")
@@ -51,3 +51,14 @@ def fastest_backend(in_use: Sequence[Backend]) -> Backend:
     """Give the fastest backend of NEURON's scheme among the default one and those in use."""
     candidates = [default_backend(), *(backend for backend in in_use if backend.name in _FASTEST_FIRST)]
     return min(candidates, key=lambda backend: _FASTEST_FIRST.index(backend.name))
+
+
+def export_target(name: str, prefix: str | None) -> Backend:
+    """Give the backend to export to, with a prefix on its names if one is asked for."""
+    backend = get_backend(name)
+    if prefix is None:
+        return backend
+    if not hasattr(backend, "with_prefix"):
+        raise UsageError(f"a prefix is for the target neuron, not {name}")
+    prefixed: Backend = backend.with_prefix(prefix)
+    return prefixed

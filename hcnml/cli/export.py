@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from hcnml.backends import get_backend
+from hcnml.backends.choice import export_target
 from hcnml.cli.options import Loader, loads_studies, output_option
-from hcnml.diagnostics import Diagnostic, UsageError
+from hcnml.diagnostics import Diagnostic
 from hcnml.output_folder import write_export
 
 
@@ -18,11 +18,7 @@ from hcnml.output_folder import write_export
 @loads_studies
 def command(path: str, to: str, prefix: str | None, output: Path, loader: Loader) -> None:
     """Write a model or study as code that runs without hcnml."""
-    backend = get_backend(to)
-    if prefix is not None:
-        if not hasattr(backend, "with_prefix"):
-            raise UsageError(f"--prefix is for the target neuron, not {to}")
-        backend = backend.with_prefix(prefix)
+    backend = export_target(to, prefix)
     models = loader.one(path).models(backend)
     files = backend.render(models)
     omissions: list[Diagnostic] = []
