@@ -9,7 +9,7 @@ from hcnml.backends.places import place_of_component
 from hcnml.backends.plan import Plan, Table
 from hcnml.diagnostics import Diagnostic, error
 from hcnml.model.circuit import Model
-from hcnml.model.mechanism import RANDOM_STREAMS, Variable
+from hcnml.model.mechanism import RANDOM_STREAMS, Scheme, Variable
 from hcnml.symbolic import dimensions as dim
 from hcnml.symbolic.expression import ZERO, Expr, symbol
 
@@ -31,8 +31,11 @@ class Continuous:
     plan: Plan
     rates: Table
     """d/dt of each state that has an equation and is in no kinetic scheme."""
+    schemes: tuple[Scheme, ...]
     current: Expr
     """Outward positive."""
+    timed: Table
+    """The present value of each state that conditions overwrite all the time. The stored one is the last event's."""
     due: Expr
     """Whether `plan.after_step` would make a state jump now."""
     edges: tuple[Expr, ...]
@@ -46,19 +49,34 @@ class Continuous:
 def continuous(plan: Plan) -> Continuous:
     """Give a plan's equations in continuous time. A state that a condition holds at a value is pulled there."""
     mechanism, conditions = plan.mechanism, Conditions(plan)
-    rates = {
-        state.name: mechanism.derivatives[state.name] for state in plan.states if state.name in mechanism.derivatives
-    }
-    current = plan.current
+
+    def up_to_date(expr: Expr) -> Expr:
+        return conditions.expanded(expr, conditions.overwritten)
+
+    names = [state.name for state in plan.states if state.name in mechanism.derivatives]
+    rates = {name: up_to_date(mechanism.derivatives[name]) for name in names}
+    schemes = tuple(scheme.mapped(up_to_date) for scheme in plan.schemes)
+    current = up_to_date(plan.current)
     for name, target in conditions.targets.items():
         if name == "v":
             current += (symbol("v") - target) * _CLAMP
         elif name in rates:
             rates[name] += (target - symbol(name)) * _PULL
-    transitions = [step.rate for scheme in plan.schemes for step in scheme.transitions]
-    edges = find_edges([current, *rates.values(), *transitions, *conditions.tests()], conditions.steady_symbols)
-    sizes = {state.name: smallest_size(state) for state in plan.states if state.name in conditions.moving}
-    return Continuous(plan, rates, current, conditions.due, tuple(edges.times), edges.between != ZERO, sizes)
+    transitions = [step.rate for scheme in schemes for step in scheme.transitions]
+    # Where a timed state still stands in an expression, it is the value that was last assigned.
+    steady = {*conditions.steady_symbols, *conditions.timed}
+    edges = find_edges([current, *rates.values(), *transitions, *conditions.tests()], steady)
+    return Continuous(
+        plan=plan,
+        rates=rates,
+        schemes=schemes,
+        current=current,
+        timed={name: conditions.expanded(symbol(name), conditions.timed) for name in conditions.timed},
+        due=conditions.due,
+        edges=tuple(edges.times),
+        has_hidden_edges=edges.between != ZERO,
+        smallest_sizes={state.name: smallest_size(state) for state in plan.states if state.name in conditions.moving},
+    )
 
 
 def smallest_size(state: Variable) -> float:

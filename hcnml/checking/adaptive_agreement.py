@@ -4,7 +4,7 @@ How far that is depends on the model: a cell near threshold magnifies any error.
 What misses it is run again at a tighter tolerance, where an error of integration shrinks and a fault does not.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -46,7 +46,7 @@ def compare_traces(study: str, run: Run, traces: Mapping[str, Traces]) -> Iterat
     tolerance, time = run.model.tolerance, next(iter(traces.values())).time
     assert tolerance is not None
 
-    def result(name: str, unit: str, values: Sequence[float], gap: float, failure: str) -> Result:
+    def result(name: str, unit: str, values: Iterable[float], gap: float, failure: str) -> Result:
         by_backend = dict(zip(traces, map(float, values), strict=True))
         failures = (f"{failure}, {BEYOND_TOLERANCE}",) if failure else ()
         row = Result(study, run.cell, result_name(run, name), unit, by_backend, failures, "trace", gap)

@@ -17,6 +17,7 @@ from hcnml.diagnostics import UsageError
 from hcnml.measures.interpolation import crossings
 from hcnml.measures.spikes import THRESHOLD
 from hcnml.model.traces import Samples, Traces
+from hcnml.study.preparation import may_be_fixed
 from hcnml.study.study import Run, Study
 from hcnml.symbolic.dimensions import VOLTAGE
 
@@ -77,14 +78,19 @@ class Baseline:
         return f'{{\n "written_by": "hcnml",\n "format": {FORMAT},\n "baseline": [\n{listed}\n ]\n}}\n'
 
     @staticmethod
-    def require_usable(studies: Sequence[Study], backends: Sequence[Backend]) -> None:
-        """Raise UsageError unless a baseline can be recorded or checked with these studies and backends."""
+    def usable(studies: Sequence[Study], backends: Sequence[Backend]) -> list[Study]:
+        """Give the studies with fixed steps where only a <Meta> asks for others.
+
+        Raises UsageError unless a baseline can be recorded or checked with them on these backends.
+        """
+        studies = [replace(study, runs=_fixed_where_free(study.runs)) for study in studies]
         if not _of_neurons_scheme(backends):
             raise UsageError("a baseline holds values of NEURON's scheme, so it needs numpy, neuron or c")
         if any(run.model.is_adaptive for study in studies for run in study.runs.values()):
             raise UsageError("a baseline holds values to rounding, which takes fixed steps: add --method fixed")
         if len({study.name for study in studies}) < len(studies):
             raise UsageError("a baseline tells studies apart by name, and two of these share one")
+        return studies
 
     def updated(self, report: CheckReport, backends: Sequence[Backend]) -> "Baseline":
         """Give the baseline with the report's values. Those of runs and studies that it did not check stay."""
@@ -203,3 +209,7 @@ def _statistics(run: Run, traces: Traces) -> Iterator[_Statistic]:
     for name, train in trains.items():
         yield _Statistic(f"{name} count", "", float(len(train)), 0.0)
         yield _Statistic(f"{name} times, summed", "ms", float(train.sum()) * 1e3, None)
+
+
+def _fixed_where_free(runs: Mapping[str, Run]) -> dict[str, Run]:
+    return {name: run.with_tolerance(None) if may_be_fixed(run.model) else run for name, run in runs.items()}

@@ -59,7 +59,7 @@ def check_paths(
                 raise
             failed.append(Result(str(path), "all", "run", "", {}, (reason(problem),), "run"))
     if recording:
-        Baseline.require_usable(studies, backends)
+        studies = Baseline.usable(studies, backends)
     report = CheckReport((), {backend.name: backend.version() for backend in backends})
     if studies:
         report = check_studies(

@@ -23,7 +23,7 @@ from hcnml.checking.trace_agreement import TraceComparison
 from hcnml.diagnostics import RunError
 from hcnml.model.traces import Traces
 from hcnml.study.measures.definition import sources_of
-from hcnml.study.preparation import may_be_fixed, method_refusals
+from hcnml.study.preparation import method_refusals
 from hcnml.study.running import Progress, no_progress, run_all, take_measures
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run, Study
@@ -47,8 +47,7 @@ def check_studies(
     gives values.
     """
     if baseline:
-        studies = [replace(study, runs=_fixed_where_free(study.runs)) for study in studies]
-        baseline.require_usable(studies, backends)
+        studies = baseline.usable(studies, backends)
     report = CheckReport((), {backend.name: backend.version() for backend in backends})
     for study in studies:
         report = _with_study(report, study, backends, progress)
@@ -65,11 +64,6 @@ def check_studies(
     if baseline:
         report = baseline.check_against(report, backends)
     return replace(report, results=(*report.results, *_idle_backends(report, must_compare)))
-
-
-def _fixed_where_free(runs: Mapping[str, Run]) -> dict[str, Run]:
-    """Give the runs with fixed steps wherever only a <Meta> asks for others."""
-    return {name: run.with_tolerance(None) if may_be_fixed(run.model) else run for name, run in runs.items()}
 
 
 def _why_not_run(run: Run, backend: Backend) -> str:

@@ -9,7 +9,18 @@ from scipy.integrate import solve_ivp
 import hcnml
 from hcnml.backends import get_backend
 from hcnml.measures.interpolation import crossings
-from tests.settling.slow_cells import EVERY_DENSITY, EVERYTHING, POOL, density, gated, holding, rest_of_everything
+from tests.settling.slow_cells import (
+    EVERY_DENSITY,
+    EVERYTHING,
+    POOL,
+    boltzmann,
+    density,
+    gated,
+    hcn_rest,
+    hcn_study,
+    holding,
+    rest_of_everything,
+)
 from tests.settling.slow_cells import write_study as write_resting_study
 from tests.study.variants import write_lems, write_study
 from tests.support import LEAK, SQUID, SQUID_CHANNELS, cell, invoke, require_backends, write_simulation
@@ -83,6 +94,13 @@ testingVoltage="-20mV" returnVoltage="-65mV" simpleSeriesResistance="1ohm"/>"""
         return np.abs(per_mille / 1e3 - after - (before - after) * np.exp(-np.maximum(time - 2, 0) / 4)).max()
 
     assert_falls_with_the_tolerance(error, 0.1)
+
+
+def test_a_current_is_recorded_at_the_sample_and_not_at_the_last_step(tmp_path, backend):
+    current = "pop[0]/biophysics/membraneProperties/gl/iDensity"
+    path = write_simulation(tmp_path, LEAK + cell() + pulse(0, 100, 10), INTO_FIRST, [current])
+    traces = hcnml.simulate(path, backend, tolerance=1e-5)
+    assert traces[current] == pytest.approx(-0.01 * (1 - np.exp(-traces.time / 0.01)), abs=1e-7)
 
 
 def test_resets_and_the_end_of_the_refractory_time_are_located(tmp_path, backend):
@@ -165,6 +183,37 @@ def test_the_squid_axons_spikes_converge_on_scipys(tmp_path, backend):
     assert_falls_with_the_tolerance(error, 30)
 
 
+def test_random_cells_converge_on_scipys(tmp_path):
+    """Twelve cells, each with three gates whose time constants lie between 10 µs and 1 s."""
+    require_backends("c")
+    random, shape = np.random.default_rng(0), (12, 3)
+    midpoints, scales = random.uniform(-85, -35, shape), random.uniform(3, 10, shape) * random.choice([-1, 1], shape)
+    taus, conductances = 10 ** random.uniform(-2, 3, shape), 10 ** random.uniform(-1.5, 0.5, shape)
+    reversals = random.choice([-95, -30, 50], shape)
+    body, wiring = LEAK + pulse(0, 100, 30), '<population id="pop" component="n0" size="1"/>'
+    for n in range(12):
+        body += "".join(gated(f"c{n}_{k}", midpoints[n, k], scales[n, k], taus[n, k]) for k in range(3))
+        densities = "".join(density(f"c{n}_{k}", conductances[n, k], reversals[n, k]) for k in range(3))
+        body += cell(density("leak", 0.1, -70) + densities, name=f"n{n}")
+        wiring += f'<population id="p{n}" component="n{n}" size="1"/><explicitInput target="p{n}[0]" input="pulse"/>'
+    path = write_simulation(tmp_path, body, wiring, [f"p{n}[0]/v" for n in range(12)], "80ms", "0.1ms")
+
+    def derivatives(time, y):
+        v, gates = y[:12, None], y[12:].reshape(shape)
+        outward = 0.1 * (v[:, 0] + 70) + (conductances * gates * (v - reversals)).sum(axis=1)
+        return np.concatenate([3 - outward, ((boltzmann(v, midpoints, scales) - gates) / taus).ravel()])
+
+    start = np.concatenate([np.full(12, -65.0), boltzmann(-65, midpoints, scales).ravel()])
+    expected = solve_ivp(derivatives, (0, 80), start, "LSODA", np.linspace(0, 80, 801), rtol=1e-12, atol=1e-12).y[:12]
+
+    def error(tolerance):
+        columns = hcnml.simulate(path, "c", tolerance=tolerance).columns.values()
+        return np.abs(np.array(list(columns)) * 1e3 - expected).max()
+
+    assert_falls_with_the_tolerance(error, 100)
+
+
+@pytest.mark.filterwarnings("ignore:warning.unit-slip")
 def test_pools_and_schemes_relax_over_minutes_in_long_steps(tmp_path, backend):
     settings = 'settle = "3000 s"\nmethod = "adaptive"\ntolerance = "1e-4 mV"'
     more = holding(1.5).replace('"-1 ms"', '"-3000 s"').replace('"1 s"', '"4000 s"')
@@ -175,6 +224,12 @@ def test_pools_and_schemes_relax_over_minutes_in_long_steps(tmp_path, backend):
     assert traces.adaptive_steps < 1000
 
 
+def test_check_takes_a_steady_start(tmp_path, backend):
+    report = hcnml.check(hcn_study(tmp_path, 100), sorted({backend, "numpy"}), method="adaptive")
+    (rest,) = [row for row in report.results if row.measure == "rest"]
+    assert rest.values[backend] == pytest.approx(hcn_rest(), abs=1e-6)
+
+
 def test_an_input_whose_edges_cannot_be_solved_for_is_not_missed(tmp_path, backend):
     custom = """<ComponentType name="blips" extends="basePointCurrent">
 <Constant name="unit" dimension="time" value="10ms"/>
@@ -183,6 +238,20 @@ def test_an_input_whose_edges_cannot_be_solved_for_is_not_missed(tmp_path, backe
 </ComponentType><blips id="pulse"/>"""
     path = write_simulation(tmp_path, LEAK + cell(density("leak", 0, -65)) + custom, INTO_FIRST)
     assert run(path, backend, 1e-4)[1][-1] + 65 == pytest.approx(10 * 20 * np.arccos(0.9999), rel=1e-2)
+
+
+def test_a_state_that_a_condition_overwrites_all_the_time_acts_and_is_recorded(tmp_path, backend):
+    custom = """<ComponentType name="rising" extends="basePointCurrent"><Exposure name="age" dimension="time"/>
+<Constant name="unit" dimension="time" value="1ms"/><Constant name="size" dimension="current" value="1pA"/><Dynamics>
+<StateVariable name="age" exposure="age" dimension="time"/>
+<OnCondition test="1 .eq. 1"><StateAssignment variable="age" value="t"/></OnCondition>
+<DerivedVariable name="i" exposure="i" dimension="current" value="size * age / unit"/></Dynamics>
+</ComponentType><rising id="pulse"/>"""
+    columns = ["pop[0]/v", "pop[0]/pulse/age"]
+    path = write_simulation(tmp_path, LEAK + cell(density("leak", 0, -65)) + custom, INTO_FIRST, columns)
+    traces = hcnml.simulate(path, backend, tolerance=1e-5)
+    assert traces[columns[1]] == pytest.approx(traces.time, abs=1e-9)
+    assert traces[columns[0]] * 1e3 + 65 == pytest.approx((traces.time * 1e3) ** 2 / 20, abs=1e-3)
 
 
 def test_hus_compartment_gives_the_converged_entry_ratio(tmp_path):

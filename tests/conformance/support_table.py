@@ -7,7 +7,7 @@ import re
 
 from hcnml.backends import backend_names, get_backend
 from hcnml.diagnostics import ModelError
-from tests.conformance import clamped, driven, eventful, regional
+from tests.conformance import clamped, driven, eventful, rate_models, regional
 from tests.conformance.circuit import Circuit, group, model_of
 from tests.support import PASSIVE, ROOT, cell
 
@@ -139,6 +139,9 @@ ROWS = {
     "`fitzHughNagumoCell`, `fitzHughNagumo1969Cell`": driven.CIRCUIT.only(
         "fitzHughNagumoCell", "fitzHughNagumo1969Cell"
     ),
+    "Rate models; inputs that enter nonlinearly; any variable of a peer": Circuit(
+        "2ms", "0.025ms", [rate_models.COMPONENTS], [rate_models.WIRING], list(rate_models.RECORDED)
+    ),
     "Recording gates, occupancies, one channel's current, concentrations": recording(
         membrane(clamped.density("g", "scheme"), pool="factor"),
         *(f"{DENSITY}/{path}" for path in ("scheme/n/q", "scheme/n/o/occupancy", "iDensity", "gDensity")),
@@ -179,7 +182,7 @@ def entry(backend, label, model):
 def takes(backend, model):
     """Say whether a backend renders the model without refusing it."""
     try:
-        return not backend.refusals(model) and bool(backend.render({"row": model}))
+        return not backend.link_refusals(model) + backend.refusals(model) and bool(backend.render({"row": model}))
     except ModelError:
         return False
 

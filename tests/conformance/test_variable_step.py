@@ -1,8 +1,11 @@
-"""The NEURON export of every conformance circuit gives under CVode what a short fixed step gives on C."""
+"""The conformance circuits give under CVode, and under the adaptive method on C, what a short fixed step gives."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from hcnml.backends import get_backend
 from tests.backends.neuron.scripts import under_cvode
 from tests.conformance.circuit import model_of, simulate
 from tests.conformance.runs import CIRCUITS
@@ -32,3 +35,16 @@ def test_cvode_agrees_with_a_short_fixed_step(name, method):
         # The fixed step does not report a spike at the very end.
         ours = variable.spikes[cell][variable.spikes[cell] < fixed.time[-1] - 1e-7]
         np.testing.assert_allclose(ours, times, rtol=5e-4, atol=1e-6, err_msg=cell)
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize("name", ["clamped", "driven", "regional"])
+def test_the_adaptive_method_on_c_agrees_with_a_short_fixed_step(name):
+    require_backends("c")
+    fixed = simulate(CIRCUITS[name], "c", STEP)
+    model = replace(model_of(CIRCUITS[name], STEP), tolerance=1e-5, sample_every=123)
+    adaptive = get_backend("c").build({name: model}).run(name)
+    for path, column in fixed.columns.items():
+        assert np.abs(adaptive[path] - column[::123]).mean() <= 1e-3 * np.abs(column).max(), path
+    for cell, times in fixed.spikes.items():
+        np.testing.assert_allclose(adaptive.spikes[cell], times, rtol=5e-4, atol=1e-6, err_msg=cell)

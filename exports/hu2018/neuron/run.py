@@ -260,7 +260,7 @@ def main(parser, simulate_with):
             return
         if options.npz:
             np.savez(options.npz, columns=columns, spikes=np.reshape(spikes, (-1, 2)), settling=settling)
-        elif any(flips(samples) for samples in settling):
+        elif not runs[name]["tolerance"] and any(flips(samples) for samples in settling):
             parser.exit(1, f"{name} flips from step to step while it settles: export it with a shorter settle_step\n")
         else:
             write_files(runs[name], columns, spikes, options.output)

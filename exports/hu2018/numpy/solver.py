@@ -642,7 +642,7 @@ class Simulation:
     """One entry of runs.json. Mechanisms read the potential `v`, the time `t` and the like from it."""
 
     def __init__(self, run):
-        for key in ["sources", "events", "initial_state"]:
+        for key in ["sources", "events", "tolerance", "initial_state"]:
             if run[key] not in (None, []):
                 raise ValueError(f"this solver was written for runs without {key}: export the model again")
         self.description = run
@@ -836,7 +836,7 @@ def main(parser, simulate_with):
             return
         if options.npz:
             np.savez(options.npz, columns=columns, spikes=np.reshape(spikes, (-1, 2)), settling=settling)
-        elif any(flips(samples) for samples in settling):
+        elif not runs[name]["tolerance"] and any(flips(samples) for samples in settling):
             parser.exit(1, f"{name} flips from step to step while it settles: export it with a shorter settle_step\n")
         else:
             write_files(runs[name], columns, spikes, options.output)

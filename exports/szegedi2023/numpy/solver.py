@@ -510,7 +510,7 @@ class Simulation:
     """One entry of runs.json. Mechanisms read the potential `v`, the time `t` and the like from it."""
 
     def __init__(self, run):
-        for key in ["sources", "waveforms", "initial_state", "gate_potential"]:
+        for key in ["sources", "tolerance", "waveforms", "initial_state", "gate_potential"]:
             if run[key] not in (None, []):
                 raise ValueError(f"this solver was written for runs without {key}: export the model again")
         self.description = run
@@ -695,7 +695,7 @@ def main(parser, simulate_with):
             return
         if options.npz:
             np.savez(options.npz, columns=columns, spikes=np.reshape(spikes, (-1, 2)), settling=settling)
-        elif any(flips(samples) for samples in settling):
+        elif not runs[name]["tolerance"] and any(flips(samples) for samples in settling):
             parser.exit(1, f"{name} flips from step to step while it settles: export it with a shorter settle_step\n")
         else:
             write_files(runs[name], columns, spikes, options.output)

@@ -38,7 +38,7 @@ class FusedEquations:
             return substitute(value, replacements)
 
         self.rates |= {fields[name]: fused(rate) for name, rate in own.rates.items()}
-        for scheme in own.plan.schemes:
+        for scheme in own.schemes:
             steps = [
                 replace(step, source=fields[step.source], target=fields[step.target]) for step in scheme.transitions
             ]

@@ -167,13 +167,13 @@ class Kernel:
         stages = [plan.integration(), *map(implicit_step, plan.schemes), plan.after_step]
         _assign_in_sequence(self._assignments["advance"], [*map(in_fields, stages), concentrations])
         self._assignments["receive"] |= in_fields(plan.on_event)
+        own = continuous(plan) if self.equations else None
         for path, value in plan.observed.items():
             field = self._declare(mechanism, f"recorded/{path}")
-            self._assignments["observe"][field] = substitute(value, replacements)
+            self._assignments["observe"][field] = substitute(substitute(value, own.timed if own else {}), replacements)
 
         current = Current(plan.current, plan.conductance).substituted(replacements)
-        if self.equations:
-            own = continuous(plan)
+        if self.equations and own:
             self.equations.add(own, own_fields, replacements)
             current = current._replace(value=substitute(own.current, replacements))
         ion_currents = self._assignments["currents"]

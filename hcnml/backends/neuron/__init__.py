@@ -7,6 +7,7 @@ import shlex
 import shutil
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -76,7 +77,8 @@ class NeuronBackend(Backend):
         if not model.is_adaptive:
             return []
         found = adaptive_refusals(model)
-        for mod in _mod_files([model], self._prefix).values():
+        # The equations do not depend on a steady state or a waveform that has yet to be found.
+        for mod in _mod_files([replace(model, starts_steady=False, pending_waveforms=())], self._prefix).values():
             if obstacle := mod.equations.obstacle:
                 message = f'CVode cannot run "{mod.mechanism.name}": {obstacle}'
                 place = place_of_component(model, mod.mechanism.name)
@@ -134,4 +136,7 @@ def _mod_files(models: list[Model], prefix: str) -> dict[Mechanism, ModFile]:
         )
     for mechanism in linked_mechanisms(models):
         mods[mechanism].is_linked = True
+    for model in filter(lambda model: model.is_adaptive, models):
+        for mechanism in model.mechanisms:
+            mods[mechanism].is_interpolated = True
     return mods

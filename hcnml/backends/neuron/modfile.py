@@ -45,6 +45,8 @@ class ModFile:
 
     is_linked = False
     """Whether it has links or is tapped by one; see links.py. Set it before the text is asked for."""
+    is_interpolated = False
+    """Whether run.py reads its recorded variables between CVode's steps. Likewise."""
 
     def __init__(
         self, plan: Plan, suffix: str, defaults: dict[str, float], reversal: Reversal, is_electrode: bool

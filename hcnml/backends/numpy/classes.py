@@ -24,6 +24,7 @@ _ATTRIBUTES = (
     *("constants", "states", "is_point_process", "ion", "nodes", "peers", "spread_states", "set_one", "add_to"),
     *("start", "rates", "current", "current_at", "advance", "receive", "observe", "mro", *keyword.kwlist),
     *("smallest_sizes", "has_hidden_edges", "derivatives", "outward", "is_due", "edges", "set_concentrations", "jump"),
+    "renew",
 )
 _ENVIRONMENT_SOURCES = {
     "v": "simulation.v[self.nodes]",

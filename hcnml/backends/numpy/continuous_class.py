@@ -18,7 +18,7 @@ class ContinuousClass(MechanismClass):
         equations = continuous(plan)
         sizes = {self.attribute(name): size for name, size in equations.smallest_sizes.items()}
         rates = dict(equations.rates)
-        for scheme in plan.schemes:
+        for scheme in equations.schemes:
             rates |= balances(scheme)
         if rates:
             self.attributes["smallest_sizes"] = repr(sizes).replace("'", '"')
@@ -34,6 +34,7 @@ class ContinuousClass(MechanismClass):
             lines, edges = self._compute({f"edge_{index}": edge for index, edge in enumerate(equations.edges)})
             self._add("edges", [*lines, f"return [{', '.join(edges)}]"])
         self._add("set_concentrations", self._assign(plan.concentrations))
+        self._add("renew", self._assign(equations.timed if plan.observed else {}))
         self._add("jump", self._assign(plan.after_step))
 
     def _add(self, name: str, lines: list[str]) -> None:
