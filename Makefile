@@ -23,8 +23,10 @@ exports: install
 	done; done
 
 # HAY is the LEMS file of Hay et al.'s layer 5 pyramidal cell; docs/performance.md says where to get it.
+AVX2 ?= -march=x86-64-v3
 benchmarks: install
 	$(BIN)/python -m benchmarks.stepping $(HAY)
+	HCNML_CFLAGS=$(AVX2) $(BIN)/python -m benchmarks.equal_error $(if $(HAY),--hay $(HAY) --plot docs/equal_error.png) $(if $(LTS),--lts $(LTS))
 	$(BIN)/python -m benchmarks.whole_commands $(HAY)
 	$(BIN)/python -m benchmarks.sweep_scaling
 	$(BIN)/python -m benchmarks.steady_state $(HAY)

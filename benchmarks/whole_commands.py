@@ -83,6 +83,16 @@ def mossy_fibre_rows(scratch: Path) -> list[list[str]]:
     return rows
 
 
+_PULSED_COMB = """format = 1
+cells.comb = "comb{count}.nml"
+[protocols.pulse]
+duration = "100 ms"
+step = "0.025 ms"
+stimuli.pulse = {{ delay = "1 ms", duration = "50 ms", amplitude = "0.1 nA" }}
+[measures.rest]
+"""
+
+
 def _comb(count: int) -> str:
     """Give a passive trunk with a twig on every second segment, each a section of its own."""
     segments = [
@@ -107,16 +117,18 @@ def _comb(count: int) -> str:
 
 
 def growth_rows(scratch: Path) -> list[list[str]]:
-    """Measure how an export's time and memory grow with ten times the segments."""
-    rows = [["Export to", "2,000 segments", "20,000 segments", "growth in time", "growth in memory"]]
+    """Measure how time and memory grow with ten times the segments."""
+    rows = [["Work", "2,000 segments", "20,000 segments", "growth in time", "growth in memory"]]
     for count in (2000, 20_000):
         (scratch / f"comb{count}.nml").write_text(_comb(count))
-    for target in ("neuron", "numpy", "c"):
-        small = measured([*HCNML, "export", "comb2000.nml", "--to", target, "-o", target], scratch)
-        large = measured([*HCNML, "export", "comb20000.nml", "--to", target, "-o", target], scratch)
+        (scratch / f"comb{count}.toml").write_text(_PULSED_COMB.format(count=count))
+    commands = {f"Export to `{to}`": f"export comb{{}}.nml --to {to} -o {to}" for to in ("neuron", "numpy", "c")}
+    commands["An adaptive run on C"] = "run comb{}.toml --backend c --method adaptive -o results"
+    for work, command in commands.items():
+        small, large = (measured([*HCNML, *command.format(count).split()], scratch) for count in (2000, 20_000))
         sizes = [f"{cost.seconds:.2f} s, {cost.megabytes:.0f} MB" for cost in (small, large)]
         growth = [f"{large.seconds / small.seconds:.1f}×", f"{large.megabytes / small.megabytes:.1f}×"]
-        rows.append([target, *sizes, *growth])
+        rows.append([work, *sizes, *growth])
     return rows
 
 

@@ -16,7 +16,7 @@ from hcnml.model.circuit import Model, Phase
 from hcnml.symbolic.dimensions import VOLTAGE
 
 REPEATS = 3
-_ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "NEURON_MODULE_OPTIONS": "-nogui"}
+ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "NEURON_MODULE_OPTIONS": "-nogui"}
 
 
 class Cost(NamedTuple):
@@ -78,7 +78,7 @@ def cpu_seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
 def timed_in(folder: Path, *arguments: str) -> float:
     """Give the stepping time of the export in `folder`; see time_export.py for the arguments."""
     command = [sys.executable, str(Path(__file__).with_name("time_export.py")), *arguments]
-    return float(run_program(command, folder, "the timed run", _ONE_CORE).split()[-1])
+    return float(run_program(command, folder, "the timed run", ONE_CORE).split()[-1])
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
