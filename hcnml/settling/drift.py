@@ -1,5 +1,7 @@
 """Judging a stated settling time from the samples that a backend took towards its end: see `Model.settling_steps`."""
 
+import cmath
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +21,7 @@ _ROUNDING = 1e-6
 """Of the drift that is allowed."""
 
 
-class _Course(NamedTuple):
+class Course(NamedTuple):
     """How one column moves at the end of settling, in SI units."""
 
     probe: Probe
@@ -30,7 +32,8 @@ class _Course(NamedTuple):
     """Its changes in the last steps."""
 
 
-def _courses(model: Model, traces: Traces) -> list[_Course]:
+def courses_of(model: Model, traces: Traces) -> list[Course]:
+    """Give the course of each column that still moves at the end of settling."""
     if not traces.settling:
         return []
     spaced_steps, last_steps = model.settling_steps()
@@ -43,7 +46,7 @@ def _courses(model: Model, traces: Traces) -> list[_Course]:
         if probe.dimension != VOLTAGE:
             allowed = _OTHER_DRIFT * max(np.abs(traces[probe.name]).max(), np.abs(samples).max())
         if np.ptp(samples[[*spaced, *last]]) > _ROUNDING * allowed:
-            courses.append(_Course(probe, allowed, np.diff(samples[spaced]), np.diff(samples[last])))
+            courses.append(Course(probe, allowed, np.diff(samples[spaced]), np.diff(samples[last])))
     return courses
 
 
@@ -53,17 +56,17 @@ def _turns(changes: Samples, smallest: float) -> int:
     return int((large[1:] & large[:-1] & (changes[1:] * changes[:-1] < 0)).sum())
 
 
-def flips_each_step(model: Model, traces: Traces) -> bool:
+def flips_each_step(courses: Sequence[Course]) -> bool:
     """Tell whether settling ends in a swing from step to step, which is the method's and not the cell's."""
-    return any(_turns(course.last, _SWING * course.allowed) >= 2 for course in _courses(model, traces))
+    return any(_turns(course.last, _SWING * course.allowed) >= 2 for course in courses)
 
 
-def swings(model: Model, traces: Traces) -> bool:
+def swings(courses: Sequence[Course]) -> bool:
     """Tell whether settling ends in a swing of any period, which may be the method's or the cell's."""
-    for course in _courses(model, traces):
+    for course in courses:
         if _turns(course.spaced, course.allowed) and _still_to_go(course.spaced) is None:
             return True
-    return flips_each_step(model, traces)
+    return flips_each_step(courses)
 
 
 def _still_to_go(changes: Samples) -> float | None:
@@ -72,15 +75,17 @@ def _still_to_go(changes: Samples) -> float | None:
         return None
     first, second, third, fourth = changes
     (newer, older), *_ = np.linalg.lstsq([[second, first], [third, second]], [third, fourth], rcond=1e-6)
-    if np.abs(np.roots([1, -newer, -older])).max() >= 1 - 1e-7:
+    spread = cmath.sqrt(newer * newer + 4 * older)
+    slowest_decay = max(abs(newer + spread), abs(newer - spread)) / 2
+    if slowest_decay >= 1 - 1e-7:
         return None
     return float(((newer + older) * fourth + older * third) / (1 - newer - older))
 
 
-def drift_warning(model: Model, traces: Traces, where: Location) -> Diagnostic | None:
+def drift_warning(model: Model, courses: Sequence[Course], where: Location) -> Diagnostic | None:
     """Warn of the column that is farthest from having settled at t = 0, if any is too far."""
     drifting = []
-    for course in _courses(model, traces):
+    for course in courses:
         to_go = _still_to_go(course.spaced)
         # What does not decay has no end in sight, so far less of it is allowed.
         size = np.abs(course.spaced[-2:]).max(initial=0) / _SWING if to_go is None else abs(to_go)

@@ -10,7 +10,7 @@ from hcnml.backends.places import place_of_wiring
 from hcnml.diagnostics import warning
 from hcnml.model.circuit import Model
 from hcnml.model.traces import Traces
-from hcnml.settling.drift import drift_warning, flips_each_step, swings
+from hcnml.settling.drift import courses_of, drift_warning, flips_each_step, swings
 from hcnml.settling.errors import SettlingError
 
 _INTERPOLATION = 0.01
@@ -28,16 +28,18 @@ def checked_for_settling(model: Model, traces: Traces, run_again: Callable[[Mode
     if not traces.settling:
         return traces
     where, stated, own_step = place_of_wiring(model), model.phases[-2].step, model.phases[-1].step
+    courses = courses_of(model, traces)
     if model.is_adaptive:
-        return replace(traces, warnings=(*traces.warnings, *filter(None, [drift_warning(model, traces, where)])))
-    while swings(model, traces):
-        shortest = own_step if flips_each_step(model, traces) else max(own_step, _FOLLOWS_A_CELL)
+        return replace(traces, warnings=(*traces.warnings, *filter(None, [drift_warning(model, courses, where)])))
+    while swings(courses):
+        shortest = own_step if flips_each_step(courses) else max(own_step, _FOLLOWS_A_CELL)
         if model.phases[-2].step <= shortest:
             break
         model = _with_shorter_step(model, shortest)
         traces = run_again(model)
+        courses = courses_of(model, traces)
     used = model.phases[-2].step
-    if flips_each_step(model, traces):
+    if flips_each_step(courses):
         raise SettlingError(
             f"{model.name} flips from step to step while it settles, even in steps of {used:g} ms ({where}). "
             'Shorten `step`, or use settle = "steady"'
@@ -48,7 +50,7 @@ def checked_for_settling(model: Model, traces: Traces, run_again: Callable[[Mode
             f"{model.name} oscillates while it settles in steps of {stated:g} ms, so steps of {used:g} ms are used"
         )
         found.append(warning("settling-step", message, where, 'shorten `settle_step`, or use settle = "steady"'))
-    if drift := drift_warning(model, traces, where):
+    if drift := drift_warning(model, courses, where):
         found.append(drift)
     return replace(traces, warnings=(*traces.warnings, *found))
 
