@@ -1,6 +1,6 @@
 """The layout of the two lists of doubles in which a Model reaches the C solver.
 
-problem.py writes them; templates/c/setup.c.j2 reads them. A run file holds the same two lists as text.
+problem.py writes them; templates/c/structure.c.j2 and setup.c.j2 read them. A run file holds the two lists as text.
 
 Each list is a series of sections, in the order below. A section is its tag, the count of the numbers that follow, and
 those numbers. Format 1 has the same numbers without tags and counts, and lacks the method, `links`, `settling` and the
