@@ -10,6 +10,7 @@ from dataclasses import replace
 from hcnml.backends.conditions import Conditions
 from hcnml.backends.edges import find_edges
 from hcnml.backends.plan import Plan, Relaxation, plan
+from hcnml.model.markov import balances
 from hcnml.model.mechanism import Scheme
 from hcnml.symbolic.algebra import derivative
 from hcnml.symbolic.expression import ONE, ZERO, Expr, build, number, rewrite, substitute, symbol, symbols
@@ -160,11 +161,7 @@ def linearised(name: str, rate: Expr) -> Relaxation | None:
 
 def occupancy_rates(scheme: Scheme) -> dict[str, Expr]:
     """Give a scheme as one derivative for each state."""
-    rates = dict.fromkeys(scheme.states, ZERO)
-    for step in scheme.transitions:
-        flux = step.rate * symbol(step.source)
-        rates[step.source] -= flux
-        rates[step.target] += flux
+    rates = balances(scheme)
     # This term is 0. It keeps the sum at 1, from which CVode's errors would let it drift.
     rates[scheme.states[-1]] += ONE - sum(map(symbol, scheme.states), ZERO)
     return rates
