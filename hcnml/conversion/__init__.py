@@ -1,0 +1,1 @@
+"""Importing NEURON's mod files and cells, and verifying the result against NEURON."""
