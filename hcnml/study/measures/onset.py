@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from hcnml.measures import UndefinedMeasureError, energy, spikes
-from hcnml.measures.interpolation import Extremum, crossings, value_at
+from hcnml.measures import energy, spikes
+from hcnml.measures.firing import onset_time
+from hcnml.measures.interpolation import Extremum, value_at
 from hcnml.model.traces import Samples
 from hcnml.study.measures.definition import Arguments, Compute, kind
 from hcnml.study.measures.energy import Spike
@@ -18,11 +17,8 @@ USUAL_SLOPE = 50.0
 
 
 def onset_potential(time: Samples, potential: Samples, peak_time: float, slope: float) -> float:
-    """Find where the rate of rise last passes `slope` before the peak, so that a stimulus's own edge does not count."""
-    times = crossings((time[1:] + time[:-1]) / 2, np.diff(potential) / np.diff(time), slope)
-    if not (times < peak_time).any():
-        raise UndefinedMeasureError(f"the rate of rise does not pass {slope:g} V/s before the peak")
-    return value_at(time, potential, times[times < peak_time][-1])
+    """Give the potential where the rate of rise last passes `slope` before the peak."""
+    return value_at(time, potential, onset_time(time, potential, peak_time, slope))
 
 
 def _onset_and_peak(arguments: Arguments) -> tuple[Signal, Callable[[Recorded], tuple[float, Extremum]]]:
