@@ -8,8 +8,9 @@ import click
 
 from hcnml.cli.options import Command, QuantityType, limit_option
 from hcnml.diagnostics import Location
+from hcnml.importers.cables import Cable
 from hcnml.importers.passive_cell import passive_cell_text
-from hcnml.importers.swc import Cable, read_swc
+from hcnml.importers.reconstruction import read_reconstruction
 from hcnml.importers.swc_neuroml import DLambda, region_name
 from hcnml.limits import Limits
 from hcnml.names import identifier
@@ -33,10 +34,10 @@ def _positive_option(name: str, unit: str, default: str, help: str) -> Callable[
 @_positive_option("--capacitance", "uF/cm2", "1 uF/cm2", "The cell's specific capacitance.")
 @limit_option
 def command(file: Path, output: Path, d_lambda: float, limits: Limits, **cable: float) -> None:
-    """Turn an SWC reconstruction into a passive NeuroML cell."""
+    """Turn an SWC or Neurolucida reconstruction into a passive NeuroML cell."""
     rule = DLambda(d_lambda, **cable)
     name = identifier(file.name.partition(".")[0] or "cell")
-    found = read_swc(file, limits)
+    found = read_reconstruction(file, limits)
     limits.require("compartments", sum(map(rule.divisions, found.cables)), "compartments", Location(str(file)))
     for warning in found.warnings:
         click.echo(f"{warning}\n", err=True)

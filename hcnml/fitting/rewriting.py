@@ -39,7 +39,7 @@ def _attribute_id(element: Element, attribute: str) -> _AttributeId:
 def _is_written_out(element: Element, attribute: str) -> bool:
     """Tell whether the attribute's value stands in an XML file just as it was read, so that it can be replaced."""
     place = element.at(attribute)
-    is_xml = not place.file.lower().endswith((".toml", ".swc"))
+    is_xml = not place.file.lower().endswith((".toml", ".swc", ".asc"))
     return is_xml and place.text[place.column : place.column + place.width].strip() == element.get(attribute)
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-from hcnml.importers.swc import Cable
+from hcnml.importers.cables import Cable
 from hcnml.importers.swc_neuroml import DLambda, morphology_lines
 
 

@@ -1,89 +1,36 @@
 """An SWC reconstruction as unbranched cables. docs/import.md gives the conventions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import groupby, pairwise
 from math import dist
 from pathlib import Path
 from statistics import fmean, median
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from hcnml.diagnostics import Diagnostic, Location, ModelError, error, refusal, warning
+from hcnml.diagnostics import Diagnostic, ModelError, error, refusal, warning
+from hcnml.importers.cables import Cable, Joint, Reconstruction, length_along, single_precision
 from hcnml.importers.swc_samples import APICAL, SOMA, Sample, read_samples
-from hcnml.limits import Limits
-from hcnml.model.cable import Point, Section
+from hcnml.model.cable import Point
 
 _LONGEST_GAP = 20
 """µm between the soma's surface and a neurite's first sample that pass without a warning."""
 _USUAL_DIAMETERS = (0.02, 50)
 
 
-class Joint(NamedTuple):
-    """A place on a cable: a fraction along the piece that begins at point `piece`."""
-
-    cable: "Cable"
-    piece: int
-    fraction: float = 1.0
-
-
-@dataclass(eq=False, repr=False)
-class Cable:
-    """An unbranched run of points of one SWC type, and where it joins its parent. In µm."""
-
-    type: int
-    points: list[Point]
-    joint: Joint | None = None
-
-    @property
-    def length(self) -> float:
-        """The length along its points, in µm."""
-        return _length(self.points)
-
-    @property
-    def area(self) -> float:
-        """The membrane area in µm², as NEURON computes it."""
-        return sum(Section("", tuple(self.points), None).areas)
-
-    @property
-    def end(self) -> Joint:
-        """The joint at its last point."""
-        return Joint(self, len(self.points) - 2)
-
-
-@dataclass
-class Reconstruction:
-    """A cell's cables, and the warnings about the file that they were read from."""
-
-    cables: list[Cable] = field(default_factory=list)
-    """Parents come before their children."""
-    warnings: list[Diagnostic] = field(default_factory=list)
-
-
-def read_swc(path: Path, limits: Limits) -> Reconstruction:
-    """Read an SWC file as cables. Raises ModelError."""
-    samples = read_samples(path, limits)
+def read_swc(path: Path, text: str) -> Reconstruction:
+    """Read the text of an SWC file as cables. Raises ModelError."""
+    samples = read_samples(path, text)
     soma = [sample for sample in samples if sample.type == SOMA]
     is_outline = _is_outline(soma)
     _refuse_mistakes(samples, is_outline)
     found = Reconstruction(warnings=list(_warnings(samples, soma, is_outline)))
     joints = _add_soma(found.cables, soma, is_outline) if soma else {}
-    types = _types(samples)
-    for first, section in _neurites(samples):
-        # A first sample that is all there is to its branch is joined to the soma by a cylinder.
-        start = []
-        if first.parent and len(section.points) == 1:
-            start.append(first.parent.point._replace(diameter=first.point.diameter))
-        joint = joints[first.parent] if first.parent else None
-        _add_neurite(found.cables, section, start, joint, types)
+    for sample in samples:
+        if sample.type != SOMA and (sample.parent is None or sample.parent in joints):
+            _add_neurite(found, sample, joints[sample.parent] if sample.parent else None)
     if not found.cables:
         raise refusal("missing-element", "the samples span no membrane", samples[0].where)
     return found
-
-
-def _length(points: list[Point]) -> float:
-    return sum(dist(a[:3], b[:3]) for a, b in pairwise(points))
 
 
 def _refuse_mistakes(samples: list[Sample], is_outline: bool) -> None:
@@ -159,7 +106,7 @@ def _is_outline(soma: list[Sample]) -> bool:
     points = [sample.point for sample in soma]
     if len(soma) < 4 or any(len(_soma_children(sample)) > 1 for sample in soma):
         return False
-    is_closed = dist(points[0][:3], points[-1][:3]) < 0.4 * _length(points)
+    is_closed = dist(points[0][:3], points[-1][:3]) < 0.4 * length_along(points)
     return is_closed and median(point.diameter for point in points) < _sphere(soma).diameter
 
 
@@ -174,7 +121,7 @@ def _chain(first: Sample) -> list[Sample]:
 def _add_soma(cables: list[Cable], soma: list[Sample], is_outline: bool) -> dict[Sample, Joint]:
     """Append the soma's cables, and give the place of each of its samples on them."""
     points = [sample.point for sample in soma]
-    if is_outline or _length(points) == 0:
+    if is_outline or length_along(points) == 0:
         # A cylinder as long as it is wide has the area of the sphere.
         ball = _sphere(soma) if is_outline else max(points, key=lambda point: point.diameter)
         cables.append(Cable(SOMA, [ball._replace(y=ball.y + side * ball.diameter / 2) for side in (-1, 1)]))
@@ -200,49 +147,21 @@ def _add_soma(cables: list[Cable], soma: list[Sample], is_outline: bool) -> dict
     return joints
 
 
-def _neurites(samples: list[Sample]) -> list[tuple[Sample, Any]]:
-    """Give each neurite's first sample and MorphIO's first section of it.
-
-    MorphIO forgets where on the soma a neurite starts, and takes few forms of soma, so it gets the neurites alone.
-    """
-    import morphio
-
-    outside = [sample for sample in samples if sample.type != SOMA]
-    ids: dict[Sample | None, int] = {sample: number for number, sample in enumerate(outside, 2)}
-    codes = {swc_type: code for code, swc_type in enumerate(_types(samples), 2)}
-    rows = ["1 1 0 0 0 1 -1\n"]  # A stand-in for the soma, from which every neurite starts.
-    for sample in outside:
-        x, y, z, diameter = sample.point
-        rows.append(f"{ids[sample]} {codes[sample.type]} {x} {y} {z} {diameter / 2} {ids.get(sample.parent, 1)}\n")
-    options = morphio.Option.allow_unifurcated_section_change
-    try:
-        cell = morphio.Morphology("".join(rows), "swc", options, morphio.WarningHandlerCollector())
-    except morphio.MorphioError as problem:
-        message = f"MorphIO cannot read this: {str(problem).strip().splitlines()[-1]}"
-        raise refusal("bad-swc", message, Location(samples[0].where.file)) from None
-    first_samples = [sample for sample in outside if sample.parent not in ids]
-    return list(zip(first_samples, cell.root_sections, strict=True))
-
-
-def _types(samples: list[Sample]) -> list[int]:
-    """List the neurites' types. MorphIO takes only small numbers, so it is given places in this list, from 2."""
-    return sorted({sample.type for sample in samples} - {SOMA})
-
-
-def _add_neurite(cables: list[Cable], root: Any, start: list[Point], joint: Joint | None, types: list[int]) -> None:
-    """Append a cable for each MorphIO section from `root` on that has a length. `start` precedes the first."""
-    pending = [(root, joint)]
+def _add_neurite(found: Reconstruction, first: Sample, soma_joint: Joint | None) -> None:
+    """Append a cable for each unbranched stretch of one type, from `first` outwards."""
+    pending = [(first, soma_joint)]
     while pending:
-        section, joint = pending.pop()
-        # Printing takes the single-precision numbers back to the file's decimals.
-        rows = np.column_stack([section.points, section.diameters]).astype(str).astype(float).tolist()
-        points = [Point(*row) for row in rows]
-        if section is root:
-            points = start + points
-        points = [point for point, _ in groupby(points)]  # Without immediate repeats.
-        if _length(points) > 0:
-            if joint is None and cables:
-                joint = Joint(cables[0], 0, 0)
-            cables.append(Cable(types[int(section.type) - 2], points, joint))
-            joint = cables[-1].end
-        pending += [(child, joint) for child in reversed(section.children)]
+        start, joint = pending.pop()
+        stretch = [start]
+        while [child.type for child in stretch[-1].children] == [start.type]:
+            stretch += stretch[-1].children
+        points = single_precision([sample.point for sample in stretch])
+        if start.parent and start is not first:
+            (fork,) = single_precision([start.parent.point])
+            if fork[:3] != points[0][:3]:
+                points.insert(0, fork)
+        elif start.parent and len(stretch) == 1:
+            # A first sample that is all there is to its stretch is joined to the soma by a cylinder.
+            points.insert(0, start.parent.point._replace(diameter=start.point.diameter))
+        end = found.add(start.type, points, joint)
+        pending += [(child, end) for child in reversed(stretch[-1].children)]

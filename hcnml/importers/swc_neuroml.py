@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from math import dist, pi, sqrt
 
-from hcnml.importers.swc import Cable
+from hcnml.importers.cables import Cable
 from hcnml.importers.swc_samples import APICAL, AXON, BASAL, SOMA
 from hcnml.model.cable import Point
 

@@ -1,6 +1,6 @@
 """The rows of an SWC file, checked to be one tree.
 
-MorphIO alone would drop a cycle in silence, misread "1.0" as an id, and stop at the first mistake.
+MorphIO would drop a cycle in silence, misread "1.0" as an id, stop at the first mistake, and refuse types above 19.
 """
 
 import re
@@ -9,9 +9,7 @@ from pathlib import Path
 
 from hcnml.diagnostics import Diagnostic, Location, ModelError, error, refusal
 from hcnml.importers.decimals import numeric_columns, parse_decimal
-from hcnml.limits import Limits
 from hcnml.model.cable import Point
-from hcnml.read.text import read_text
 
 SOMA, AXON, BASAL, APICAL = 1, 2, 3, 4
 _FORK, _END = 5, 6
@@ -33,9 +31,9 @@ class Sample:
     children: list["Sample"] = field(default_factory=list)
 
 
-def read_samples(path: Path, limits: Limits) -> list[Sample]:
+def read_samples(path: Path, text: str) -> list[Sample]:
     """Read an SWC file's samples, parents before their children. If there is a soma, the first is a part of it."""
-    samples = _parse(path, read_text(path, limits))
+    samples = _parse(path, text)
     root = _link(samples)
     _drop_markers(_depth_first(root))
     root = next((sample for sample in _depth_first(root) if sample.type == SOMA), root)

@@ -1,4 +1,4 @@
-"""Giving a cell the shape of an SWC file, and finding sites that fit any shape."""
+"""Giving a cell the shape of a reconstruction, and finding sites that fit any shape."""
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from math import dist
 from pathlib import Path
 
 from hcnml.diagnostics import Location, did_you_mean, refusal
-from hcnml.importers.swc import read_swc
+from hcnml.importers.reconstruction import read_reconstruction
 from hcnml.importers.swc_neuroml import DLambda, morphology_lines
 from hcnml.lems.document import Document
 from hcnml.lems.quantities import parse_quantity
@@ -43,13 +43,13 @@ def read_morphology(cell_table: Table, document: Document, component: str) -> Do
 
 
 def with_morphology(document: Document, cell: Element, path: Path, **stated: float) -> Document:
-    """Give the document with the shape of an SWC file in the cell.
+    """Give the document with the shape of a reconstruction in the cell.
 
     `stated` holds fields of the d-lambda rule. The others are those of the cell and of its present morphology.
     """
     old = cell_part(Context(document), cell, "morphology")
     rule = replace(DLambda(), **_cable_properties(document, cell) | _recorded_rule(old) | stated)
-    found = read_swc(path, document.limits)
+    found = read_reconstruction(path, document.limits)
     text = "\n".join(morphology_lines("shape", found.cables, rule))
     shape = parse_xml(text, f"{path} (as NeuroML)", document.limits)
     reshaped = cell.copy(cell.parent)
