@@ -35,7 +35,7 @@ def study_tests(
     pairs = []
     for cell in study.cells:
         for measure in study.measures.values():
-            if cell in measure.cells and (measure.formula or f"{cell}.{measure.protocol}" in study.runs):
+            if cell in measure.cells and all(f"{cell}.{protocol}" in study.runs for protocol in measure.protocols):
                 pairs.append((cell, measure.id))
 
     @cache

@@ -95,6 +95,12 @@ class Backend(ABC):
             return False
         return True
 
+    def run_variant(
+        self, model: Model, values: Mapping[str, float], initial_state: InitialState | None = None
+    ) -> Traces | DivergenceError:
+        """Run one variant as `run_variants` does. A backend with a faster way for a single one overrides this."""
+        return self.run_variants(model, [values], [initial_state] if initial_state else [])[0]
+
     def run_variants(
         self, model: Model, variants: Sequence[Mapping[str, float]], initial_states: Sequence[InitialState] = ()
     ) -> list[Traces | DivergenceError]:

@@ -30,13 +30,13 @@ def differ(first: float, second: float) -> bool:
 
 def is_measured(study: Study, run: Run) -> bool:
     """Tell whether any of the study's measures is taken from this run."""
-    return any(measure.protocol == run.protocol and run.cell in measure.cells for measure in study.measures.values())
+    return any(run.protocol in measure.protocols and run.cell in measure.cells for measure in study.measures.values())
 
 
 def is_of_run(result: Result, study: Study, run: Run) -> bool:
     """Tell whether a result is of this run: one of its measures, or one of its traces."""
     if measure := study.measures.get(result.measure):
-        return (result.cell, measure.protocol) == (run.cell, run.protocol)
+        return result.cell == run.cell and run.protocol in measure.protocols
     return result.cell == run.cell and (not run.protocol or result.measure.startswith(f"{run.protocol}: "))
 
 

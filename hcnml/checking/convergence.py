@@ -77,7 +77,7 @@ def estimate_errors(
         traces = run_all({backend: new}, progress).get(backend.name, {})
         for run in new:
             outcome = traces[run.name]
-            recorded[run] = outcome if isinstance(outcome, RunError) else Recorded(run.model, outcome)
+            recorded[run] = outcome if isinstance(outcome, RunError) else Recorded(run.model, outcome, backend)
         outcomes = take_measures(study, {run.name: recorded[run] for run in refined})
         for run in set(new) - set(runs):
             del recorded[run]

@@ -24,12 +24,14 @@ from hcnml.diagnostics import RunError
 from hcnml.model.traces import Traces
 from hcnml.study.measures.definition import sources_of
 from hcnml.study.preparation import method_refusals
-from hcnml.study.running import Progress, no_progress, run_all, take_measures
+from hcnml.study.running import Outcome, Progress, no_progress, run_all, take_measures
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run, Study
 
 _Outcomes = Mapping[str, Mapping[str, Traces | RunError]]
 """By backend, then by run."""
+_Measured = Mapping[tuple[str, str], Outcome]
+"""By (cell, measure)."""
 
 
 def check_studies(
@@ -89,8 +91,7 @@ def _with_study(report: CheckReport, study: Study, backends: Sequence[Backend], 
     not_run += _measures_lacking_a_cell(study, backends)
 
     outcomes = run_all(runs_by_backend, progress)
-    independent = {backend.name for backend in backends if not backend.follows_neuron}
-    results = list(_results(study, outcomes, independent))
+    results = list(_results(study, outcomes, backends))
     if doubted := [result for result in results if is_in_doubt(result)]:
         tighter = replace(study, runs={name: tightened(study.runs[name]) for name in _runs_behind(study, doubted)})
         again = {
@@ -98,7 +99,7 @@ def _with_study(report: CheckReport, study: Study, backends: Sequence[Backend], 
             for backend, runs in runs_by_backend.items()
             if backend.adapts
         }
-        results = list(reconsidered(results, list(_results(tighter, run_all(again, progress), independent))))
+        results = list(reconsidered(results, list(_results(tighter, run_all(again, progress), backends))))
     traces = {name: _traces_and_errors(run, outcomes)[0] for name, run in study.runs.items()}
     return replace(
         report,
@@ -108,9 +109,11 @@ def _with_study(report: CheckReport, study: Study, backends: Sequence[Backend], 
     )
 
 
-def _results(study: Study, outcomes: _Outcomes, independent: Collection[str]) -> Iterator[Result]:
+def _results(study: Study, outcomes: _Outcomes, backends: Sequence[Backend]) -> Iterator[Result]:
     """Judge the measures, then each run's failures and traces."""
-    yield from _measure_results(study, outcomes, independent)
+    independent = {backend.name for backend in backends if not backend.follows_neuron}
+    measured = {backend.name: _measured(study, backend, outcomes) for backend in backends if backend.name in outcomes}
+    yield from _measure_results(study, measured, independent)
     for run in study.runs.values():
         traces, errors = _traces_and_errors(run, outcomes)
         if errors:
@@ -155,14 +158,18 @@ def _traces_and_errors(run: Run, outcomes: _Outcomes) -> tuple[dict[str, Traces]
     return traces, errors
 
 
-def _measure_results(study: Study, outcomes: _Outcomes, independent: Collection[str]) -> Iterator[Result]:
-    """Take the measures on each backend, and judge each measure of each cell."""
-    measured = {}
-    for backend, by_run in outcomes.items():
-        recorded: dict[str, Recorded | RunError] = {}
-        for name, outcome in by_run.items():
-            recorded[name] = outcome if isinstance(outcome, RunError) else Recorded(study.runs[name].model, outcome)
-        measured[backend] = take_measures(study, recorded)
+def _measured(study: Study, backend: Backend, outcomes: _Outcomes) -> _Measured:
+    """Take the measures from one backend's runs."""
+    recorded: dict[str, Recorded | RunError] = {}
+    for name, outcome in outcomes[backend.name].items():
+        recorded[name] = (
+            outcome if isinstance(outcome, RunError) else Recorded(study.runs[name].model, outcome, backend)
+        )
+    return take_measures(study, recorded)
+
+
+def _measure_results(study: Study, measured: Mapping[str, _Measured], independent: Collection[str]) -> Iterator[Result]:
+    """Judge each measure of each cell. `measured` is by backend."""
     for cell in study.cells:
         for measure in study.measures.values():
             key = cell, measure.id

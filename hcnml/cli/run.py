@@ -38,7 +38,7 @@ def command(path: str, backend: str | None, output: Path, output_interval: str |
         click.echo(f"{file_path}  (time, {', '.join(file.columns)})" if study.protocols else file_path)
     if not files:
         click.echo("note: the simulation has no OutputFile, so nothing was written", err=True)
-    outcomes = take_measures(study, {name: Recorded(models[name], found) for name, found in traces.items()})
+    outcomes = take_measures(study, {name: Recorded(models[name], found, chosen) for name, found in traces.items()})
     rows = []
     for (cell, measure), value in outcomes.items():
         shown = f"undefined: {value}" if isinstance(value, str) else f"{value:.6g}"

@@ -22,7 +22,7 @@ def results_for(study: Study, figures: Iterable[Figure], backend: Backend, progr
     study = study.including(needs)
     runs = {name: _recording(study.runs[name], signals) for name, signals in needs.items()}
     traces = simulate_study(replace(study, runs=runs), backend, progress) if runs else {}
-    recorded = {name: Recorded(runs[name].model, found) for name, found in traces.items()}
+    recorded = {name: Recorded(runs[name].model, found, backend) for name, found in traces.items()}
     return Results(study, recorded, take_measures(study, recorded))
 
 

@@ -34,6 +34,8 @@ class Element:
     parent: Element | None = None
     children: list[Element] = field(default_factory=list)
     _child_names: dict[Element, str] | None = None
+    address_suffix: str = ""
+    """Sets a top-level element's address apart from that of another with its id."""
 
     def __repr__(self) -> str:
         return f"<{self.tag} {self.id!r} at {self.at()}>"
@@ -88,6 +90,7 @@ class Element:
     def copy(self, parent: Element | None = None) -> Element:
         """Copy the element and all below it. The copy has `parent`, but is not added to its children."""
         twin = Element(self.tag, dict(self.attributes), self.source, self.line, self.column, self.text, parent)
+        twin.address_suffix = self.address_suffix
         twin.children = [child.copy(twin) for child in self.children]
         return twin
 
@@ -96,8 +99,10 @@ class Element:
         parts = [attribute]
         element = self
         while element.parent is not None:
-            is_top_level = element.parent.parent is None
-            parts.append(element._own_name() if is_top_level else element.parent._names()[element])
+            if element.parent.parent is None:
+                parts.append(element._own_name() + element.address_suffix)
+            else:
+                parts.append(element.parent._names()[element])
             element = element.parent
         return ".".join(reversed(parts))
 

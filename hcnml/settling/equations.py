@@ -124,10 +124,10 @@ class Linearisation:
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.rates).all() and np.isfinite(self.slopes).all())
 
-    def factorised(self, shift: float | Samples) -> SuperLU:
+    def factorised(self, shift: complex | Samples) -> SuperLU:
         """Factorise shift · M − J. Raises RuntimeError if it is singular."""
         structure = self.structure
-        entries = -self.slopes
+        entries = -self.slopes.astype(np.result_type(shift, float), copy=False)
         entries[structure.diagonal_entries] += shift * self.mass
         matrix = csc_array((entries, structure.row_of_entry, structure.first_entry), (structure.size, structure.size))
         # Columns have a few entries each, too few for SuperLU's dense panels to pay.

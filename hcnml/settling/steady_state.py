@@ -67,12 +67,17 @@ class SteadyStates:
 
     def find(self, changes: Mapping[str, float] = {}) -> InitialState:
         """Give the stable steady state for these tunable values. Raises NoSteadyStateError."""
+        equations, state = self.solve(changes)
+        return equations.as_initial_state(state)
+
+    def solve(self, changes: Mapping[str, float] = {}) -> tuple[Equations, Samples]:
+        """Give the equations for these values, and the steady state as their unknowns."""
         equations = Equations(self._structure, changes)
         state = self._choose(equations).state
         require_constant_inputs(equations, state)
         if name := rule_that_acts(equations, state):
             raise self._refusal(f'a condition of "{name}" holds there, so it fires or is reset')
-        return equations.as_initial_state(state)
+        return equations, state
 
     def _choose(self, equations: Equations) -> _Root:
         """Take the state that the search reaches from the model's start, unless that is in doubt."""

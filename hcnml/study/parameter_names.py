@@ -90,7 +90,7 @@ def _names_outward(element: Element, attribute: str, scopes: Sequence[str]) -> l
     for name in reversed(element.address(attribute).split(".")[:-1]):
         if owner is None:
             break
-        levels.append({name, owner.tag})
+        levels.append({name, name.removesuffix(owner.address_suffix), owner.tag})
         owner = owner.parent
     return levels + [{scope} for scope in reversed(scopes)]
 

@@ -136,19 +136,19 @@ def take_measures(study: Study, runs: Mapping[str, Recorded | RunError]) -> dict
             if measure.formula:
                 outcome = _from_formula(study, measure, cell, outcomes)
             else:
-                outcome = _from_run(measure, runs.get(f"{cell}.{measure.protocol}"))
+                outcome = _from_runs(measure, [runs.get(f"{cell}.{protocol}") for protocol in measure.protocols])
             if outcome is not None:
                 outcomes[cell, measure.id] = outcome
     return outcomes
 
 
-def _from_run(measure: Measure, run: Recorded | RunError | None) -> Outcome | None:
-    if run is None:
+def _from_runs(measure: Measure, runs: Sequence[Recorded | RunError | None]) -> Outcome | None:
+    if any(run is None for run in runs):
         return None
-    if isinstance(run, RunError):
-        return str(run)
+    if failures := [run for run in runs if isinstance(run, RunError)]:
+        return str(failures[0])
     try:
-        return measure.of(run)
+        return measure.of(*(run for run in runs if isinstance(run, Recorded)))
     except UndefinedMeasureError as reason:
         return str(reason)
 

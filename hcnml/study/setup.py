@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 from hcnml.diagnostics import Diagnostic, ModelError, did_you_mean, refusal
 from hcnml.lems.document import Document
 from hcnml.lems.units import Quantity, whole_number
+from hcnml.limits import Limits
 from hcnml.lower.cells import cell_part
 from hcnml.lower.context import Context
 from hcnml.lower.experiment import DEFAULT_TOLERANCE, TOLERANCES, Experiment, Recording, Waveform
@@ -13,10 +15,12 @@ from hcnml.lower.simulation import phase
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.names import identifier
 from hcnml.read.element import Element
+from hcnml.read.xml import parse_xml
+from hcnml.resources import shipped
 from hcnml.study.morphology import SiteFinder
 from hcnml.study.parameter_names import STEADY
 from hcnml.study.protocol import Protocol, Stimulus, made_up
-from hcnml.study.signals import Signal, SiteName
+from hcnml.study.signals import RESETS, Signal, SiteName
 from hcnml.symbolic import dimensions as dim
 
 POPULATION = "subject"
@@ -29,10 +33,23 @@ def with_protocol(document: Document, protocol: Protocol) -> Document:
     )
     if "temperature" not in protocol.attributes:
         del network.attributes["type"]
+    # A stimulus often has its protocol's name, and a duration too. To change one must leave the other alone.
+    if protocol.name in [stimulus.id for stimulus in protocol.stimuli] + [one.id for one in document.components]:
+        network.address_suffix = "#protocol"
+    used = {stimulus.component.tag for stimulus in protocol.stimuli if stimulus.component}
+    if lacking := used - document.types.definitions.keys():
+        document = document.extended(own for own in _further_input_types() if own.get("name") in lacking)
     for stimulus in protocol.stimuli:
         if stimulus.component:
             _check_stimulus(document, stimulus, stimulus.component)
     return document.extended([*(stimulus.component for stimulus in protocol.stimuli if stimulus.component), network])
+
+
+@cache
+def _further_input_types() -> list[Element]:
+    """Give the ComponentTypes of the inputs that hcnml adds to NeuroML's."""
+    text = (shipped("templates") / "study" / "stimuli.xml").read_text(encoding="utf-8")
+    return parse_xml(text, "stimuli.xml", Limits()).tagged("ComponentType")
 
 
 def _check_stimulus(document: Document, stimulus: Stimulus, component: Element) -> None:
@@ -90,6 +107,7 @@ class Setup:
             phases=phases,
             where=where,
             recordings=recordings,
+            spike_recordings=self._resets(document, target, cell),
             files=(OutputFile(f"{file_stem(self.name)}.dat", columns),),
             waveforms=tuple(waveforms),
             seed=self.protocol.seed,
@@ -99,11 +117,18 @@ class Setup:
 
     def _recordings(self, target: str, sites: SiteFinder) -> Iterator[Recording]:
         for signal in self.signals:
+            if signal.variable == RESETS:
+                continue
             place = (None, 0.5) if signal.group else sites.find(signal.site)
             if place is not None:
                 segment, fraction = place
                 path = f"{target}/{signal.variable}" if segment is None else f"{target}/{segment}/{signal.variable}"
                 yield Recording(signal.name, path, signal.where, fraction, signal.group)
+
+    def _resets(self, document: Document, target: str, cell: Element) -> tuple[Recording, ...]:
+        """Record the cell's own events if they are asked for and it is reset: its spikes reach no fixed threshold."""
+        asking = [signal for signal in self.signals if signal.variable == RESETS]
+        return (Recording(RESETS, target, asking[0].where),) if asking and _is_reset(document, cell) else ()
 
     def _check_sites(self, finder: SiteFinder) -> None:
         """Report all unknown sites together."""
@@ -135,6 +160,16 @@ class Setup:
             raise refusal("missing-element", f"{component.title} has no population", component.at())
         number = instance.id if (instance := first.first("instance")) else "0"
         return f"{first.id}/{number}/{first.get('component')}", document.referenced(first, "component")
+
+
+def _is_reset(document: Document, cell: Element) -> bool:
+    """Tell whether a cell emits events and sets its own potential by a rule, as an integrate-and-fire cell does."""
+    cell_type = document.types.of(cell)
+    parts = list(cell_type.dynamics.descendants()) if cell_type.dynamics else []
+    rules = [rule for handler in parts if handler.tag in ("OnCondition", "OnEntry") for rule in handler.children]
+    if cell_type.potential is None or not any(rule.tag == "EventOut" for rule in rules):
+        return False
+    return any(rule.get("variable") == cell_type.potential.get("name") for rule in rules)
 
 
 def _add_input(network: Element, component: str, target: str, site: SiteName, shape: Element | None) -> None:

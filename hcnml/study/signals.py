@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from hcnml.backends.base import Backend
 from hcnml.diagnostics import Location, did_you_mean, refusal
 from hcnml.measures import UndefinedMeasureError
 from hcnml.model.cable import Morphology
@@ -11,6 +12,9 @@ from hcnml.model.traces import Samples, Traces
 from hcnml.read.element import Element
 from hcnml.study.file.table import Table
 from hcnml.symbolic.dimensions import Dimension
+
+RESETS = "resets"
+"""The variable that stands for the times at which a point cell is reset. For any other cell nothing is recorded."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,8 @@ class Recorded:
 
     model: Model
     traces: Traces
+    backend: Backend | None = None
+    """What made it, for the measures that search over further runs."""
 
     @property
     def time(self) -> Samples:
@@ -98,6 +104,14 @@ class Recorded:
 
     def specific_capacitance(self, potential: Signal) -> float:
         return self.model.number(self.cell.capacitance[self.place(potential).site.section]) * 1e-2
+
+    def copies_of(self, stimulus: str) -> list[str]:
+        """Name each copy of a stimulus. Those of a repeated one are numbered from 1."""
+        known = {point.id for point in self.model.points}
+        names: list[str] = []
+        while stimulus not in known and (name := f"{stimulus}_{len(names) + 1}") in known:
+            names.append(name)
+        return names or [stimulus]
 
     def stimulus(self, name: str, parameter: str) -> float:
         """Give the value that a parameter of one of the protocol's stimuli had in this run."""

@@ -130,6 +130,11 @@ class Study:
     """Runs that are made only for a figure, or when their protocol is named. `including` gives them `changes`."""
     unscheduled: Mapping[str, UnscheduledRun] = field(default_factory=dict)
 
+    def __repr__(self) -> str:
+        counts = {"cell": len(self.cells), "run": len(self.runs), "measure": len(self.measures)}
+        parts = [f"{count} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items()]
+        return f"<Study {self.name}: {', '.join(parts)}>"
+
     @property
     def cells(self) -> list[str]:
         return list(dict.fromkeys(run.cell for run in self.runs.values()))
@@ -164,7 +169,8 @@ class Study:
             if name in names:
                 added[name], measured = unscheduled.make()
                 for measure in measured:
-                    measures[measure] = replace(measures[measure], cells=(*measures[measure].cells, unscheduled.cell))
+                    cells = dict.fromkeys([*measures[measure].cells, unscheduled.cell])
+                    measures[measure] = replace(measures[measure], cells=tuple(cells))
         return replace(
             self,
             runs={**self.runs, **{name: run.changed(self.changes)[0] for name, run in added.items()}},

@@ -19,6 +19,7 @@ from hcnml.lower.experiment import Waveform
 from hcnml.model.circuit import Model, Phase
 from hcnml.model.traces import Samples
 from hcnml.study.file.table import Table
+from hcnml.study.noise import NoiseSource
 from hcnml.study.signals import Signal, SiteName, read_site
 from hcnml.symbolic.dimensions import TIME, Dimension
 
@@ -100,7 +101,7 @@ def bind_sources(runs: Mapping[str, Run]) -> None:
 @dataclass(frozen=True)
 class Played:
     parameter: str
-    source: FileSource | RunSource
+    source: FileSource | RunSource | NoiseSource
     start: float | None
     """The trace's time at which the run begins; by default, its first."""
     where: Location
@@ -113,7 +114,10 @@ class Played:
         if isinstance(self.source, RunSource):
             resampling = self._resampling(0.0, self.source.duration(dimension), phase, fall)
             return Waveform(stimulus, self.parameter, None, _Pending(self.source, resampling))
-        trace = self.source.read(dimension, limits)
+        if isinstance(self.source, NoiseSource):
+            trace = self.source.draw(dimension, (self.start or 0) + phase.steps * phase.step * 1e-3, limits)
+        else:
+            trace = self.source.read(dimension, limits)
         resampling = self._resampling(trace.time[0], trace.time[-1], phase, fall)
         return Waveform(stimulus, self.parameter, _rounded(resampling.of(trace)))
 
@@ -126,9 +130,13 @@ class Played:
 
 
 def read_played(parameter: str, table: Table, sites: Mapping[str, SiteName]) -> Played:
-    if ("run" in table) == ("file" in table):
-        raise table.mistake(None, 'a waveform needs either "file" or "run"', "missing-key")
-    source = RunSource(table, sites) if "run" in table else FileSource(table)
+    if sum(key in table for key in ("file", "run", "noise")) != 1:
+        raise table.mistake(None, 'a waveform needs one of "file", "run" and "noise"', "missing-key")
+    source: FileSource | RunSource | NoiseSource
+    if "noise" in table:
+        source = NoiseSource(table)
+    else:
+        source = RunSource(table, sites) if "run" in table else FileSource(table)
     played = Played(parameter, source, table.optional_quantity("start", TIME), table.at())
     table.finish()
     return played

@@ -26,8 +26,7 @@ def _with_inputs(study: Study, key: Key) -> Iterator[Key]:
 
 
 def _runs_for(study: Study, keys: Iterable[Key]) -> set[str]:
-    measures = study.measures
-    return {f"{cell}.{measures[measure].protocol}" for cell, measure in keys if not measures[measure].formula}
+    return {f"{cell}.{protocol}" for cell, measure in keys for protocol in study.measures[measure].protocols}
 
 
 def available(study: Study) -> list[Key]:

@@ -12,6 +12,7 @@ from hcnml.lems.units import Quantity
 from hcnml.model.circuit import Model
 from hcnml.read.element import Element
 from hcnml.rules import validate_changes
+from hcnml.study.batches import run_batch
 from hcnml.study.changes import Change, impossibility, present_value
 from hcnml.study.defaults import with_defaults_stated
 from hcnml.study.parameter_names import matches
@@ -19,7 +20,6 @@ from hcnml.study.preparation import with_method_of
 from hcnml.study.signals import Recorded
 from hcnml.study.study import Run
 from hcnml.study.waveforms import record_waveforms
-from hcnml.variants.batches import run_batch
 from hcnml.variants.parameters import Axis, Parameter, Variant
 from hcnml.variants.validity import ImpossibleVariantError, ValidityCache, Values
 

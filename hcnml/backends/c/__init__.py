@@ -154,13 +154,26 @@ class CBackend(Backend):
         self, model: Model, variants: Sequence[Mapping[str, float]], initial_states: Sequence[InitialState] = ()
     ) -> list[Traces | DivergenceError]:
         """Run the variants side by side, one in each lane of a vector."""
-        first_state = initial_states[0] if initial_states else model.initial_state
         with self._lock:
-            if model not in self._programs:
-                self.require_support({"": model})
-                # The program gets a copy, or it would keep its own key alive.
-                self._programs[model] = CProgram({"": replace(model, initial_state=first_state)})
-            program = self._programs[model]
+            program = self._program_for(model, initial_states[0] if initial_states else None)
             # Each adaptive run takes steps of its own, so its variants cannot share a vector.
             library = program.single if model.is_adaptive else program.batch
         return library.run(program.problems[""], variants, initial_states)
+
+    def run_variant(
+        self, model: Model, values: Mapping[str, float], initial_state: InitialState | None = None
+    ) -> Traces | DivergenceError:
+        """Run one variant, with neighbouring compartments in the lanes of a vector."""
+        with self._lock:
+            program = self._program_for(model, initial_state)
+            library = program.single
+        return library.run(program.problems[""], [values], [initial_state] if initial_state else [])[0]
+
+    def _program_for(self, model: Model, initial_state: InitialState | None) -> CProgram:
+        """Give the program that is kept for the variants of a model. Any one's initial state shows it their form."""
+        if model not in self._programs:
+            self.require_support({"": model})
+            # The program gets a copy, or it would keep its own key alive.
+            copy = replace(model, initial_state=initial_state or model.initial_state)
+            self._programs[model] = CProgram({"": copy})
+        return self._programs[model]

@@ -9,11 +9,21 @@ from math import isfinite
 from typing import Any
 
 import hcnml.study.measures.catalogue  # noqa: F401  (it fills KINDS)
+from hcnml.diagnostics import suggestion
 from hcnml.lems.parser import ExpressionSyntaxError, parse
 from hcnml.lems.quantities import core_units, parse_quantity, parse_unit, split_quantity
 from hcnml.lems.units import Quantity, Unit
 from hcnml.study.file.table import Table
-from hcnml.study.measures.definition import KINDS, Arguments, Formula, Measure, Tolerance
+from hcnml.study.measures.definition import (
+    KINDS,
+    ORIGINS,
+    SERIES_KINDS,
+    Arguments,
+    Formula,
+    Measure,
+    OverSeries,
+    Tolerance,
+)
 from hcnml.study.protocol import Protocol
 from hcnml.study.signals import SiteName
 from hcnml.symbolic.dimensions import NONE, Dimension
@@ -33,8 +43,9 @@ class MeasureReader:
 
     def read(self, name: str, table: Table) -> None:
         """Read one table. A measure of a series becomes one for each member: `velocity[-90 mV]`."""
-        kind = table.choice("kind", [*KINDS, "formula"], "measure kind", name if name in KINDS else None)
-        usual = KINDS[kind].unit if kind in KINDS else None
+        usual_units = {kind: known.unit for kinds in (KINDS, SERIES_KINDS) for kind, known in kinds.items()}
+        kind = table.choice("kind", [*usual_units, "formula"], "measure kind", name if name in usual_units else None)
+        usual = usual_units.get(kind)
         unit_name = table.get("unit", str, usual)
         unit = table.unit("unit", usual)
         if usual is not None and unit.dimension != parse_unit(usual).dimension:
@@ -49,7 +60,7 @@ class MeasureReader:
             base = replace(base, tolerance=_tolerance(table, "tolerance", unit))
         if "independent_tolerance" in table:
             base = replace(base, independent_tolerance=_tolerance(table, "independent_tolerance", unit))
-        base = replace(base, note=table.get("note", str, ""))
+        base = replace(base, note=table.get("note", str, ""), origins=self._origins(table, expected))
         members = list(self._formulas(base, table) if kind == "formula" else self._of_protocol(base, table, kind))
         for index, measure in enumerate(members):
             numbers = {cell: _member(table, "expected", value, index, len(members)) for cell, value in expected.items()}
@@ -64,9 +75,36 @@ class MeasureReader:
         values = table.table(key)
         return {values.known(cell, cell, self.cells, "cell"): values.data[cell] for cell in values}
 
+    def _origins(self, table: Table, expected: Mapping[str, Any]) -> dict[str, str]:
+        """Read `expected_from`: one origin for all expected values, or one for each cell."""
+        key = "expected_from"
+        if key not in table:
+            return {}
+        is_by_cell = isinstance(table.data[key], dict)
+        origins = self._by_cell(table, key) if is_by_cell else dict.fromkeys(expected, table.get(key, str))
+        if not origins or not origins.keys() <= expected.keys():
+            raise table.mistake(key, f'"{key}" is for cells that have an expected value')
+        for origin in origins.values():
+            if origin not in ORIGINS:
+                raise table.mistake(key, f'"{origin}" is no origin', hint=suggestion(str(origin), ORIGINS))
+        return origins
+
+    def _of_series(self, base: Measure, table: Table, kind: str, series: list[Protocol]) -> Iterator[Measure]:
+        if len(series) < 2:
+            raise table.mistake("protocol", f"a {kind} is taken over a series", hint="give the protocol a `vary` table")
+        protocols = tuple(protocol.full_name for protocol in series)
+        for label, own_table in _each(table):
+            arguments = Arguments(own_table, series[0], self.sites)
+            over_series = OverSeries(protocols, SERIES_KINDS[kind].read(arguments))
+            own_table.finish()
+            yield replace(base, id=_labelled(base.id, label), signals=tuple(arguments.signals), over_series=over_series)
+
     def _of_protocol(self, base: Measure, table: Table, kind: str) -> Iterator[Measure]:
         only = next(iter(self.series)) if len(self.series) == 1 else None
         series = self.series[table.choice("protocol", self.series, "protocol", only)]
+        if kind in SERIES_KINDS:
+            yield from self._of_series(base, table, kind, series)
+            return
         for protocol, (own_label, own_table) in product(series, _each(table)):
             arguments = Arguments(own_table, protocol, self.sites)
             compute = KINDS[kind].read(arguments)

@@ -186,7 +186,7 @@ class StudyReader:
         used: set[Change] = set()
         for cell_name, cell in self.cells.items():
             for protocol in protocols:
-                own = [measure for measure in measures.values() if measure.protocol == protocol.full_name]
+                own = [measure for measure in measures.values() if protocol.full_name in measure.protocols]
                 if cell_name in self._cells_under(protocol, own):
                     with self.file.collecting():
                         run, matched = _run(cell_name, cell, protocol, _signals(cell_name, protocol, own))

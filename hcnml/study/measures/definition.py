@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isfinite
 
@@ -17,6 +17,10 @@ from hcnml.symbolic.dimensions import Dimension
 
 Compute = Callable[[Recorded], float | Quantity]
 """Gives an SI value; a Quantity where the dimension depends on what was recorded."""
+ComputeSeries = Callable[[Sequence[Recorded]], float | Quantity]
+"""The same for a measure that is taken from all the runs of a series together."""
+ORIGINS = ("paper", "authors' model", "closed form", "fit target", "own output")
+"""Where an expected value can come from."""
 
 
 class Arguments:
@@ -40,8 +44,15 @@ class Arguments:
         names = [stimulus.id for stimulus in self.protocol.stimuli]
         return self.table.choice("stimulus", names, "stimulus", names[0] if len(names) == 1 else None)
 
+    def stimulus_current(self) -> Signal:
+        """Record the current that the stimulus injects."""
+        name = self.stimulus()
+        site = next(stimulus.site for stimulus in self.protocol.stimuli if stimulus.id == name)
+        return self.signal_at(site, f"{name}/i")
+
 
 Reader = Callable[[Arguments], Compute]
+SeriesReader = Callable[[Arguments], ComputeSeries]
 
 
 @dataclass(frozen=True)
@@ -53,7 +64,16 @@ class Kind:
     read: Reader
 
 
+@dataclass(frozen=True)
+class SeriesKind:
+    """A kind that gives one value for a whole series, such as the midpoint of an activation curve."""
+
+    unit: str | None
+    read: SeriesReader
+
+
 KINDS: dict[str, Kind] = {}
+SERIES_KINDS: dict[str, SeriesKind] = {}
 
 
 def kind(name: str, unit: str | None) -> Callable[[Reader], Reader]:
@@ -61,6 +81,16 @@ def kind(name: str, unit: str | None) -> Callable[[Reader], Reader]:
 
     def register(read: Reader) -> Reader:
         KINDS[name] = Kind(unit, read)
+        return read
+
+    return register
+
+
+def series_kind(name: str, unit: str | None) -> Callable[[SeriesReader], SeriesReader]:
+    """Register the decorated function as the reader of a kind of measure over a series, with its usual unit."""
+
+    def register(read: SeriesReader) -> SeriesReader:
+        SERIES_KINDS[name] = SeriesKind(unit, read)
         return read
 
     return register
@@ -86,6 +116,14 @@ class Formula:
 
 
 @dataclass(frozen=True)
+class OverSeries:
+    """A value computed from one run of each of these protocols."""
+
+    protocols: tuple[str, ...]
+    compute: ComputeSeries
+
+
+@dataclass(frozen=True)
 class Measure:
     """One measure of a study. Values, expected ones and tolerances are all in `unit`."""
 
@@ -104,16 +142,29 @@ class Measure:
     """For simulators with a discretisation of their own."""
     paper: Mapping[str, str] = field(default_factory=dict)
     note: str = ""
+    origins: Mapping[str, str] = field(default_factory=dict)
+    """By cell: where its expected value comes from, as one of ORIGINS."""
+    over_series: OverSeries | None = None
+
+    @property
+    def protocols(self) -> tuple[str, ...]:
+        """The protocols whose runs it reads. A formula reads none itself."""
+        if self.formula:
+            return ()
+        return self.over_series.protocols if self.over_series else (self.protocol,)
 
     def in_unit(self, si: float) -> float:
         if not isfinite(si):
             raise UndefinedMeasureError("its value is not finite")
         return (si - self.unit.offset) / self.unit.scale
 
-    def of(self, run: Recorded) -> float:
-        """Take the measure from a run. Raises UndefinedMeasureError rather than give 0 or NaN for what is not there."""
-        assert self.compute is not None
-        value = self.compute(run)
+    def of(self, *runs: Recorded) -> float:
+        """Take the measure from its runs. Raises UndefinedMeasureError rather than give 0 or NaN for what is absent."""
+        if self.over_series:
+            value = self.over_series.compute(runs)
+        else:
+            assert self.compute is not None
+            value = self.compute(*runs)
         if isinstance(value, Quantity):
             self._require(value.dimension)
         return self.in_unit(float(value.si if isinstance(value, Quantity) else value))
@@ -127,6 +178,6 @@ class Measure:
 def sources_of(cell: str, measure: Measure, measures: Mapping[str, Measure]) -> list[tuple[str, str]]:
     """List the (cell, protocol) of each run that a cell's value of the measure comes from."""
     if measure.formula is None:
-        return [(cell, measure.protocol)]
+        return [(cell, protocol) for protocol in measure.protocols]
     inputs = measure.formula.inputs.values()
     return [source for other, name in inputs for source in sources_of(other or cell, measures[name], measures)]

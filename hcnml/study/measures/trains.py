@@ -10,15 +10,6 @@ from hcnml.study.measures.spikes import threshold_of
 from hcnml.study.signals import Recorded
 
 
-def _copies(run: Recorded, stimulus: str) -> list[str]:
-    """Name each copy of a stimulus. Those of a repeated one are numbered from 1."""
-    known = {point.id for point in run.model.points}
-    names: list[str] = []
-    while stimulus not in known and (name := f"{stimulus}_{len(names) + 1}") in known:
-        names.append(name)
-    return names or [stimulus]
-
-
 def _duration(run: Recorded, name: str) -> float:
     """Give how long a stimulus lasts, or 0 for a kind that has no duration."""
     try:
@@ -32,7 +23,7 @@ def _train(arguments: Arguments) -> Callable[[Recorded], tuple[list[float], list
     potential, threshold, stimulus = arguments.signal(), threshold_of(arguments), arguments.stimulus()
 
     def find(run: Recorded) -> tuple[list[float], list[Spike]]:
-        names = _copies(run, stimulus)
+        names = run.copies_of(stimulus)
         onsets = [run.stimulus(name, "delay") for name in names]
         return onsets, responses(run.time, run[potential], threshold, onsets, _duration(run, names[-1]))
 

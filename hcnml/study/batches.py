@@ -1,6 +1,6 @@
 """Running one model for several sets of tunable values, and judging each run by itself."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -14,10 +14,12 @@ from hcnml.model.traces import Traces
 from hcnml.settling.errors import SettlingError
 from hcnml.settling.refinement import checked_for_settling, require_initial_state
 from hcnml.study.signals import Recorded
-from hcnml.variants.validity import Values
 
 if TYPE_CHECKING:
     from hcnml.settling.steady_state import SteadyStates
+
+Values = Mapping[str, float]
+"""SI values by address."""
 
 
 def run_batch(backend: Backend, model: Model, batch: Sequence[Values]) -> list[Recorded | RunError]:
@@ -41,6 +43,13 @@ def run_batch(backend: Backend, model: Model, batch: Sequence[Values]) -> list[R
     return [results[index] for index in range(len(batch))]
 
 
+def run_alone(backend: Backend, model: Model, values: Values) -> Recorded:
+    """Run the model for one set of values, which for a large cell is faster than a batch of one. Raises RunError."""
+    backend.require_links([model])
+    state = _steady_states(model).find(values) if model.starts_steady else None
+    return _judged(backend, model, values, state, backend.run_variant(model, values, state))
+
+
 @lru_cache(maxsize=64)
 def _steady_states(model: Model) -> "SteadyStates":
     from hcnml.settling.steady_state import SteadyStates  # SciPy is slow to import.
@@ -56,7 +65,7 @@ def _judged(
 
     traces, variant = _finite(model, outcome), replace(model.with_values(values), initial_state=state)
     require_initial_state(backend, variant, traces)
-    return Recorded(variant, checked_for_settling(model, traces, run_again))
+    return Recorded(variant, checked_for_settling(model, traces, run_again), backend)
 
 
 def _finite(model: Model, outcome: Traces | DivergenceError) -> Traces:
