@@ -9,6 +9,7 @@ from itertools import count
 
 import numpy as np
 
+from hcnml.backends.order import in_stepping_order
 from hcnml.model.cable import Site
 from hcnml.model.circuit import CellType, Model, Place, Probe, Tap, Value
 from hcnml.model.mechanism import Mechanism
@@ -86,7 +87,7 @@ class Layout:
         self.start_potential: list[Value] = []
         self.resistance: tuple[list[Value], list[Value]] = ([], [])
         """MΩ to the parent, in the node's own section and in the parent's."""
-        self.groups = {mechanism: Group() for mechanism in model.mechanisms}
+        self.groups = {mechanism: Group() for mechanism in in_stepping_order(model.mechanisms)}
         self.instance: dict[Mechanism, dict[int, int]] = {mechanism: {} for mechanism in self.groups}
         """The number of a channel's or pool's instance, by node."""
         self._addresses: dict[str | None, int] = {address: row for row, address in enumerate([None, *model.values])}

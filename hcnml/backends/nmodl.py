@@ -46,6 +46,7 @@ _TYPES = """
     Datum DoubScal DoubVec HocParmLimits HocParmUnits HocStateTolerance Memb_list Member_func Node NPyDirectMechFunc
     NrnThread Object Point_process Prop Section SparseObj Symbol VoidFunc
 """.split()  # noqa: SIM905
+RESERVED_WORDS = (*C_KEYWORDS, *_TAKEN, *_TYPES, *ENVIRONMENT)
 _TAKEN_IN_POINT_PROCESSES = ("ob",)
 """A channel may have these, such as a state for "open and blocked"."""
 _FUNCTIONS_LIKE_START_VALUES = ("arc0at0", "exp10", "vector_new0")
@@ -62,7 +63,7 @@ class _NmodlNamer(Namer):
 def nmodl_namer(taken: Iterable[str] = (), is_point: bool = False) -> Namer:
     """Give a Namer that avoids `taken` and every name that NMODL or its C++ has a use for."""
     of_role = _TAKEN_IN_POINT_PROCESSES if is_point else ()
-    return _NmodlNamer([*C_KEYWORDS, *_TAKEN, *_TYPES, *ENVIRONMENT, *of_role, *taken], _UNSAFE.fullmatch)
+    return _NmodlNamer([*RESERVED_WORDS, *of_role, *taken], _UNSAFE.fullmatch)
 
 
 class NmodlPrinter(Printer):

@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from hcnml.backends.coupled import coupled_mean_rates
+from hcnml.backends.order import in_stepping_order
 from hcnml.diagnostics import RunError
-from hcnml.model.circuit import Model, stepping_order
+from hcnml.model.circuit import Model
 from hcnml.model.markov import steady_state
-from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, SPIKE_COUNT, Mechanism, Scheme, Variable
+from hcnml.model.mechanism import ENVIRONMENT, SPIKE_COUNT, Mechanism, Scheme, Variable
 from hcnml.names import Namer
 from hcnml.symbolic.algebra import derivative, linear_slope
 from hcnml.symbolic.expression import LOGICAL, ONE, ZERO, Expr, build, substitute, symbol, symbols, walk
@@ -47,7 +49,7 @@ class Plan:
     conductance: Expr
     relaxations: Mapping[str, Relaxation]
     rates: Table
-    """The mean rate over the step for other states: exact if the equation is linear in its state."""
+    """The mean rate over the step for other states: exact if the equation is linear in its state; see coupled.py."""
     schemes: tuple[Scheme, ...]
     after_step: Table
     on_event: Table
@@ -178,7 +180,7 @@ def plan_models(models: Iterable[Model]) -> dict[Mechanism, Plan]:
                 emitting.add(model.points[source.point].mechanism)
     return {
         mechanism: plan(mechanism, observed[mechanism], mechanism in emitting, varying.get(mechanism, ()))
-        for mechanism in sorted(observed, key=stepping_order)
+        for mechanism in in_stepping_order(observed)
     }
 
 
@@ -189,7 +191,7 @@ def plan(mechanism: Mechanism, observed: Iterable[str] = (), emits: bool = False
     parameters that a waveform drives.
     """
     watched = {path: mechanism.exposures[path].value for path in observed}
-    concentrations = _concentrations(mechanism)
+    concentrations = mechanism.concentrations
     wanted = symbols(mechanism.current, *watched.values(), *concentrations.values()) | {"v", *varying}
     if emits:
         wanted.add(SPIKE_COUNT)
@@ -200,8 +202,11 @@ def plan(mechanism: Mechanism, observed: Iterable[str] = (), emits: bool = False
 
     schemes = tuple(scheme for scheme in mechanism.schemes if scheme.states[0] in needed)
     relaxations, rates = {}, {}
+    coupled = coupled_mean_rates(mechanism, kept(mechanism.derivatives))
     for name, rate in kept(mechanism.derivatives).items():
-        if relaxation := _relaxation(name, rate):
+        if name in coupled:
+            rates[name] = coupled[name]
+        elif relaxation := _relaxation(name, rate):
             relaxations[name] = relaxation
         else:
             rates[name] = _mean_rate(name, rate)
@@ -223,16 +228,6 @@ def plan(mechanism: Mechanism, observed: Iterable[str] = (), emits: bool = False
         observed=watched,
         constants={},
     )
-
-
-def _concentrations(mechanism: Mechanism) -> dict[str, Expr]:
-    """Give the concentrations inside and outside that a pool sets, such as `cai` and `cao`."""
-    if mechanism.role != "pool" or mechanism.ion not in POOL_IONS:
-        return {}
-    return {
-        f"{mechanism.ion}i": mechanism.exposures["concentration"].value,
-        f"{mechanism.ion}o": mechanism.exposures["extConcentration"].value,
-    }
 
 
 def _with_steady_schemes(start: Table, schemes: Iterable[Scheme]) -> Table:

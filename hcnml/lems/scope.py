@@ -59,6 +59,8 @@ class Setting:
     """The root's `potential` is the symbol `v`, and `attached` is the sum of its attachments' currents."""
     is_cell: bool = False
     """Synapses and inputs can be attached to the root."""
+    on_request: Callable[[Element], Term | None] = lambda requirement: None
+    """Gives what the surroundings have beyond `environment`, to a type that declares a Requirement for it."""
 
 
 class Attribute(NamedTuple):
@@ -300,6 +302,8 @@ class Scope:
         if name in self.setting.environment:
             return self.setting.environment[name]
         if requirement := instance.type.declared("Requirement").get(name):
+            if supplied := self.setting.on_request(requirement):
+                return supplied
             if "vpeer" in self.setting.environment:
                 dimension = self.document.units.declared(requirement) or NONE
                 return self._linked(name, Binding(requirement, f"../{name}", dimension, 0.0, "cell"))

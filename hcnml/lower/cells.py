@@ -11,7 +11,7 @@ from hcnml.lems.flatten import Flattened
 from hcnml.lems.types import METADATA
 from hcnml.lower.context import Context
 from hcnml.lower.mechanisms import flatten_point, flatten_point_cell, has_potential
-from hcnml.lower.membrane import CHANNEL_PLACEMENTS, Membrane
+from hcnml.lower.membrane import CHANNEL_PLACEMENTS, Membrane, has_own_region
 from hcnml.lower.sections import build_morphology, divisions_note, sections_of
 from hcnml.lower.segments import CABLE, SegmentTree
 from hcnml.model.cable import Morphology, Point, Section, Segment
@@ -59,8 +59,9 @@ def is_bare_morphology(cell: Element) -> bool:
 
 
 def regional_elements(element: Element) -> list[Element]:
-    """Give the elements that say where a property applies: its variableParameters or, without any, itself."""
-    return element.tagged("variableParameter") or [element]
+    """Give the elements that say where a property applies: its variableParameters, and itself if it has a region."""
+    varying = element.tagged("variableParameter")
+    return [element, *varying] if has_own_region(element) else varying
 
 
 def cell_part(context: Context, cell: Element, *type_names: str) -> Element:

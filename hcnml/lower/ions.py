@@ -5,9 +5,10 @@ from collections.abc import Collection
 
 from hcnml.diagnostics import Location
 from hcnml.lower.context import Context
-from hcnml.model.mechanism import POOL_IONS, Mechanism
+from hcnml.lower.ion_requirements import is_only_a_label, requirement_name
+from hcnml.model.ions import ION_NAME, STANDARD_IONS, IonVariable, currents_among
+from hcnml.model.mechanism import Mechanism
 from hcnml.read.element import Element
-from hcnml.symbolic.expression import symbols
 
 ION_WORDS = {"na": "sodium", "k": "potassium", "ca": "calcium", "cl": "chloride", "ca2": "the second pool's calcium"}
 """The standard's names, and what they mean."""
@@ -43,10 +44,10 @@ def resembles(name: str | None, ion: str) -> bool:
 def warn_of_current_name(context: Context, name: str, where: Location) -> None:
     """Say how the ion of a channel's current is read, if it is spelt otherwise than in the standard."""
     ion = standard_ion(name)
-    if ion == name or ion not in ION_WORDS:
+    if ion == name or ion not in ION_WORDS or not is_only_a_label(context.document, name):
         return
     message = f'"{name}" is read as {ION_WORDS[ion]} by measures and by current:{ion}, but to the model it is a label'
-    if ion in POOL_IONS:
+    if ion in STANDARD_IONS:
         message += f": its current fills no pool, and is no part of i{ion.capitalize()}"
     context.warn("ion-name", message, where, f'the standard knows it as "{ion}" only')
 
@@ -54,18 +55,21 @@ def warn_of_current_name(context: Context, name: str, where: Location) -> None:
 def warn_of_pool(context: Context, species: Element, pool: Mechanism, carried: Collection[str | None]) -> None:
     """Warn of a pool that does not follow its own ion's current. `carried` has the ions of the channels beside it."""
     name, ion, where = pool.ion, standard_ion(pool.ion), species.at("ion")
-    if ion != name and ion in POOL_IONS:
+    if ion != name and ion in STANDARD_IONS and pool.is_private:
         message = f'"{name}" is read as a label, not as {ION_WORDS[ion]}: no channel sees this pool\'s concentration'
         context.warn("ion-name", message, where, f'the standard knows it as "{ion}" only')
-    read = symbols(*pool.expressions())
-    sources = [source for source in POOL_IONS if f"i{source}" in read]
+    if not pool.is_private:
+        ion = str(name)
+    sources = [variable.ion for variable in currents_among(pool.reads).values()]
     others = [source for source in sources if source != ion]
-    hint = 'a pool can read only iCa and iCa2, the currents of "ca" and "ca2"'
+    hint = 'iCa and iCa2 are the currents of "ca" and "ca2", spelt just so'
+    if ION_NAME.fullmatch(str(name)) and standard_ion(name) not in STANDARD_IONS:
+        hint = f'its model can read the current of "{name}" as {requirement_name(IonVariable(str(name), "current"))}'
     if others and ion not in sources:
         message = f'{species.title} holds "{name}", but fills from the current of "{others[0]}" and not from its own'
-    elif ion not in POOL_IONS:
+    elif pool.is_private and ion not in STANDARD_IONS:
         message = f'{species.title} holds "{name}", whose current never reaches a pool'
-    elif sources and ion not in carried:
+    elif ion in sources and ion not in carried:
         message = f'{species.title} never sees its own current: no channel on its segments carries "{ion}"'
         hint = f'only a current whose ion is spelt "{ion}" fills it'
     else:

@@ -1,6 +1,7 @@
 """The surroundings in which each kind of component is flattened."""
 
 from dataclasses import replace
+from functools import partial
 
 from hcnml.diagnostics import refusal, warning
 from hcnml.lems.document import Document
@@ -8,15 +9,26 @@ from hcnml.lems.flatten import Flattened, flatten
 from hcnml.lems.instances import Instance, instantiate
 from hcnml.lems.scope import Binding, Setting, Term
 from hcnml.lems.types import ComponentType
+from hcnml.lower.ion_requirements import (
+    STANDARD_REQUIREMENTS,
+    further_requirements,
+    is_only_a_label,
+    named_ions,
+    required_variable,
+    requirement_name,
+    with_ion_as_spelt,
+)
 from hcnml.lower.reuse import reused
-from hcnml.model.mechanism import POOL_IONS, Exposure, Mechanism, Variable
+from hcnml.model.ions import IonVariable, currents_among, variables_of
+from hcnml.model.mechanism import Exposure, Mechanism, Variable
 from hcnml.names import Namer
 from hcnml.read.element import Element
 from hcnml.symbolic import dimensions as dim
 from hcnml.symbolic.algebra import linear_slope
 from hcnml.symbolic.expression import ONE, ZERO, Expr, build, substitute, symbol, symbols
 
-CONCENTRATIONS = {"caConc": "cai", "caConcExt": "cao", "caConc2": "ca2i", "caConcExt2": "ca2o"}
+CONCENTRATIONS = {name: one.symbol for name, one in STANDARD_REQUIREMENTS.items() if one.quantity != "current"}
+"""The symbol of each concentration that the standard names."""
 
 _EVERYWHERE = {
     "v": Term(symbol("v"), dim.VOLTAGE),
@@ -26,27 +38,49 @@ _EVERYWHERE = {
     "vShift": Term(ZERO, dim.VOLTAGE),
 }
 _SURFACE = (symbol("area") * 1e-8).called("surfaceArea")
+
+
+def _ion_term(variable: IonVariable) -> Term:
+    """Give a concentration, or the compartment's whole inward current of an ion."""
+    if variable.quantity == "current":
+        return Term((-symbol(variable.symbol) * _SURFACE).called(requirement_name(variable)), dim.CURRENT)
+    return Term(symbol(variable.symbol), dim.CONCENTRATION)
+
+
 _ON_MEMBRANE = {
     **_EVERYWHERE,
-    **{name: Term(symbol(own), dim.CONCENTRATION) for name, own in CONCENTRATIONS.items()},
+    **{name: _ion_term(variable) for name, variable in STANDARD_REQUIREMENTS.items()},
     "surfaceArea": Term(_SURFACE, dim.AREA),
 }
-_IN_POOL = {
-    **_EVERYWHERE,
-    "surfaceArea": _ON_MEMBRANE["surfaceArea"],
-    "iCa": Term((-symbol("ica") * _SURFACE).called("iCa"), dim.CURRENT),
-    "iCa2": Term((-symbol("ica2") * _SURFACE).called("iCa2"), dim.CURRENT),
-}
 _AT_POINT = {
-    **_ON_MEMBRANE,
+    **_EVERYWHERE,
+    **{name: _ON_MEMBRANE[name] for name in CONCENTRATIONS},
     "surfaceArea": Term(symbol("area"), dim.AREA),
     "vpeer": Term(symbol("vpeer"), dim.VOLTAGE),
     "V": Term(symbol("v"), dim.NONE),
 }
-SURROUNDINGS = {name: term.dimension for name, term in (_ON_MEMBRANE | _IN_POOL | _AT_POINT).items()}
+SURROUNDINGS = {name: term.dimension for name, term in (_ON_MEMBRANE | _AT_POINT).items()}
 """Every name that some kind of component is given from outside."""
 _STEEPEST_STEP = 1000.0
 """mV. An exponential cell may pass any number in the step that ends in its reset, which must not count as diverging."""
+
+
+def _required_ion(document: Document, own_ion: str | None, requirement: Element) -> Term | None:
+    """Give the concentration or the current that a Requirement of a channel or a pool asks for, if it does."""
+    variable = required_variable(document, requirement)
+    return _ion_term(with_ion_as_spelt(document, requirement, variable, own_ion)) if variable else None
+
+
+def _required_concentration(document: Document, requirement: Element) -> Term | None:
+    variable = required_variable(document, requirement)
+    return _ion_term(variable) if variable and variable.quantity != "current" else None
+
+
+def _refuse_current_loop(mechanism: Mechanism, element: Element) -> None:
+    """Refuse a membrane current that follows an ion's total without delay. NEURON would give it a partial sum."""
+    for variable in currents_among(symbols(mechanism.current)).values():
+        message = f"the current of {element.title} depends directly on {requirement_name(variable)}"
+        raise refusal("unsupported", message, element.at(), "only the equation of a state may read an ion's current")
 
 
 def flatten_density(document: Document, density: Element, density_type: ComponentType, ion: str | None) -> Flattened:
@@ -57,7 +91,9 @@ def flatten_density(document: Document, density: Element, density_type: Componen
     if not holds_only_its_channel or "vShift" in density_type.declared("Parameter"):
         flat = _flatten_density(document, root)
     else:
-        use = (density_type.name, *sorted(density.attributes.keys() & density_type.values.keys()))
+        # Which ion's current a Requirement means depends on how the document spells its ions.
+        spellings = named_ions(document) if further_requirements(document) else None
+        use = (density_type.name, spellings, *sorted(density.attributes.keys() & density_type.values.keys()))
         flat = reused(document, references[0].element, use, lambda: _flatten_density(document, root))
     return replace(flat, mechanism=replace(flat.mechanism, ion=ion))
 
@@ -70,8 +106,9 @@ def _flatten_density(document: Document, root: Instance) -> Flattened:
         # As in jNeuroML's NEURON export, a region's shift replaces the channel's own.
         others = {name: value for name, value in channel.type.values.items() if name != "vShift"}
         channel.type = replace(channel.type, values=others)
-    setting = Setting(dim.DENSITY_UNITS, _ON_MEMBRANE, 1)
+    setting = Setting(dim.DENSITY_UNITS, _ON_MEMBRANE, 1, on_request=partial(_required_ion, document, None))
     flat = flatten(document, root, setting, "channel", channel.element, ("iDensity", "i"))
+    _refuse_current_loop(flat.mechanism, channel.element)
     if shifted and "vShift" not in symbols(*flat.mechanism.expressions()):
         message = f"vShift has no effect: nothing in {channel.element.title} reads it"
         flat = replace(flat, warnings=(*flat.warnings, warning("no-effect", message, density.at("vShift"))))
@@ -89,11 +126,27 @@ def flatten_pool(document: Document, species: Element, ion: str) -> Flattened:
     model = root.children[0]
     if not _sets(model, "extConcentration"):
         _define(root, "extConcentration", "initialExtConcentration")
-    for name, own in CONCENTRATIONS.items():
-        if ion in POOL_IONS and own[:-1] == ion:
-            _define(root, name, "concentration" if own.endswith("i") else "extConcentration")
-    flat = flatten(document, root, Setting(dim.DENSITY_UNITS, _IN_POOL, 2), "pool", model.element)
-    return replace(flat, mechanism=replace(flat.mechanism, ion=ion))
+    is_private = is_only_a_label(document, ion)
+    environment = dict(_ON_MEMBRANE)
+    if not is_private:
+        inside, outside, current = variables_of(ion)
+        if requirement_name(current) in environment:
+            # To a pool of "Ca" whose CaConc is read, iCa is its own current.
+            environment[requirement_name(current)] = _ion_term(current)
+        _define(root, requirement_name(inside), "concentration")
+        _define(root, requirement_name(outside), "extConcentration")
+    if is_pump(model.type):
+        attributes = {"name": "iDensity", "dimension": "currentDensity", "select": f"{model.slot}/iDensity"}
+        root.variables["iDensity"] = Element("DerivedVariable", attributes, species.source, species.line)
+    setting = Setting(dim.DENSITY_UNITS, environment, 2, on_request=partial(_required_ion, document, ion))
+    flat = flatten(document, root, setting, "pool", model.element, ("iDensity",))
+    _refuse_current_loop(flat.mechanism, model.element)
+    return replace(flat, mechanism=replace(flat.mechanism, ion=ion, is_private=is_private))
+
+
+def is_pump(model_type: ComponentType) -> bool:
+    """Tell whether a type of concentration model also carries a membrane current."""
+    return "iDensity" in model_type.declared("Exposure")
 
 
 def _sets(instance: Instance, exposure: str) -> bool:
@@ -120,8 +173,13 @@ def scheduled_spikes(document: Document, component: Element) -> list[Element]:
     return spikes if document.types.of(component).ports("in") else []
 
 
-def flatten_point(document: Document, component: Element, attached: bool = True) -> Flattened:
-    """Flatten a synapse or an input; or, if not `attached` to a cell, a spike source or a cell without a potential."""
+def flatten_point(
+    document: Document, component: Element, attached: bool = True, on_membrane: bool = False
+) -> Flattened:
+    """Flatten a synapse or an input; or, if not `attached` to a cell, a spike source or a cell without a potential.
+
+    Only `on_membrane` is `naConc` an ion's concentration. Elsewhere it is a variable of the point cell.
+    """
     root = instantiate(document, component)
     listed = set(scheduled_spikes(document, component))
     root.children = [child for child in root.children if child.element not in listed]
@@ -133,6 +191,8 @@ def flatten_point(document: Document, component: Element, attached: bool = True)
         environment = {name: term for name, term in _EVERYWHERE.items() if name != "v"}
         outputs = ()
     setting = Setting(dim.POINT_UNITS, environment, 1, is_cell=not attached)
+    if on_membrane:
+        setting = replace(setting, on_request=partial(_required_concentration, document))
     flat = flatten(document, root, setting, "point", component, outputs)
     constant_addresses = {constant.address("value") for constant in root.type.values.values()}
     if root.children or document.tunable & constant_addresses:

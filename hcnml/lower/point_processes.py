@@ -18,14 +18,14 @@ from hcnml.lower.mechanisms import (
 )
 from hcnml.lower.populations import End, Member
 from hcnml.model.circuit import PendingWaveform, Place, PointProcess, Value
-from hcnml.model.mechanism import RANDOM_STREAMS, RESTING_CONCENTRATIONS
+from hcnml.model.ions import concentrations_among
+from hcnml.model.mechanism import RANDOM_STREAMS
 from hcnml.read.element import Element
 from hcnml.symbolic import dimensions as dim
 from hcnml.symbolic.expression import ZERO, symbols
 
 POINT_CURRENTS = ("basePointCurrent", "basePointCurrentDL")
 """The types that can be an input or a synapse."""
-_MEMBRANE_SYMBOLS = {"area", *RESTING_CONCENTRATIONS}
 
 
 def event_time(seconds: float, experiment: Experiment) -> float:
@@ -54,9 +54,8 @@ class PointProcessBuilder:
         self.uses: dict[int, Use] = {}
         self.peers: dict[int, int] = {}
         """The point process at the other end of each electrical or continuous connection."""
-        self._flattened: dict[Element, Flattened] = {}
+        self._flattened: dict[tuple[Element, bool], Flattened] = {}
         self._adapted: dict[tuple[Element, Element, Element | None], Flattened] = {}
-        self._membrane_reads: dict[Element, set[str]] = {}
 
     def add(
         self,
@@ -117,11 +116,11 @@ class PointProcessBuilder:
         cell = member.lowered.element
         noun = "input" if attribute in ("input", "component") else "synapse"
         component = context.document.referenced(holder, attribute, *POINT_CURRENTS, noun=noun)
-        flat = self._flatten(component)
+        flat = self._flatten(component, member.lowered)
         if not member.lowered.takes_input and flat.mechanism.current != ZERO:
             raise refusal("unsupported", f"{cell.title} takes no synapses or inputs", item.at())
-        if self._membrane_reads[component]:
-            end = self._on_membrane(component, end)
+        if "area" in flat.mechanism.reads or concentrations_among(flat.mechanism.reads):
+            end = self._on_membrane(component, flat, end)
         if not self._units_agree(component, cell):
             message = f"{component.title} and {cell.title} differ in whether a current has units"
             raise refusal("dimension-mismatch", message, holder.at(attribute))
@@ -134,16 +133,16 @@ class PointProcessBuilder:
         member.attached.setdefault(component.id, []).append(point)
         return point
 
-    def _flatten(self, component: Element) -> Flattened:
-        if component not in self._flattened:
-            flat = flatten_point(self.context.document, component)
-            self._flattened[component] = flat
-            self._membrane_reads[component] = symbols(*flat.mechanism.expressions()) & _MEMBRANE_SYMBOLS
-        return self._flattened[component]
+    def _flatten(self, component: Element, cell: LoweredCell) -> Flattened:
+        on_membrane = cell.own_dynamics is None
+        if (component, on_membrane) not in self._flattened:
+            flat = flatten_point(self.context.document, component, on_membrane=on_membrane)
+            self._flattened[component, on_membrane] = flat
+        return self._flattened[component, on_membrane]
 
     def _adapt(self, component: Element, cell: LoweredCell, peer: LoweredCell | None) -> Flattened:
         """Fit a synapse or an input to cells whose compartment does not take its current, or has no potential."""
-        flat = self._flatten(component)
+        flat = self._flatten(component, cell)
         if cell.own_dynamics and not cell.own_dynamics.takes_currents:
             flat = without_current(flat)
         is_dimensionless = self.context.types.is_a(component, "basePointCurrentDL")
@@ -186,7 +185,7 @@ class PointProcessBuilder:
             raise refusal("unsupported", f'{component.title} has no Property "weight" to set', item.at("weight"))
         return {}
 
-    def _on_membrane(self, component: Element, end: End) -> End:
+    def _on_membrane(self, component: Element, flat: Flattened, end: End) -> End:
         """Move `end` to the centre of its compartment, since a section's end has no area and no pool to read."""
         lowered = end.member.lowered
         if lowered.own_dynamics:
@@ -195,8 +194,7 @@ class PointProcessBuilder:
         site = lowered.type.morphology.centre(end.site)
         pools = [placement for placement in lowered.type.placements if placement.mechanism.role == "pool"]
         pooled_ions = {pool.mechanism.ion for pool in pools if site.section in pool.section_set}
-        # A concentration is named by its ion, then "i" or "o".
-        read_ions = {name[:-1] for name in self._membrane_reads[component] - {"area"}}
+        read_ions = {variable.ion for variable in concentrations_among(flat.mechanism.reads).values()}
         for ion in sorted(read_ions - pooled_ions):
             message = f'{component.title} reads the concentration of "{ion}" where no species sets it'
             self.context.warn("no-pool", message, component.at(), "NEURON's defaults apply there")

@@ -6,19 +6,19 @@ from itertools import chain
 
 from hcnml.diagnostics import ModelError, did_you_mean, refusal
 from hcnml.lower.experiment import Recording
+from hcnml.lower.ion_requirements import STANDARD_REQUIREMENTS, named_variable, requirement_name
 from hcnml.lower.ions import ION_WORDS, resembles, standard_ion
-from hcnml.lower.mechanisms import CONCENTRATIONS
 from hcnml.lower.network import Network
 from hcnml.lower.populations import End
 from hcnml.model.cable import Site
 from hcnml.model.circuit import Place, Placement, PointProcess, Probe, Tap, Value
-from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Exposure, Mechanism, Variable
+from hcnml.model.ions import IonVariable, current_symbol, ion_variables
+from hcnml.model.mechanism import Exposure, Mechanism, Variable
 from hcnml.symbolic import dimensions as dim
 from hcnml.symbolic.algebra import linear_slope
 from hcnml.symbolic.expression import ZERO, build, evaluate, substitute, symbol, symbols
 
-_CELL_CURRENTS = {"iChannels": "all", "iCa": "ca", "iCa2": "ca2"}
-_CELL_VARIABLES = ("v", "iSyn", "spiking", "surfaceArea", *CONCENTRATIONS, *_CELL_CURRENTS)
+_CELL_VARIABLES = ("v", "iSyn", "spiking", "surfaceArea", "iChannels", *STANDARD_REQUIREMENTS)
 _HOLDERS = ("membraneProperties", "intracellularProperties")
 _ABOVE_THRESHOLD = Mechanism(
     "above_threshold",
@@ -82,14 +82,28 @@ class ProbeBuilder:
             return self._probe(dim.VOLTAGE, [Tap(1e-3, self.end.place)])
         if path == "surfaceArea":
             return self._probe(dim.AREA, [], sum(weight for _, weight in self._weighted_sites(whole_cell=True)))
-        if path in CONCENTRATIONS:
-            return self._concentration(CONCENTRATIONS[path])
-        if path in _CELL_CURRENTS:
-            return self._of_ion(dim.CURRENT, _CELL_CURRENTS[path], self._weighted_sites(whole_cell=True), exact=True)
+        variable = self._ion_variable(path)
+        if variable and variable.quantity != "current":
+            return self._concentration(variable)
+        if variable or path == "iChannels":
+            ion = variable.ion if variable else "all"
+            return self._of_ion(dim.CURRENT, ion, self._weighted_sites(whole_cell=True), exact=True)
         if path.startswith("current:"):
             dimension = dim.CURRENT if self.recording.group else dim.CURRENT_DENSITY
             return self._of_ion(dimension, path.removeprefix("current:"), self._weighted_sites(), exact=False)
         return self._of_placement()
+
+    def _ion_variable(self, path: str) -> IonVariable | None:
+        """Find the concentration or the current that a path names: the standard's, or of an ion that the cell has."""
+        variable = named_variable(path)
+        if variable is None or path in STANDARD_REQUIREMENTS:
+            return variable
+        ions = set()
+        for placement in self.cell.placements:
+            ions.add(placement.mechanism.ion or "")
+            ions.update(read.ion for read in ion_variables(placement.mechanism.reads).values())
+        candidates = [variable._replace(ion=ion) for ion in sorted(ions, reverse=True)]
+        return next((candidate for candidate in candidates if requirement_name(candidate) == path), None)
 
     def _of_point_cell(self, own: int, path: str) -> Probe:
         """Probe an exposure of a point cell, with its share of the attached currents."""
@@ -136,8 +150,8 @@ class ProbeBuilder:
                 yield _tap(weight, Place(self.member.index, site), placement.mechanism, path)
 
     def _carriers(self, ion: str, exact: bool) -> list[Placement]:
-        """List the channels that carry an ion: spelt just so if `exact`, as the standard's own variables need it."""
-        channels = [placement for placement in self.cell.placements if placement.mechanism.role == "channel"]
+        """List the channels and pumps that carry an ion: spelt just so if `exact`, as a variable like iCa needs it."""
+        channels = [placement for placement in self.cell.placements if placement.mechanism.is_carrier]
         if ion == "all":
             return channels
         if exact:
@@ -181,14 +195,13 @@ class ProbeBuilder:
         components = self.network.context.document.components
         return next((element.get("species") for element in components if element.id == channel.mechanism.name), "")
 
-    def _concentration(self, name: str) -> Probe:
-        path = "concentration" if name.endswith("i") else "extConcentration"
-        ion = name[:-1]
+    def _concentration(self, variable: IonVariable) -> Probe:
+        path = "concentration" if variable.quantity == "inside" else "extConcentration"
         taps: list[Tap] = []
         for placement in self.cell.placements:
-            if placement.mechanism.role == "pool" and placement.mechanism.ion == ion:
+            if placement.mechanism.role == "pool" and placement.mechanism.ion == variable.ion:
                 taps += self._taps_over(placement, path, [(self._centre, 1.0)])
-        return self._probe(dim.CONCENTRATION, taps, 0.0 if taps else RESTING_CONCENTRATIONS[name])
+        return self._probe(dim.CONCENTRATION, taps, 0.0 if taps else variable.default)
 
     def _of_placement(self) -> Probe:
         """Probe `biophysics/membraneProperties/density/…`, of which the first two steps may be left out."""
@@ -223,7 +236,7 @@ class ProbeBuilder:
         The pool sees the current of the step before, and at t = 0 none. Any other variable gets no taps.
         """
         mechanism, exposure = pool.mechanism, pool.mechanism.exposures[path]
-        current = f"i{mechanism.ion}"
+        current = current_symbol(mechanism.ion)
         if mechanism.role != "pool" or substitute(exposure.value, {current: ZERO}) != ZERO:
             return []
         slope = linear_slope(exposure.value, current)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from hcnml.model.circuit import Model, Placement
+from hcnml.model.ions import defaults_of
 from hcnml.model.markov import steady_state
-from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism, Scheme
+from hcnml.model.mechanism import Mechanism, Scheme
 from hcnml.model.traces import Samples
 from hcnml.symbolic.algebra import derivative
 from hcnml.symbolic.expression import ZERO, Expr, evaluate, symbols
@@ -34,16 +35,17 @@ class Gating:
 def placed_gating(model: Model, placement: Placement, potentials: Samples, calcium: float | None = None) -> Gating:
     """Give the gating of a channel as a model places it, at the model's temperature.
 
-    `calcium` is in mM. A parameter that varies over the cell has its first value.
+    `calcium` is in mM, and other ions have their defaults. A parameter that varies over the cell has its first value.
     """
-    values = {"celsius": model.number(model.celsius), "area": 1.0, **RESTING_CONCENTRATIONS}
-    values |= dict.fromkeys(("t", "dt", "ica", "ica2"), 0.0)
+    channel = placement.mechanism
+    values = {"celsius": model.number(model.celsius), "area": 1.0, "t": 0.0, "dt": 0.0}
+    values |= defaults_of(channel.reads | symbols(*(exposure.value for exposure in channel.exposures.values())))
     if calcium is not None:
         values |= {"cai": calcium, "ca2i": calcium}
     for name, value in placement.parameters.items():
         first_scale = float(np.ravel(value.scale)[0])
         values[name] = model.number(value._replace(scale=first_scale))
-    return gating(placement.mechanism, values, potentials)
+    return gating(channel, values, potentials)
 
 
 def gating(channel: Mechanism, fixed: Mapping[str, float], potentials: Samples) -> Gating:

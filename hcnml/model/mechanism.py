@@ -8,25 +8,33 @@ from functools import cached_property, partial
 from hashlib import blake2b
 from typing import Literal
 
+from hcnml.model.ions import STANDARD_VARIABLES, concentrations_among, defaults_of, ion_variable, variables_of
 from hcnml.symbolic.dimensions import DENSITY_UNITS, POINT_UNITS, Dimension, UnitSystem
-from hcnml.symbolic.expression import ZERO, Expr
+from hcnml.symbolic.expression import ZERO, Expr, symbols
 
 Role = Literal["channel", "pool", "point"]
 Named = tuple["Mechanism", Mapping[str, float]]
 """A mechanism that has its constants as parameters, and their values."""
 
-POOL_IONS = ("ca", "ca2")
-RESTING_CONCENTRATIONS = {"cai": 5e-5, "cao": 2.0, "ca2i": 5e-5, "ca2o": 2.0}
+RESTING_CONCENTRATIONS = defaults_of(concentrations_among(STANDARD_VARIABLES))
 """In mM, where no pool sets them: NEURON's defaults for calcium."""
 
-ENVIRONMENT = ("v", "t", "dt", "celsius", "area", "vpeer", "ica", "ica2", *RESTING_CONCENTRATIONS)
-"""Symbols that the solver provides: mV, ms, ms, °C, µm², mV, outward mA/cm² and mM, as in NEURON."""
+ENVIRONMENT = ("v", "t", "dt", "celsius", "area", "vpeer", *STANDARD_VARIABLES)
+"""Symbols that the solver provides: mV, ms, ms, °C, µm², mV, and calcium's, as in NEURON.
+
+No variable of a mechanism has one of these names. The solver also provides the symbols of other ions; see ions.py.
+"""
 
 SPIKE_COUNT = "spike_count"
 """The state that a mechanism raises to emit an event."""
 
 RANDOM_STREAMS = {"first_seed": (40014, 2147483563), "second_seed": (40692, 2147483399)}
 """The seed parameters of a mechanism that draws random numbers, each with its multiplier and modulus."""
+
+
+def is_environment(name: str) -> bool:
+    """Tell whether the solver provides a symbol."""
+    return name in ENVIRONMENT or ion_variable(name) is not None
 
 
 @dataclass(frozen=True)
@@ -102,7 +110,7 @@ class _Naming:
 class Mechanism:
     """The equations of a channel, pool, synapse, input or point cell.
 
-    Expressions are over its parameters, its states and ENVIRONMENT, in the units of its role.
+    Expressions are over its parameters, its states and the environment, in the units of its role.
 
     `start`, `after_step` and `on_event` give new values of states from the old ones, all at once. A point cell may also
     set "v" after a step.
@@ -120,18 +128,49 @@ class Mechanism:
     after_step: Mapping[str, Expr] = field(default_factory=dict)
     on_event: Mapping[str, Expr] = field(default_factory=dict)
     current: Expr = ZERO
-    """Inward positive, as in LEMS."""
+    """Inward positive, as in LEMS. A pool has one if it is also a pump."""
     ion: str | None = None
     """What a channel carries or a pool holds."""
     is_point_cell: bool = False
     exposures: Mapping[str, Exposure] = field(default_factory=dict)
     """All that can be recorded, by path: `kv1/n/q`, `gDensity`. A pool has `concentration` and `extConcentration`."""
+    is_private: bool = False
+    """For a pool: its ion is only a label, so it sets no concentration for others to read."""
     _naming: _Naming | None = field(default=None, repr=False)
 
     @property
     def units(self) -> UnitSystem:
         """The system of units that its expressions are in."""
         return POINT_UNITS if self.role == "point" else DENSITY_UNITS
+
+    @property
+    def concentrations(self) -> dict[str, Expr]:
+        """The concentrations inside and outside that a pool sets, by their symbols."""
+        if self.role != "pool" or self.ion is None or self.is_private:
+            return {}
+        inside, outside, _ = variables_of(self.ion)
+        return {
+            inside.symbol: self.exposures["concentration"].value,
+            outside.symbol: self.exposures["extConcentration"].value,
+        }
+
+    @property
+    def is_carrier(self) -> bool:
+        """Whether it is a channel or a pump: its current is a density, and counts as its ion's."""
+        return self.role == "channel" or (self.role == "pool" and self.current != ZERO)
+
+    @cached_property
+    def reads(self) -> frozenset[str]:
+        """The symbols that its dynamics, or the concentrations that it sets, read."""
+        return frozenset(symbols(*self.expressions(), *self.concentrations.values()))
+
+    @property
+    def followed_ions(self) -> set[str]:
+        """The ions from whose concentrations a pool takes its start values or its own concentrations, without delay."""
+        if self.role != "pool":
+            return set()
+        read = symbols(*self.start.values(), *self.concentrations.values())
+        return {variable.ion for variable in concentrations_among(read).values()}
 
     def expressions(self) -> Iterator[Expr]:
         """Give every expression of the dynamics."""
@@ -191,7 +230,7 @@ class Mechanism:
 
     def _labelled_alike(self, other: Mechanism) -> Mechanism:
         """Give the other's equations with all that describes this mechanism."""
-        described = ("name", "role", "source", "notes", "ion", "is_point_cell")
+        described = ("name", "role", "source", "notes", "ion", "is_point_cell", "is_private")
         return replace(other, _naming=None, **{name: getattr(self, name) for name in described})
 
     @cached_property
@@ -201,9 +240,8 @@ class Mechanism:
         edges = []
         for scheme in self.schemes:
             edges += [(step.source, step.target) for step in scheme.transitions]
-        shape = repr(
-            (self.name, self.role, self.ion, self.parameters, self.states, tables, edges, list(self.exposures))
-        )
+        described = (self.name, self.role, self.ion, self.is_private)
+        shape = repr((*described, self.parameters, self.states, tables, edges, list(self.exposures)))
         parts = [*self.expressions(), *(exposure.value for exposure in self.exposures.values())]
         return blake2b(shape.encode() + b"".join(expr.digest for expr in parts), digest_size=16).digest()
 

@@ -29,7 +29,10 @@ def check_component_attributes(findings: Findings, element: Element, component_t
             # A custom type's equations are there to be read, and its users often keep parameters that it has dropped.
             matters = is_core(component_type.element) and _could_matter(element, name, known.allowed)
             report_unknown(findings, element, name, component_type.name, known.allowed, known.required, matters)
-    report_missing(findings, element, known.required)
+    # A density of the model's own type may leave a parameter to its variableParameters.
+    profiles = [] if is_core(component_type.element) else element.tagged("variableParameter")
+    varying = {profile.get("parameter") for profile in profiles}
+    report_missing(findings, element, [name for name in known.required if name not in varying])
     for name, fixed in component_type.declared("Fixed").items():
         if element.get(name, fixed.get("value")) != fixed.get("value"):
             message = f"a {component_type.name} always has {name} = {fixed.get('value')}"

@@ -11,7 +11,7 @@ from hcnml.lower.context import Context
 from hcnml.lower.ions import standard_ion
 from hcnml.lower.membrane import CHANNEL_PLACEMENTS
 from hcnml.lower.segments import CABLE, SegmentTree
-from hcnml.model.mechanism import POOL_IONS
+from hcnml.model.ions import STANDARD_IONS
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
 from hcnml.rules.equations import check_grouping
@@ -163,7 +163,7 @@ def _check_ion(findings: Findings, document: Document, part: Part) -> None:
     else:
         return
     ion, own = element.get("ion"), other.get(attribute)
-    if attribute == "species" and (ion in POOL_IONS or own in POOL_IONS):
+    if attribute == "species" and (ion in STANDARD_IONS or own in STANDARD_IONS):
         # Here the channel's species holds, and lowering says so.
         return
     meant = {standard_ion(ion), standard_ion(own)}

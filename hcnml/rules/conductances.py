@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hcnml.model.circuit import CellType, Model, Placement, PointProcess, Value
+from hcnml.model.ions import defaults_of
 from hcnml.model.markov import steady_state
-from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
+from hcnml.model.mechanism import Mechanism
 from hcnml.model.traces import Samples
 from hcnml.symbolic.expression import evaluate, symbols
 
@@ -66,8 +67,8 @@ def _numbers(model: Model, value: Value) -> Samples | float:
 
 def _started(model: Model, mechanism: Mechanism, given: Values) -> Values:
     """Add the surroundings, and the states as they start."""
-    values: dict[str, Samples | float] = {"t": 0.0, "dt": model.phases[-1].step, "ica": 0.0, "ica2": 0.0}
-    values |= {"celsius": model.number(model.celsius), **RESTING_CONCENTRATIONS, **given}
+    values: dict[str, Samples | float] = {"t": 0.0, "dt": model.phases[-1].step}
+    values |= {"celsius": model.number(model.celsius), **defaults_of(mechanism.reads), **given}
     values |= {state.name: 0.0 for state in mechanism.states}
     values |= {name: evaluate(value, values) for name, value in mechanism.start.items()}
     for scheme in mechanism.schemes:

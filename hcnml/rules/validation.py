@@ -17,6 +17,7 @@ from hcnml.rules.definitions import DEFINITIONS, check_definition
 from hcnml.rules.findings import Findings
 from hcnml.rules.morphology import Shape, check_morphology
 from hcnml.rules.networks import NetworkCheck
+from hcnml.rules.nonstandard import check_nonstandard
 from hcnml.rules.references import check_references
 from hcnml.rules.values import check_values
 
@@ -71,6 +72,7 @@ class Validation:
         duplicates.check_components(self.findings, self.components)
         duplicates.check_definitions(self.findings, self.document)
         self._check_types(custom_types)
+        check_nonstandard(self.findings, self.document, [top for top in self.components if not self._is_unused(top)])
         self._check_channels()
         self._check_networks(self._check_cells())
 

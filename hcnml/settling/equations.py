@@ -16,9 +16,10 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from hcnml.backends.layout import Layout
 from hcnml.model.circuit import InitialState, Model
-from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
+from hcnml.model.ions import concentrations_among, current_symbol, currents_among, defaults_of, ion_variables
+from hcnml.model.mechanism import Mechanism
 from hcnml.model.traces import Samples
-from hcnml.settling.terms import ION_CURRENTS, Terms, terms_of
+from hcnml.settling.terms import Terms, terms_of
 from hcnml.symbolic.expression import evaluate
 
 Indices = NDArray[np.intp]
@@ -49,8 +50,11 @@ class Structure:
         self.model = model
         self.layout = layout = Layout(model)
         self.size = 0
-        self.groups = [self._add_states(mechanism) for mechanism in layout.groups]
-        self.of_node = {name: self._add_at_nodes(name) for name in (*RESTING_CONCENTRATIONS, *ION_CURRENTS)}
+        read = set().union(*(mechanism.reads for mechanism in layout.groups))
+        self.groups = [self._add_states(mechanism, read) for mechanism in layout.groups]
+        shared = set().union(*map(self._shared_by, self.groups))
+        in_order = [*concentrations_among(shared), *currents_among(shared)]
+        self.of_node = {name: self._add_at_nodes(name) for name in in_order}
         """The place in y of each concentration and ion current, by node; −1 where no mechanism has to do with it."""
         self.potentials = self._add(len(layout.parent))[::-1]
         for group in self.groups:
@@ -72,10 +76,10 @@ class Structure:
         self.size += count
         return np.arange(self.size - count, self.size)
 
-    def _add_states(self, mechanism: Mechanism) -> Instances:
+    def _add_states(self, mechanism: Mechanism, read: set[str]) -> Instances:
         taps = [tap for probe in self.model.probes for tap in probe.taps if tap.mechanism == mechanism]
         observed = tuple(dict.fromkeys(tap.exposure for tap in taps))
-        terms = terms_of(mechanism, observed, mechanism.is_point_cell)
+        terms = terms_of(mechanism, observed, mechanism.is_point_cell, current_symbol(mechanism.ion) in read)
         nodes = np.array(self.layout.groups[mechanism].nodes)
         return Instances(terms, nodes, {name: self._add(len(nodes)) for name in terms.states})
 
@@ -83,7 +87,7 @@ class Structure:
     def _shared_by(group: Instances) -> set[str]:
         """Name the concentrations and ion currents that a mechanism reads or drives."""
         names = group.terms.reads | {term.row for term in group.terms.terms}
-        return names & {*RESTING_CONCENTRATIONS, *ION_CURRENTS}
+        return set(ion_variables(names))
 
     def _add_at_nodes(self, name: str) -> Indices:
         places = np.full(len(self.layout.parent), -1)
@@ -175,8 +179,9 @@ class Equations:
         structure = self.structure
         self._default = np.zeros(structure.size)
         self._has_default = np.zeros(structure.size)
+        defaults = defaults_of(structure.of_node)
         for name, places in structure.of_node.items():
-            self._default[places[places >= 0]] = RESTING_CONCENTRATIONS.get(name, 0.0)
+            self._default[places[places >= 0]] = defaults[name]
             self._has_default[places[places >= 0]] = 1
         for group in structure.groups:
             for name in group.terms.plan.concentrations:

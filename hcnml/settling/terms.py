@@ -5,14 +5,14 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from hcnml.backends.plan import Plan, plan
+from hcnml.model.ions import current_symbol, ion_variables
 from hcnml.model.markov import balances
-from hcnml.model.mechanism import POOL_IONS, RESTING_CONCENTRATIONS, Mechanism, Scheme
+from hcnml.model.mechanism import Mechanism, Scheme
 from hcnml.symbolic.algebra import derivative
 from hcnml.symbolic.evaluation import CompiledExpressions
 from hcnml.symbolic.expression import ONE, ZERO, Expr, symbol, symbols
 
-ION_CURRENTS = tuple(f"i{ion}" for ion in POOL_IONS)
-_OF_THE_CELL = ("v", "vpeer", *ION_CURRENTS, *RESTING_CONCENTRATIONS)
+_POTENTIALS = ("v", "vpeer")
 
 
 class Term(NamedTuple):
@@ -27,13 +27,15 @@ class Term(NamedTuple):
 class Terms:
     """The terms of a mechanism, and the slope of each in each variable that is solved for."""
 
-    def __init__(self, planned: Plan) -> None:
+    def __init__(self, planned: Plan, adds_to_ion: bool = False) -> None:
+        """`adds_to_ion` says that some mechanism reads the total to which this one's current adds."""
         self.plan = planned
+        self._adds_to_ion = adds_to_ion
         self.reads = planned.reads()
         self.states = list(_moving_states(planned))
         """The states that are solved for. The others keep their start values."""
         self.terms = list(self._terms())
-        unknowns = [*self.states, *_OF_THE_CELL]
+        unknowns = [*self.states, *_POTENTIALS, *ion_variables([*self.reads, *planned.concentrations])]
         self.slopes: list[tuple[int, str]] = []
         """The term and the variable of each slope that is not 0."""
         slopes = []
@@ -56,19 +58,19 @@ class Terms:
             yield Term(name, value - symbol(name), "constraint")
         if mechanism.current != ZERO:
             yield Term("v", mechanism.current, "current")
-            if mechanism.role == "channel" and mechanism.ion in POOL_IONS:
-                yield Term(f"i{mechanism.ion}", -mechanism.current, "constraint")
+            if self._adds_to_ion:
+                yield Term(current_symbol(mechanism.ion), -mechanism.current, "constraint")
 
 
 @lru_cache(maxsize=256)
-def terms_of(mechanism: Mechanism, observed: tuple[str, ...], emits: bool) -> Terms:
-    return Terms(plan(mechanism, observed, emits))
+def terms_of(mechanism: Mechanism, observed: tuple[str, ...], emits: bool, adds_to_ion: bool = False) -> Terms:
+    return Terms(plan(mechanism, observed, emits), adds_to_ion)
 
 
 def _moving_states(planned: Plan) -> Iterator[str]:
     """Go through the states that have an equation, in the order in which they can be eliminated."""
     mechanism = planned.mechanism
-    variables = {*_OF_THE_CELL, *(state.name for state in planned.states)}
+    variables = {*_POTENTIALS, *ion_variables(mechanism.reads), *(state.name for state in planned.states)}
     for state in planned.states:
         rate = mechanism.derivatives.get(state.name)
         if rate is None:

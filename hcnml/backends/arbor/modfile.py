@@ -12,7 +12,8 @@ from hcnml.backends.arbor.dialect import ArborNamer, ArborPrinter, in_dialect
 from hcnml.backends.nmodl import reactions
 from hcnml.backends.plan import Plan, Table
 from hcnml.backends.printer import Block
-from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, Scheme
+from hcnml.model.ions import STANDARD_IONS
+from hcnml.model.mechanism import ENVIRONMENT, Scheme
 from hcnml.symbolic.dimensions import CONCENTRATION, Dimension
 from hcnml.symbolic.expression import ZERO, Expr, build, substitute, symbol, symbols
 
@@ -23,7 +24,7 @@ HAS_GATE_POTENTIAL = "#has_gate_potential"
 HAS_INITIAL_STATE = "#has_initial_state"
 _CLOCK = "#clock"
 
-_IONS = ("na", "k", *POOL_IONS)
+_IONS = ("na", "k", *STANDARD_IONS)
 _OWN_NAMES = ("advance", "conditions", "concentrations", "strength", "offset")
 
 
@@ -117,7 +118,7 @@ class ModFile:
             self.states.append(self._declare(_CLOCK))
             start[_CLOCK], advance[_CLOCK] = symbol(START_TIME), symbol(_CLOCK) + symbol("dt")
         # While samples are taken, Arbor's ion currents are only partly summed.
-        for name in sorted(symbols(*plan.observed.values()) & {f"i{ion}" for ion in POOL_IONS}):
+        for name in sorted(symbols(*plan.observed.values()) & {f"i{ion}" for ion in STANDARD_IONS}):
             self.states.append(self._declare(f"#last {name}"))
             start[f"#last {name}"], advance[f"#last {name}"] = ZERO, symbol(name)
         return start, advance
@@ -171,7 +172,7 @@ class ModFile:
         ]
         self.solves = [solve for solve in solves if solve.block.statements]
         self.on_event = self._block(plan.on_event, clock)
-        last = {f"i{ion}": symbol(f"#last i{ion}") for ion in POOL_IONS}
+        last = {f"i{ion}": symbol(f"#last i{ion}") for ion in STANDARD_IONS}
         observed = {}
         for path, value in plan.observed.items():
             recorded = f"#recorded {path}"

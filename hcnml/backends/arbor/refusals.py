@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from hcnml.backends.nonstandard import nonstandard_uses_of_ions
 from hcnml.backends.places import place_of_component, place_of_wiring
 from hcnml.diagnostics import Diagnostic, Location, error
 from hcnml.model.circuit import Model
@@ -25,6 +26,7 @@ def _unsupported(model: Model) -> Iterator[tuple[str, Location]]:
     if any(point.peer for point in model.points):
         projections = ("electricalProjection", "continuousProjection")
         yield "gap junctions or graded synapses", place_of_wiring(model, *projections)
+    yield from nonstandard_uses_of_ions(model)
     emitters = {source.point for source in model.sources}
     for index, point in enumerate(model.points):
         if point.mechanism.is_point_cell:

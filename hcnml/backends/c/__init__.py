@@ -20,7 +20,8 @@ from hcnml.backends.plan import Plan, plan_models
 from hcnml.backends.rendering import render, sources
 from hcnml.diagnostics import Diagnostic
 from hcnml.model.circuit import InitialState, Model
-from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
+from hcnml.model.ions import concentrations_among
+from hcnml.model.mechanism import Mechanism
 from hcnml.model.traces import Traces
 from hcnml.names import Namer, identifier
 from hcnml.symbolic.expression import EXP_LIMIT
@@ -35,7 +36,7 @@ def _make_kernels(
     read_by_points: set[str] = set()
     for mechanism, plan in plans.items():
         if mechanism.role == "point":
-            read_by_points |= plan.reads() & set(RESTING_CONCENTRATIONS)
+            read_by_points.update(concentrations_among(plan.reads()))
     kernels = {}
     for signature in dict.fromkeys(signatures):
         is_point = any(mechanism.role == "point" for mechanism in signature)

@@ -45,7 +45,9 @@ class FusedEquations:
             renamed = Scheme(scheme.name, tuple(fields[name] for name in scheme.states), tuple(steps))
             self.schemes.append(renamed.mapped(fused))
         self.smallest_sizes |= {fields[name]: size for name, size in own.smallest_sizes.items()}
-        self.derived |= {name: fused(value) for name, value in own.plan.concentrations.items()}
+        self.derived |= {
+            name: substitute(fused(value), self.derived) for name, value in own.plan.concentrations.items()
+        }
         self.jump |= {fields.get(name, name): fused(value) for name, value in own.plan.after_step.items()}
         self.due = build("or", self.due, fused(own.due))
         self.edges += map(fused, own.edges)

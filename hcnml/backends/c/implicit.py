@@ -6,11 +6,11 @@ a kinetic scheme, are solved exactly; any other group takes one Newton step from
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from graphlib import TopologicalSorter
+from collections.abc import Mapping, Sequence
 from math import prod
 from typing import NamedTuple
 
+from hcnml.backends.coupled import coupled_groups, eliminate
 from hcnml.backends.plan import Table
 from hcnml.model.markov import implicit_step
 from hcnml.model.mechanism import Scheme
@@ -34,7 +34,7 @@ def solve_states(rates: Table, schemes: Sequence[Scheme], unknowns: Mapping[str,
     reads = {name: symbols(rate) & values.keys() for name, rate in rates.items()}
     for name, scheme in scheme_of.items():
         reads[name] = {*scheme.states, *(symbols(*(step.rate for step in scheme.transitions)) & values.keys())}
-    for group in _coupled_groups(reads):
+    for group in coupled_groups(reads):
         # Where a scheme and a pool depend on each other, the scheme sees the pool's predicted value.
         for scheme in {scheme_of[name].states: scheme_of[name] for name in group if name in scheme_of}.values():
             given = values | {name: unknowns[name].base for name in scheme.states} | {"dt": GAMMA}
@@ -43,22 +43,6 @@ def solve_states(rates: Table, schemes: Sequence[Scheme], unknowns: Mapping[str,
         own_rates = {name: substitute(rates[name], others) for name in group if name in rates}
         values |= _solve_group(own_rates, unknowns)
     return values
-
-
-def _coupled_groups(reads: Mapping[str, set[str]]) -> Iterator[tuple[str, ...]]:
-    """Go through the groups of states that depend on each other, each after those that it reads."""
-    reached = {name: {name, *used} for name, used in reads.items()}
-    for through in reads:
-        for found in reached.values():
-            if through in found:
-                found |= reached[through]
-    group_of = {
-        name: tuple(other for other in reads if other in reached[name] and name in reached[other]) for name in reads
-    }
-    earlier: dict[tuple[str, ...], list[tuple[str, ...]]] = {group: [] for group in group_of.values()}
-    for name, group in group_of.items():
-        earlier[group] += [group_of[other] for other in reads if other in reads[name] and other not in group]
-    return iter(TopologicalSorter(earlier).static_order())
 
 
 def _solve_group(rates: Table, unknowns: Mapping[str, Unknown]) -> dict[str, Expr]:
@@ -73,7 +57,7 @@ def _solve_group(rates: Table, unknowns: Mapping[str, Unknown]) -> dict[str, Exp
         for column in rates:
             identity = ONE if row == column else ZERO
             matrix[row, column] = identity - GAMMA * substitute(derivative(rate, column), predicted)
-    changes = _eliminate(matrix, residuals)
+    changes = eliminate(matrix, residuals)
     return {name: (predicted[name] + changes[name]).called(f"new_{name}") for name in rates}
 
 
@@ -98,23 +82,6 @@ def _product(fraction: Expr, factor: Expr) -> Expr:
         return fraction * factor
     above.remove(fraction.args[1])
     return prod(above, start=fraction.args[0])
-
-
-def _eliminate(matrix: dict[tuple[str, str], Expr], known: dict[str, Expr]) -> dict[str, Expr]:
-    """Solve a linear system by Gaussian elimination without pivoting. Entries that are 0 cost nothing."""
-    names = list(known)
-    for position, pivot in enumerate(names):
-        later = names[position + 1 :]
-        for row in later:
-            factor = matrix[row, pivot] / matrix[pivot, pivot]
-            known[row] -= factor * known[pivot]
-            for column in later:
-                matrix[row, column] -= factor * matrix[pivot, column]
-    solved: dict[str, Expr] = {}
-    for row in reversed(names):
-        rest = sum((matrix[row, column] * value for column, value in solved.items()), ZERO)
-        solved[row] = (known[row] - rest) / matrix[row, row]
-    return solved
 
 
 def with_shared_inverses(table: Table) -> dict[str, Expr]:

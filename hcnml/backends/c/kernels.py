@@ -9,8 +9,9 @@ from hcnml.backends.c.tabulation import worth_tabulating
 from hcnml.backends.continuous import continuous
 from hcnml.backends.plan import Plan, Table, costly_constants, replace_nodes
 from hcnml.backends.printer import Block, Statement
+from hcnml.model.ions import concentrations_among, current_symbol, currents_among, ion_variable
 from hcnml.model.markov import implicit_step
-from hcnml.model.mechanism import POOL_IONS, RESTING_CONCENTRATIONS, SPIKE_COUNT, Mechanism, Variable
+from hcnml.model.mechanism import SPIKE_COUNT, Mechanism, Variable
 from hcnml.symbolic.expression import ZERO, Expr, number, substitute, symbol, symbols
 
 _PARTS = ("start", "currents", "advance", "receive", "observe")
@@ -94,7 +95,7 @@ class Kernel:
 
     def state_field(self, mechanism: Mechanism, name: str) -> int | None:
         """Find the field of a state or of a pool's concentration; None if it is unread or merged with another."""
-        field = name if name in RESTING_CONCENTRATIONS else self._field_of.get((mechanism, name))
+        field = name if ion_variable(name) else self._field_of.get((mechanism, name))
         return list(self.fields).index(field) if field in self.fields else None
 
     def observed_field(self, mechanism: Mechanism, exposure: str) -> int:
@@ -112,7 +113,7 @@ class Kernel:
         if not self.is_point or "area" in self._read:
             self.fields["area"] = "um2"
         if self.is_point:
-            self.copied_concentrations = [name for name in RESTING_CONCENTRATIONS if name in self._read]
+            self.copied_concentrations = list(concentrations_among(self._read))
             self.fields |= dict.fromkeys(self.copied_concentrations, "mM")
         for plan in self._plans:
             for parameter in plan.parameters:
@@ -139,15 +140,14 @@ class Kernel:
         for plan in self._plans:
             changing.update(plan.concentrations)
         resting = {}
-        for name, value in RESTING_CONCENTRATIONS.items():
-            if name not in changing:
-                resting[name] = number(value)
-            elif name in self._read:
+        for name, variable in concentrations_among(self._read).items():
+            if name in changing:
                 self.fields[name] = "mM"
-        for ion in POOL_IONS:
-            if f"i{ion}" in self._read:
-                self.fields[f"i{ion}"] = "mA/cm2"
-                self._assignments["currents"][f"i{ion}"] = ZERO
+            else:
+                resting[name] = number(variable.default)
+        for name in currents_among(self._read):
+            self.fields[name] = "mA/cm2"
+            self._assignments["currents"][name] = ZERO
         currents = [self._fuse_plan(plan, resting) for plan in self._plans]
         if self.equations:
             self.equations.derived |= self._assignments["currents"]
@@ -177,8 +177,8 @@ class Kernel:
             self.equations.add(own, own_fields, replacements)
             current = current._replace(value=substitute(own.current, replacements))
         ion_currents = self._assignments["currents"]
-        if f"i{mechanism.ion}" in ion_currents:
-            ion_currents[f"i{mechanism.ion}"] += current.value
+        if current_symbol(mechanism.ion) in ion_currents:
+            ion_currents[current_symbol(mechanism.ion)] += current.value
         return current
 
     def _merge_duplicate_states(self, states: list[str], currents: list[Current]) -> list[Current]:

@@ -11,8 +11,9 @@ from hcnml.backends.c.kernels import Kernel
 from hcnml.backends.c.sections import Section
 from hcnml.backends.layout import Layout
 from hcnml.model.circuit import InitialState, Value
+from hcnml.model.ions import defaults_of
 from hcnml.model.links import Link, link_stages
-from hcnml.model.mechanism import RESTING_CONCENTRATIONS, Mechanism
+from hcnml.model.mechanism import Mechanism
 from hcnml.model.traces import Samples
 
 Signature = tuple[Mechanism, ...]
@@ -137,8 +138,8 @@ class Problem:
             kernel = self._kernels[signature]
             if "area" in kernel.fields:
                 yield from (Value(layout.area[node]) for node in nodes)
-            for name in kernel.copied_concentrations:
-                yield from [Value(RESTING_CONCENTRATIONS[name])] * len(nodes)
+            for default in defaults_of(kernel.copied_concentrations).values():
+                yield from [Value(default)] * len(nodes)
             for mechanism, name in kernel.parameters:
                 values = layout.groups[mechanism].parameters[name]
                 if kernel.is_point:

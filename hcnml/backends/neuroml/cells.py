@@ -12,7 +12,7 @@ from hcnml.diagnostics import refusal
 from hcnml.lems.document import Document
 from hcnml.lower.cells import cell_part
 from hcnml.lower.context import Context
-from hcnml.lower.membrane import CHANNEL_PLACEMENTS
+from hcnml.lower.membrane import CHANNEL_PLACEMENTS, has_own_region
 from hcnml.lower.sections import sections_of
 from hcnml.lower.segments import CABLE, SegmentTree
 from hcnml.model.circuit import CellType
@@ -173,7 +173,8 @@ class PortableCell:
 
         Without this, the copies of a channel would add.
         """
-        regions = [self._tree.region(part) for part in density.tagged("variableParameter") or [density]]
+        parts = [density] if has_own_region(density) else density.tagged("variableParameter")
+        regions = [self._tree.region(part) for part in parts]
         stated = sections_of(self.cell_type.morphology, frozenset().union(*regions))
         placed: set[int] = set()
         for placement in self.cell_type.placements:
@@ -182,7 +183,7 @@ class PortableCell:
         kept = tuple(sorted(placed.intersection(stated)))
         if not kept:
             self.membrane.children.remove(density)
-        elif kept != stated and density.tagged("variableParameter"):
+        elif kept != stated and not has_own_region(density):
             message = f"{density.title} cannot be written as NeuroML: it is not uniform, and is replaced in part"
             raise refusal("unsupported", message, density.at(), "leave the overlap out of its segment group")
         elif kept != stated:

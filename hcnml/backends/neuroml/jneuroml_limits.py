@@ -1,16 +1,28 @@
-"""Valid NeuroML that jNeuroML's translation to NEURON gets wrong or stops at, and that no rewriting here avoids."""
+"""What jNeuroML's translation to NEURON gets wrong or stops at, and that no rewriting here avoids."""
 
 from collections.abc import Iterator
 
 from hcnml.backends.neuroml.model_file import ModelFile
+from hcnml.backends.nonstandard import nonstandard_uses_of_ions
 from hcnml.backends.places import place_of_component
 from hcnml.diagnostics import Diagnostic, warning
 from hcnml.lems.units import whole_number
 from hcnml.lower.segments import fraction_of
+from hcnml.read.core_types import is_core
 
 
 def jneuroml_limits(file: ModelFile) -> Iterator[Diagnostic]:
     """Give a warning for each part of the file that jNeuroML cannot translate."""
+    hint = "it goes beyond the standard; hcnml runs it on the numpy, neuron and c backends"
+    for what, where in nonstandard_uses_of_ions(file.model):
+        yield warning("unsupported", f"jNeuroML cannot run {what}", where, hint)
+    types = file.experiment.document.types
+    for cell in file.cells.values():
+        for element in cell.element.descendants():
+            if types.is_a(element, "baseChannelDensity") and not is_core(types.of(element).element):
+                yield warning(
+                    "unsupported", f"jNeuroML cannot run the current law of {element.title}", element.at(), hint
+                )
     for point in file.model.points:
         if point.mechanism.is_point_cell and point.mechanism.schemes:
             message = f'jNeuroML drops the kinetic scheme of the point cell "{point.id}" when it writes NEURON code'

@@ -17,6 +17,7 @@ from hcnml.backends.cache import cached_build
 from hcnml.backends.continuous import SPAN_OF_POTENTIALS, adaptive_refusals
 from hcnml.backends.neuron.data import RunData
 from hcnml.backends.neuron.hoc import Templates
+from hcnml.backends.neuron.ions import declared_ions, ion_refusals, mod_file_stems
 from hcnml.backends.neuron.links import DRIVER, driver_files, linked_mechanisms
 from hcnml.backends.neuron.modfile import ModFile
 from hcnml.backends.neuron.usage import electrodes, reversal_sources
@@ -74,9 +75,10 @@ class NeuronBackend(Backend):
             return "NEURON (built from source)"
 
     def refusals(self, model: Model) -> list[Diagnostic]:
+        found = list(ion_refusals(model))
         if not model.is_adaptive:
-            return []
-        found = adaptive_refusals(model)
+            return found
+        found += adaptive_refusals(model)
         # The equations do not depend on a steady state or a waveform that has yet to be found.
         for mod in _mod_files([replace(model, starts_steady=False, pending_waveforms=())], self._prefix).values():
             if obstacle := mod.equations.obstacle:
@@ -94,7 +96,9 @@ class NeuronBackend(Backend):
         texts = {name: text for name, text in files.items() if name.startswith("mod/")}
         # The library links to the NEURON that built it, so that one's place is part of the key.
         tools = f"{self.version()} {find_program('nrnivmodl')} {platform.machine()}"
-        key = {mod.suffix: mod.essence for mod in mods.values()} | driver_files(models.values(), self._prefix)
+        stems = mod_file_stems({mechanism: mod.suffix for mechanism, mod in mods.items()})
+        key = {stems[mechanism]: mod.essence for mechanism, mod in mods.items()}
+        key |= driver_files(models.values(), self._prefix)
         folder = cached_build("neuron", texts, tools, compile_mod_files, key) if mods else Path()
         return ScriptProgram(models, files, ["run.py", "--mechanisms", str(folder)], "NEURON")
 
@@ -112,7 +116,8 @@ class NeuronBackend(Backend):
             span_of_potentials=SPAN_OF_POTENTIALS,
             link_driver=self._prefix + DRIVER if driver else "",
         )
-        files = {f"mod/{mod.suffix}.mod": mod.text() for mod in mods.values()} | driver
+        stems = mod_file_stems({mechanism: mod.suffix for mechanism, mod in mods.items()})
+        files = {f"mod/{stems[mechanism]}.mod": mod.text() for mechanism, mod in mods.items()} | driver
         return files | templates.files | {"run.py": script, "runs.json": runs_json(runs)}
 
 
@@ -127,12 +132,13 @@ def compile_mod_files(folder: Path) -> None:
 
 def _mod_files(models: list[Model], prefix: str) -> dict[Mechanism, ModFile]:
     plans, defaults = plan_models(models), parameter_defaults(models)
-    reversals, injected = reversal_sources(models), electrodes(models)
+    ions = declared_ions(plans)
+    reversals, injected = reversal_sources(models, ions), electrodes(models)
     mods = {}
     for mechanism, suffix in suffixes(plans).items():
         reversal = reversals.get(mechanism, "own")
         mods[mechanism] = ModFile(
-            plans[mechanism], prefix + suffix, defaults[mechanism], reversal, mechanism in injected
+            plans[mechanism], prefix + suffix, defaults[mechanism], reversal, mechanism in injected, ions
         )
     for mechanism in linked_mechanisms(models):
         mods[mechanism].is_linked = True

@@ -79,7 +79,7 @@ class RunData:
             mod = self.mods[mechanism]
             suffix = "" if mod.is_point else f"_{mod.suffix}"
             names = {variable.name: mod.name(variable.name) + suffix for variable in mod.plan.states}
-            names |= {name: name for name in mod.plan.concentrations}
+            names |= {name: mod.name(name) for name in mod.plan.concentrations}
             for name, values in state.states.get(mechanism, {}).items():
                 if name in names:
                     entries.append({"variable": names[name], "of": self._owners(mechanism), "values": values.tolist()})

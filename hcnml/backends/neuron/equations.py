@@ -10,6 +10,7 @@ from dataclasses import replace
 from hcnml.backends.conditions import Conditions
 from hcnml.backends.edges import find_edges
 from hcnml.backends.plan import Plan, Relaxation, plan
+from hcnml.model.ions import currents_among
 from hcnml.model.markov import balances
 from hcnml.model.mechanism import Scheme
 from hcnml.symbolic.algebra import derivative
@@ -88,7 +89,7 @@ class Equations:
 
     def _obstacle(self) -> str:
         conditions = self.conditions
-        if symbols(*self.plan.concentrations.values()) & {"ica", "ica2"}:
+        if currents_among(symbols(*self.plan.concentrations.values())):
             return "its concentration follows the current without delay"
         for scheme in self.plan.schemes:
             if conditions.targets.keys() & set(scheme.states):

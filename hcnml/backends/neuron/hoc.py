@@ -9,12 +9,12 @@ from hcnml.backends.neuron.usage import ion_reversals
 from hcnml.backends.rendering import render
 from hcnml.model.cable import Morphology
 from hcnml.model.circuit import CellType, Model, Placement, PointProcess, Value
-from hcnml.model.mechanism import POOL_IONS, RANDOM_STREAMS, RESTING_CONCENTRATIONS, Mechanism
+from hcnml.model.ions import IonVariable, defaults_of
+from hcnml.model.mechanism import RANDOM_STREAMS, Mechanism
 from hcnml.names import Namer, identifier
 
 _SECTIONS_A_SETTING = 50
-_NEURONS_OUTSIDE = {"ca": 2, "ca2": 1}
-"""mM: the values that NEURON gives cao0_ca_ion and ca2o0_ca2_ion."""
+_SECOND_POOL = ("ca2i", "ca2o")
 
 
 class Dynamics(NamedTuple):
@@ -112,7 +112,7 @@ class Templates:
             own_reversals=own_reversals,
             computed_reversals=sorted(computed),
             pools=pools,
-            neurons_outside={pool.ion: _NEURONS_OUTSIDE[pool.ion] for pool in pools},
+            neurons_outside={pool.ion: _neurons_outside(pool.ion) for pool in pools},
             long_globals={name: values for mod in mods for name, values in mod.long_globals.items()},
         )
         return name
@@ -155,7 +155,7 @@ class Templates:
         own: dict[str, list[str]] = {}
         for placement in cell_type.placements:
             mod = self.mods[placement.mechanism]
-            if not mod.ion or not mod.has_erev or mod.reversal_source == "ion":
+            if placement.mechanism.role == "pool" or not mod.ion or not mod.has_erev or mod.reversal_source == "ion":
                 continue
             reversals = ion_reversals(model, cell_type, mod.ion)
             sharing = tuple(section for section in placement.sections if reversals[section] is not None)
@@ -205,16 +205,21 @@ class Templates:
             else:
                 unit = placement.mechanism.units.unit(parameter.dimension)
                 statements.append(f"{name} = {hoc_number(model.number(value))}" + (f"  // {unit}" if unit else ""))
-        second_pool = (f"{POOL_IONS[1]}i", f"{POOL_IONS[1]}o")
-        if placement.mechanism.role == "channel" and mod.plan.reads().intersection(second_pool):
+        sets_second_pool = _SECOND_POOL[0] in placement.mechanism.concentrations
+        if mod.plan.reads().intersection(_SECOND_POOL) and not sets_second_pool:
             # NEURON knows defaults for ca, but not for the second pool.
-            statements += [f"{name} = {RESTING_CONCENTRATIONS[name]}" for name in second_pool]
+            statements += [f"{name} = {default}" for name, default in defaults_of(_SECOND_POOL).items()]
         yield shape.setting(placement.id, placement.sections, statements)
         if not profiles:
             return
         for site, _ in shape.morphology.compartments(placement.sections):
             lines = [f"{name}({hoc_number(site.x)}) = {hoc_number(next(values))}" for name, values in profiles.items()]
             yield Setting("", None, [shape.sections[site.section]], ["  ".join(lines)])
+
+
+def _neurons_outside(ion: str) -> str:
+    """Give the value that NEURON starts an ion's concentration outside at, such as `cao0_ca_ion`, in mM."""
+    return hoc_number(1 if ion == "ca2" else IonVariable(ion, "outside").default)
 
 
 def _batches(times: tuple[float, ...]) -> list[tuple[float, ...]]:

@@ -1,6 +1,6 @@
 """A Plan as the parts of a mod file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from hashlib import blake2b
@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 from hcnml.backends.edges import EARLY, LATE
 from hcnml.backends.neuron.equations import VARIABLE_STEP, Equations, with_gates_starting_at_v, with_named_constants
+from hcnml.backends.neuron.ions import ALWAYS_DECLARED, valence
 from hcnml.backends.neuron.released import ReleasedNames, is_ohmic, with_constants
 from hcnml.backends.neuron.states import StateBlocks
-from hcnml.backends.neuron.usage import NAMED_IONS, Reversal, constant_outside
+from hcnml.backends.neuron.usage import Reversal, constant_outside
 from hcnml.backends.neuron.variables import VOLTAGE_POINTER, Declaration, Variables
 from hcnml.backends.plan import Plan
 from hcnml.backends.rendering import render
-from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, RANDOM_STREAMS, SPIKE_COUNT
+from hcnml.model.ions import IonVariable, concentrations_among, ion_variables, variables_of
+from hcnml.model.mechanism import RANDOM_STREAMS, SPIKE_COUNT, is_environment
 from hcnml.symbolic.dimensions import CONCENTRATION, CONDUCTANCE, CURRENT, NONE
 from hcnml.symbolic.expression import ZERO, Expr, build, substitute, symbol, symbols
 
@@ -49,16 +51,28 @@ class ModFile:
     """Whether run.py reads its recorded variables between CVode's steps. Likewise."""
 
     def __init__(
-        self, plan: Plan, suffix: str, defaults: dict[str, float], reversal: Reversal, is_electrode: bool
+        self,
+        plan: Plan,
+        suffix: str,
+        defaults: dict[str, float],
+        reversal: Reversal,
+        is_electrode: bool,
+        ions: Sequence[str] = ALWAYS_DECLARED,
     ) -> None:
-        """`plan` has its constants folded. `defaults` are the values of its parameters where it is first used."""
+        """`plan` has its constants folded. `defaults` are the values of its parameters where it is first used.
+
+        `ions` are those that the export declares to NEURON.
+        """
         mechanism = plan.mechanism
         self.suffix, self.mechanism, self.is_electrode = suffix, mechanism, is_electrode
         self.is_point = mechanism.role == "point"
-        self.ion = mechanism.ion if mechanism.role == "channel" and mechanism.ion in (*NAMED_IONS, *POOL_IONS) else None
+        self.ion = mechanism.ion if mechanism.is_carrier and mechanism.ion in ions else None
+        """The ion to whose current it adds."""
+        read_ions = {variable.ion for variable in ion_variables([*plan.reads(), *plan.concentrations]).values()}
+        self._ions = [ion for ion in ions if ion == self.ion or ion in read_ions]
         self.has_erev = any(parameter.name == "erev" for parameter in plan.parameters)
         self.reversal_source = reversal if self.has_erev else "own"
-        self._variables = variables = Variables(suffix, mechanism.units)
+        self._variables = variables = Variables(suffix, mechanism.units, self._ions)
         if self.reversal_source == "ion":
             variables.spelling["erev"] = f"e{self.ion}"
         self._released = released = ReleasedNames(with_constants(plan), variables, defaults)
@@ -148,7 +162,7 @@ class ModFile:
         self._outside_states = names[1:]
         if not names:
             return plan
-        name = f"{self.mechanism.ion}o"
+        name = IonVariable(str(self.mechanism.ion), "outside").symbol
         self.parameters.append(Declaration(self.own["applied_outside"], "mM", "0.0"))
         plan = plan.mapped(lambda expr: substitute(expr, dict.fromkeys(names, symbol(name))))
         return replace(plan, concentrations={key: value for key, value in plan.concentrations.items() if key != name})
@@ -185,8 +199,9 @@ class ModFile:
         """Make each concentration that a pool writes a copy of one variable, which is all that nocmodl can handle."""
         self._computed: dict[str, Expr] = {}
         self.copies: dict[str, str] = {}
-        for name, value in self.plan.concentrations.items():
-            if value.op == "symbol" and value.name not in ENVIRONMENT:
+        for own, value in self.plan.concentrations.items():
+            name = self.name(own)
+            if value.op == "symbol" and not is_environment(value.name):
                 self.copies[name] = self.name(value.name)
             else:
                 self.copies[name] = self._variables.declare(f"new_{name}", CONCENTRATION)
@@ -221,27 +236,38 @@ class ModFile:
         """List what the mod file takes from NEURON: ions, pointers, the temperature and so on."""
         plan = self.plan
         # Only what the environment gives counts: a model's own variable may be called `ek`.
-        read = (plan.reads() | symbols(*self._constants.values())) & set(ENVIRONMENT)
+        read = set(filter(is_environment, plan.reads() | symbols(*self._constants.values())))
         if self.reversal_source != "own":
             read.add(f"e{self.ion}")
         if self.blocks.scheme_step:
             read.add("dt")
         self.ions: list[Ion] = []
         self.external = [Declaration(name, unit) for name, unit in _ENVIRONMENT_UNITS.items() if name in read | {"v"}]
-        for ion in (*NAMED_IONS, *POOL_IONS):
-            units = {f"e{ion}": "mV", f"{ion}i": "mM", f"{ion}o": "mM", f"i{ion}": "mA/cm2"}
-            reads = [name for name in units if name in read]
-            writes = [name for name in units if name in plan.concentrations or name == self.current]
-            if reads or writes:
-                self.ions.append(Ion(ion, reads, writes, 2 if ion == "ca2" else 0))
-                self.external += [Declaration(name, units[name]) for name in dict.fromkeys(reads + writes)]
-        self.reads_concentrations = bool(self.ion in POOL_IONS and read & {f"{self.ion}i", f"{self.ion}o"})
+        for ion in self._ions:
+            self._use_ion(ion, read)
+        self.reads_concentrations = any(variable.ion == self.ion for variable in concentrations_among(read).values())
         self.pointers = ["vpeer"] if "vpeer" in read else []
         if self.resets_potential:
             self.pointers.append(VOLTAGE_POINTER)
             self.external.append(Declaration(VOLTAGE_POINTER, "mV"))
         if self.current == "i":
             self.external.append(Declaration("i", "nA" if self.is_point else "mA/cm2"))
+
+    def _use_ion(self, ion: str, read: set[str]) -> None:
+        """Add the USEION statement for an ion, if the mod file reads or writes any of its variables."""
+        units = {f"e{ion}": "mV"}
+        reads = [f"e{ion}"] if f"e{ion}" in read else []
+        writes = []
+        for variable in variables_of(ion):
+            name = variable.neuron_name
+            units[name] = "mA/cm2" if variable.quantity == "current" else "mM"
+            if variable.symbol in read:
+                reads.append(name)
+            if variable.symbol in self.plan.concentrations or name == self.current:
+                writes.append(name)
+        if reads or writes:
+            self.ions.append(Ion(ion, reads, writes, valence(ion)))
+            self.external += [Declaration(name, units[name]) for name in dict.fromkeys(reads + writes)]
 
     @property
     def start_parameters(self) -> list[str]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from hcnml.backends.coupled import coupled_mean_rates
 from hcnml.backends.neuron.equations import Equations, linearised, occupancy_rates
 from hcnml.backends.neuron.released import ReleasedNames, is_parameter
 from hcnml.backends.neuron.variables import Body
@@ -42,11 +43,12 @@ class StateBlocks:
         for own, rate in equations.derivatives.items():
             self._linearise(own, rate)
         self.previous: dict[str, str] = {}
-        """If schemes share the DERIVATIVE block: the variables that keep states' values from before the step."""
+        """For schemes and coupled states that step again: the variables that keep values from before the step."""
         self._scheme_step: dict[str, Expr] = {}
         self.schemes_read_states = False
         if not equations.has_kinetic_block:
             self._add_schemes()
+        self._add_coupled_step()
         self.start_calls: list[str] = []
         """The procedures whose results the start values read."""
         self._start = self._start_from_rates()
@@ -116,6 +118,14 @@ class StateBlocks:
             self.schemes_read_states |= bool(read)
             old = {symbol(own): self._keep(own) for own in (*scheme.states, *read)}
             self._scheme_step |= {own: replace_nodes(value, old) for own, value in implicit_step(by_name).items()}
+
+    def _add_coupled_step(self) -> None:
+        """Give a pool's states that depend on each other one step together, which replaces the one that cnexp takes."""
+        rates = coupled_mean_rates(self.plan.mechanism, self.plan.rates)
+        read = symbols(*rates.values()) | rates.keys()
+        old = {symbol(own): self._keep(own) for own in self._dimensions if own in read}
+        for own, rate in rates.items():
+            self._scheme_step[own] = replace_nodes(symbol(own) + symbol("dt") * rate, old)
 
     def _keep(self, own: str) -> str:
         """Have rates() keep a state's value from before the step, and give the symbol for that."""

@@ -1,15 +1,14 @@
 """How the models of an export use each mechanism, as far as that decides which of NEURON's conventions it follows."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Literal
 
+from hcnml.backends.neuron.ions import used_symbols
 from hcnml.backends.plan import Plan
 from hcnml.model.circuit import CellType, Model, PointProcess
-from hcnml.model.mechanism import POOL_IONS, RESTING_CONCENTRATIONS, Mechanism
-from hcnml.symbolic.expression import symbols
-
-NAMED_IONS = ("na", "k")
-"""With the pools' ions, those that get a USEION. The standard gives any other name no meaning."""
+from hcnml.model.ions import STANDARD_IONS, IonVariable, concentrations_among
+from hcnml.model.mechanism import Mechanism
 
 Reversal = Literal["ion", "either", "own"]
 """Where a channel's reversal potential comes from: its ion's (`ek`), its own `erev`, or either, by section."""
@@ -24,7 +23,7 @@ def ion_reversals(model: Model, cell_type: CellType, ion: str) -> dict[int, floa
     computed: set[int] = set()
     for placement in cell_type.placements:
         mechanism, value = placement.mechanism, placement.parameters.get("erev")
-        if ion in POOL_IONS and _uses_concentrations(mechanism, ion):
+        if _uses_concentrations(mechanism, ion):
             computed.update(placement.sections)
         if mechanism.role != "channel" or mechanism.ion != ion or value is None:
             continue
@@ -32,27 +31,28 @@ def ion_reversals(model: Model, cell_type: CellType, ion: str) -> dict[int, floa
         for section in placement.sections:
             if found.setdefault(section, reversal) != reversal:
                 found[section] = None
-    if ion in POOL_IONS:
-        for point in model.points:
-            if model.cells[point.place.cell].type is cell_type and _uses_concentrations(point.mechanism, ion):
-                computed.add(point.place.site.section)
+    for point in model.points:
+        if _uses_concentrations(point.mechanism, ion) and model.cells[point.place.cell].type is cell_type:
+            computed.add(point.place.site.section)
     return {section: None if section in computed else reversal for section, reversal in found.items()}
 
 
 def _uses_concentrations(mechanism: Mechanism, ion: str) -> bool:
-    if mechanism.role == "pool" and mechanism.ion == ion:
-        return True
-    exposed = [exposure.value for exposure in mechanism.exposures.values()] if mechanism.role == "point" else []
-    return bool(symbols(*mechanism.expressions(), *exposed) & {f"{ion}i", f"{ion}o"})
+    return any(variable.ion == ion for variable in _concentrations_used(mechanism))
 
 
-def reversal_sources(models: Iterable[Model]) -> dict[Mechanism, Reversal]:
-    """Decide for each channel with an `erev` and a known ion where its reversal potential comes from."""
+@lru_cache(maxsize=1024)
+def _concentrations_used(mechanism: Mechanism) -> tuple[IonVariable, ...]:
+    return tuple(concentrations_among(used_symbols(mechanism)).values())
+
+
+def reversal_sources(models: Iterable[Model], ions: Sequence[str]) -> dict[Mechanism, Reversal]:
+    """Decide for each channel with an `erev` and one of the `ions` where its reversal potential comes from."""
     shared: dict[Mechanism, bool] = {}
-    divided = set(POOL_IONS)
+    divided = set(STANDARD_IONS)
     for model in models:
         for cell_type in model.cell_types:
-            for ion in (*NAMED_IONS, *POOL_IONS):
+            for ion in ions:
                 channels = [p for p in cell_type.placements if p.mechanism.ion == ion and "erev" in p.parameters]
                 reversals = ion_reversals(model, cell_type, ion) if channels else {}
                 if None in reversals.values():
@@ -82,7 +82,7 @@ def _is_in_the_membrane(mechanism: Mechanism) -> bool:
     """Tell a point cell, an input that drives a synapse, and one that reads the membrane that it sits in."""
     # The standard's inputs that hold a synapse call its current iSyn.
     holds_synapse = any(path.rpartition("/")[2] == "iSyn" for path in mechanism.exposures)
-    reads_membrane = symbols(*mechanism.expressions()) & {"area", *RESTING_CONCENTRATIONS}
+    reads_membrane = "area" in mechanism.reads or concentrations_among(mechanism.reads)
     return bool(mechanism.is_point_cell or mechanism.on_event or holds_synapse or reads_membrane)
 
 
@@ -91,7 +91,7 @@ def constant_outside(plan: Plan) -> list[str]:
 
     If a state stands between the two, its name comes second. For any other mechanism the list is empty.
     """
-    outside = plan.concentrations.get(f"{plan.mechanism.ion}o")
+    outside = plan.concentrations.get(IonVariable(plan.mechanism.ion or "", "outside").symbol)
     if outside is None or outside.op != "symbol":
         return []
     parameters = {parameter.name for parameter in plan.parameters}

@@ -1,12 +1,15 @@
 """The names and declarations of one mod file."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hcnml.backends.neuron.ions import neuron_names
 from hcnml.backends.nmodl import NmodlPrinter, nmodl_namer
 from hcnml.backends.plan import Table
 from hcnml.backends.printer import Block, Statement
+from hcnml.model.ions import variables_of
 from hcnml.model.mechanism import ENVIRONMENT
 from hcnml.symbolic.dimensions import Dimension, UnitSystem
 
@@ -43,13 +46,17 @@ class Body:
 class Variables:
     """Gives out the names of a mod file, first come, first served, and prints expressions with them."""
 
-    def __init__(self, suffix: str, units: UnitSystem) -> None:
+    def __init__(self, suffix: str, units: UnitSystem, ions: Iterable[str] = ()) -> None:
+        """`ions` are those that the file may have a USEION for."""
         self.spelling = {name: name for name in ENVIRONMENT}
         """The name in the mod file of each symbol."""
         self.assigned: list[Declaration] = []
         """The ASSIGNED variables that are RANGE."""
         self._units = units
         self._taken = {*_OWN_NAMES, suffix}
+        for ion in ions:
+            self.spelling |= {variable.symbol: variable.neuron_name for variable in variables_of(ion)}
+            self._taken.update(neuron_names(ion))
         self._namer = nmodl_namer(self._taken)
         self.printer = NmodlPrinter(self.spelling.__getitem__, lambda: nmodl_namer(self._taken))
 

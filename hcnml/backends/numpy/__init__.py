@@ -14,6 +14,7 @@ from hcnml.backends.rendering import render, runs_json, sources
 from hcnml.backends.scripts import ScriptProgram
 from hcnml.diagnostics import Diagnostic
 from hcnml.model.circuit import Model
+from hcnml.model.ions import currents_among
 from hcnml.model.markov import NO_RATE
 from hcnml.model.mechanism import Mechanism
 from hcnml.symbolic.expression import EXP_LIMIT
@@ -64,10 +65,13 @@ def _classes(models: Collection[Model]) -> dict[Mechanism, MechanismClass]:
     namer = class_namer()
     class_type = ContinuousClass if any(model.is_adaptive for model in models) else MechanismClass
     classes = {}
-    for mechanism, folded in plan_models(models).items():
+    plans = plan_models(models)
+    read = set().union(*(folded.reads() for folded in plans.values()))
+    read_currents = [variable.ion for variable in currents_among(read).values()]
+    for mechanism, folded in plans.items():
         named, constants = mechanism.with_named_constants()
         planned = plan(named, folded.observed, folded.emits, folded.varying)
         if mechanism not in receivers:
             planned = replace(planned, on_event={})
-        classes[mechanism] = class_type(planned.with_constants(), constants, namer)
+        classes[mechanism] = class_type(planned.with_constants(), constants, namer, read_currents)
     return classes

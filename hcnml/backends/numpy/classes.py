@@ -3,14 +3,15 @@
 import builtins
 import json
 import keyword
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 from hcnml.backends.plan import Plan, Table, replace_nodes
 from hcnml.backends.printer import Printer, Statement
+from hcnml.model.ions import STANDARD_IONS, concentrations_among, currents_among
 from hcnml.model.markov import reduction_order
-from hcnml.model.mechanism import ENVIRONMENT, POOL_IONS, RESTING_CONCENTRATIONS, Scheme, Variable
+from hcnml.model.mechanism import ENVIRONMENT, Scheme, Variable, is_environment
 from hcnml.names import Namer, identifier
 from hcnml.symbolic.algebra import linear_slope
 from hcnml.symbolic.expression import LOGICAL, ZERO, Expr, symbols, walk
@@ -31,10 +32,8 @@ _ENVIRONMENT_SOURCES = {
     "vpeer": "simulation.v[self.peers]",
     "area": "simulation.area[self.nodes]",
     **{name: f"simulation.{name}" for name in ("t", "dt", "celsius")},
-    **{name: f'simulation.concentrations["{name}"][self.nodes]' for name in RESTING_CONCENTRATIONS},
-    **{f"i{ion}": f'simulation.ion_currents["{ion}"][self.nodes]' for ion in POOL_IONS},
 }
-"""Where a method reads each name of the environment."""
+"""Where a method reads each name of the environment, other than an ion's."""
 _CALL_RATES = "self.rates(simulation)"
 _INWARD = "#inward"
 """The symbol for a local variable. No symbol of a model has a # in its name."""
@@ -76,10 +75,14 @@ class MechanismClass:
     """The class that templates/numpy/mechanism.py.j2 prints for one mechanism.
 
     `constants` has the values of those of the plan's parameters that stand in the class, and not in runs.json.
+    `read_currents` are the ions whose total current some mechanism reads.
     """
 
-    def __init__(self, plan: Plan, constants: Mapping[str, float], namer: Namer) -> None:
+    def __init__(
+        self, plan: Plan, constants: Mapping[str, float], namer: Namer, read_currents: Collection[str] = ()
+    ) -> None:
         mechanism = plan.mechanism
+        self._adds_to_ion = mechanism.is_carrier and mechanism.ion in (*STANDARD_IONS, *read_currents)
         self.plan = plan
         words = identifier(mechanism.name).split("_")
         self.name = namer.fresh("".join(word[0].upper() + word[1:] for word in words))
@@ -114,7 +117,7 @@ class MechanismClass:
     def _spell(self, name: str) -> str:
         if name == _INWARD:
             return "inward"
-        return name if name in ENVIRONMENT else f"self.{self.attribute(name)}"
+        return name if is_environment(name) else f"self.{self.attribute(name)}"
 
     def _quoted(self, names: Iterable[str]) -> str:
         return ", ".join(f'"{self.attribute(name)}"' for name in names)
@@ -127,7 +130,7 @@ class MechanismClass:
             attributes["states"] = f"({names},)" if len(plan.states) == 1 else f"({names})"
         if mechanism.role == "point":
             attributes["is_point_process"] = "True"
-        if mechanism.ion in POOL_IONS and mechanism.role == "channel":
+        if self._adds_to_ion:
             attributes["ion"] = f'"{mechanism.ion}"'
         for scheme in plan.schemes:
             attributes[self.attribute(scheme.name)] = f"KineticScheme({self._quoted(reduction_order(scheme))})"
@@ -267,7 +270,8 @@ class MechanismClass:
 
     def _assign(self, table: Table) -> list[str]:
         """Give the lines that store the table's values, in the mechanism or in the environment."""
-        by_target = {_ENVIRONMENT_SOURCES.get(name) or self._spell(name): value for name, value in table.items()}
+        sources = _sources(table)
+        by_target = {sources.get(name) or self._spell(name): value for name, value in table.items()}
         return _inputs(symbols(*table.values())) + _lines(self._printer.block(by_target).statements)
 
 
@@ -284,14 +288,24 @@ def _lines(statements: list[Statement]) -> list[str]:
     return [f"{statement.target} = {statement.value}" for statement in statements]
 
 
+def _sources(names: Collection[str]) -> dict[str, str]:
+    """Say where a method reads those of the names that belong to the environment."""
+    sources = {name: source for name, source in _ENVIRONMENT_SOURCES.items() if name in names}
+    for name in concentrations_among(names):
+        sources[name] = f'simulation.concentrations["{name}"][self.nodes]'
+    for name, variable in currents_among(names).items():
+        sources[name] = f'simulation.ion_currents["{variable.ion}"][self.nodes]'
+    return sources
+
+
 def _inputs(names: set[str]) -> list[str]:
     """Give the lines that read those of the names that belong to the environment."""
-    return [f"{name} = {source}" for name, source in _ENVIRONMENT_SOURCES.items() if name in names]
+    return [f"{name} = {source}" for name, source in _sources(names).items()]
 
 
 def _without_repeats(lines: list[str]) -> list[str]:
     """Drop each read of an input but the first."""
-    reads = set(_inputs(set(_ENVIRONMENT_SOURCES)))
+    reads = set(_inputs({line.partition(" = ")[0] for line in lines}))
     kept: list[str] = []
     for line in lines:
         if line not in reads or line not in kept:

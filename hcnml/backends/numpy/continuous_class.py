@@ -1,6 +1,6 @@
 """A mechanism's class with the further methods that the adaptive method calls."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from hcnml.backends.continuous import continuous
 from hcnml.backends.numpy.classes import MechanismClass, Method
@@ -13,8 +13,10 @@ from hcnml.symbolic.expression import ZERO, Expr
 class ContinuousClass(MechanismClass):
     """The class for an export with an adaptive run. templates/numpy/adaptive.py.j2 says what each method is for."""
 
-    def __init__(self, plan: Plan, constants: Mapping[str, float], namer: Namer) -> None:
-        super().__init__(plan, constants, namer)
+    def __init__(
+        self, plan: Plan, constants: Mapping[str, float], namer: Namer, read_currents: Collection[str] = ()
+    ) -> None:
+        super().__init__(plan, constants, namer, read_currents)
         equations = continuous(plan)
         sizes = {self.attribute(name): size for name, size in equations.smallest_sizes.items()}
         rates = dict(equations.rates)

@@ -9,8 +9,9 @@ from hcnml.backends.layout import Group, Layout
 from hcnml.backends.numpy.classes import MechanismClass
 from hcnml.backends.rendering import common_run_data
 from hcnml.model.circuit import Model, Probe
+from hcnml.model.ions import currents_among
 from hcnml.model.links import Link, link_stages
-from hcnml.model.mechanism import POOL_IONS, Mechanism
+from hcnml.model.mechanism import Mechanism
 
 Classes = Mapping[Mechanism, MechanismClass]
 
@@ -43,7 +44,7 @@ def run_data(model: Model, classes: Classes) -> dict[str, Any]:
         "nodes": _nodes(layout),
         "mechanisms": [_group(layout, group, classes[mechanism]) for mechanism, group in layout.groups.items()],
         "initial_state": _initial_state(layout, classes),
-        "pooled_ions": [ion for ion in POOL_IONS if f"i{ion}" in read],
+        "pooled_ions": [variable.ion for variable in currents_among(read).values()],
         "sources": _sources(model, layout, instances),
         "events": events,
         "waveforms": waveforms,

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from hcnml.backends.numpy.classes import MechanismClass
-from hcnml.model.mechanism import RESTING_CONCENTRATIONS
+from hcnml.model.ions import concentrations_among, defaults_of
 
 
 class Needs:
@@ -25,7 +25,7 @@ class Needs:
         self.observing = any(plan.observed for plan in plans)
         self.celsius = "celsius" in variables
         self.peers = "vpeer" in variables
-        self.concentrations = {name: value for name, value in RESTING_CONCENTRATIONS.items() if name in variables}
+        self.concentrations = defaults_of(concentrations_among(variables))
         self.ion_currents = any_run_has("pooled_ions")
 
         sources = []

@@ -1,0 +1,26 @@
+"""The order in which mechanisms start and advance. Each sees the new concentrations of the pools before it."""
+
+from collections.abc import Iterable
+
+from hcnml.model.circuit import stepping_order
+from hcnml.model.ions import concentrations_among
+from hcnml.model.mechanism import Mechanism
+
+
+def reads_other_pools(mechanism: Mechanism) -> bool:
+    """Tell whether a mechanism is a pool that reads the concentration of another ion."""
+    return mechanism.role == "pool" and bool(concentrations_among(mechanism.reads))
+
+
+def in_stepping_order(mechanisms: Iterable[Mechanism]) -> list[Mechanism]:
+    """Sort mechanisms by `stepping_order`, with the pools that read other pools after those that do not.
+
+    Last of them come those that follow another without delay. Names decide the rest, so that it is the same in any run.
+    """
+
+    def key(mechanism: Mechanism) -> tuple[object, ...]:
+        if not reads_other_pools(mechanism):
+            return stepping_order(mechanism), 0
+        return stepping_order(mechanism), 1, bool(mechanism.followed_ions), mechanism.ion, mechanism.name
+
+    return sorted(mechanisms, key=key)
