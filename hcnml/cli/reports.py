@@ -17,6 +17,7 @@ from hcnml.checking.results import CheckReport, Result
 from hcnml.cli.options import Command, show_warnings
 from hcnml.diagnostics import HcnmlError, UsageError
 from hcnml.output_folder import write_whole
+from hcnml.report.brief import brief_text
 from hcnml.report.terminal import check_text
 
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -58,6 +59,7 @@ class Reporter:
 
     backend_names: str | None
     as_json: bool
+    is_brief: bool
     files: Mapping[str, Path]
 
     def backends(self) -> tuple[list[Backend], dict[str, str]]:
@@ -88,25 +90,31 @@ class Reporter:
     def show(self, report: CheckReport, **more: object) -> None:
         """Print the results and write the report files. `more` goes into the JSON."""
         show_warnings(report.warnings)
-        click.echo(json.dumps(report.as_json() | more, indent=1) if self.as_json else check_text(report))
+        if self.as_json:
+            click.echo(json.dumps(report.as_json() | more, indent=1))
+        else:
+            click.echo(brief_text(report) if self.is_brief else check_text(report))
         self._write(report)
 
 
 def reports(command: Command) -> Command:
-    """Add --backends, --json and the report files to a command, passed on as `reporter`, and --converge."""
+    """Add --backends, --json, --brief and the report files to a command, passed on as `reporter`, and --converge."""
 
     @wraps(command)
-    def with_reporter(backends: str | None, as_json: bool, **rest: Any) -> None:
+    def with_reporter(backends: str | None, as_json: bool, brief: bool, **rest: Any) -> None:
+        if brief and (as_json or rest["converge"]):
+            raise UsageError("--brief goes with neither --json nor --converge")
         files = {}
         for file_format in _FORMATS:
             if path := rest.pop(file_format):
                 files[file_format] = path
-        command(reporter=Reporter(backends, as_json, files), **rest)
+        command(reporter=Reporter(backends, as_json, brief, files), **rest)
 
     options = [
         click.option("--backends", metavar="NAME,NAME", help=f"Default: {','.join(CHECKED_BY_DEFAULT)}."),
         click.option("--converge", is_flag=True, help="Also estimate each measure's error from step and compartments."),
         click.option("--json", "as_json", is_flag=True, help="Print the results as one JSON object."),
+        click.option("--brief", is_flag=True, help="Print a narrow table, measure by measure."),
         *(
             click.option(f"--{file_format}", type=FILE, metavar="FILE", help=text)
             for file_format, text in _FORMATS.items()
