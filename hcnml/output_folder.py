@@ -65,10 +65,18 @@ def _require_writable(folder: Path, name: str, may_replace: Callable[[str], bool
 def _move_in(folder: Path, staged: Mapping[str, Path | None], scratch: Path) -> None:
     """Move each old file to `scratch` and the staged one, if any, into its place. On failure, move all back."""
     moves: list[tuple[Path, Path]] = []
+    written: dict[str, Path] = {}
     try:
         for index, (name, new) in enumerate(staged.items()):
             target = folder / name
             target.parent.mkdir(parents=True, exist_ok=True)
+            twin = written.get(name.casefold())
+            if twin and target.exists() and target.samefile(twin):
+                raise RunError(
+                    f"{twin} and {target} are one file on this disk, which ignores case, so nothing was written"
+                )
+            if new:
+                written[name.casefold()] = target
             for source, destination in ((target, scratch / f"old{index}"), (new, target)):
                 if source and source.exists():
                     source.replace(destination)

@@ -26,6 +26,17 @@ def test_a_foreign_or_edited_file_stops_the_whole_export(tmp_path, exported_befo
     assert contents(tmp_path) == {"run.py": "mine"}
 
 
+def test_two_names_of_one_file_are_refused(tmp_path):
+    # The link makes this disk ignore the case of one name, as those of Windows and macOS do for all.
+    (tmp_path / "soma").mkdir()
+    (tmp_path / "Soma").symlink_to("soma")
+    with pytest.raises(RunError, match="are one file on this disk"):
+        write_results(tmp_path, {"soma/v.dat": [b"1"], "Soma/v.dat": [b"2"]})
+    assert contents(tmp_path) == {}
+    write_results(tmp_path, {"v.dat": [b"1"], "V.dat": [b"2"]})
+    assert contents(tmp_path) == {"v.dat": "1", "V.dat": "2"}
+
+
 def test_a_failure_on_the_way_undoes_the_rest(tmp_path):
     write_export(tmp_path, {"a": "1"})
     (tmp_path / "mod").write_text("a file where a folder must go")

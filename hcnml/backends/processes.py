@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sysconfig
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
@@ -28,7 +28,9 @@ def core_count() -> int:
 
 def find_program(name: str) -> str | None:
     """Find a program: beside this Python first, since a virtual environment need not be activated, then on PATH."""
-    return shutil.which(name, path=os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]))
+    path = shutil.which(name, path=os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]))
+    # It will be run in another folder.
+    return os.path.abspath(path) if path else None
 
 
 @contextmanager
@@ -44,12 +46,19 @@ def interruptible(stop: Callable[[], object]) -> Iterator[None]:
         _running.discard(stop)
 
 
+def result_of(future: Future[Outcome]) -> Outcome:
+    """Wait for a future's result, in short spells: on Windows, Ctrl-C does not end a wait."""
+    while not future.done():
+        wait([future], timeout=0.2)
+    return future.result()
+
+
 def in_parallel(work: Callable[[Item], Outcome], items: Iterable[Item], threads: int | None = None) -> list[Outcome]:
     """Do the work on each item in threads, and give the outcomes in order. A failure cancels what has not begun."""
     with ThreadPoolExecutor(threads or core_count()) as pool:
         futures = [pool.submit(work, item) for item in items]
         try:
-            return [future.result() for future in futures]
+            return [result_of(future) for future in futures]
         except BaseException as problem:
             pool.shutdown(wait=False, cancel_futures=True)
             if not isinstance(problem, Exception):
@@ -82,8 +91,13 @@ def run_program(command: Sequence[str], folder: Path, what: str, environment: Ma
         raise RunError(f"{what} could not start: {problem}") from None
 
     def stop() -> None:
-        with suppress(ProcessLookupError):
-            os.killpg(child.pid, signal.SIGKILL)
+        # macOS refuses to signal a group whose processes have all ended.
+        with suppress(ProcessLookupError, PermissionError):
+            if hasattr(os, "killpg"):
+                os.killpg(child.pid, signal.SIGKILL)
+            else:
+                # Windows has no sessions. There, Ctrl-C itself reaches the child's own children.
+                child.terminate()
 
     with child, interruptible(stop):
         output = child.communicate()[0].decode(errors="replace")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from hcnml.backends.processes import stop_running
+from hcnml.backends.processes import result_of, stop_running
 from hcnml.sweeps.job import Job
 
 FinishedBatches = Generator[tuple[range, str], None, None]
@@ -22,7 +22,7 @@ def in_order(job: Job, first: int, workers: Callable[[], int], submit: Callable[
     """
     total = job.design.size
     size = job.evaluator.batch_size(total - first, workers())
-    pending: deque[tuple[range, Future[str]]] = deque()
+    pending: deque[tuple[range, Any]] = deque()
     while first < total or pending:
         room = _BATCHES_AHEAD * workers()
         while first < total and len(pending) < room:
@@ -30,7 +30,8 @@ def in_order(job: Job, first: int, workers: Callable[[], int], submit: Callable[
             pending.append((numbers, submit(numbers)))
             first = numbers.stop
         numbers, future = pending.popleft()
-        yield numbers, future.result()
+        # Dask's futures are of another class, and wait in their own way.
+        yield numbers, result_of(future) if isinstance(future, Future) else future.result()
 
 
 def on_threads(job: Job, first: int, threads: int) -> FinishedBatches:

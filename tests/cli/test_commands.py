@@ -45,7 +45,7 @@ def test_a_model_cannot_write_outside_the_folder(simulation, tmp_path, name):
 def test_without_compilers_they_are_named_and_numpy_still_runs(simulation, tmp_path):
     def run(*options):
         return run_process(
-            "run", simulation, "-o", tmp_path / "out", *options, environment={"PATH": "", "CC": "", "CXX": ""}
+            "run", simulation, "-o", tmp_path / "out", *options, environment={"PATH": "", "CC": "cc", "CXX": ""}
         )
 
     for backend, advice in (("c", "apt install gcc"), ("neuron", "apt install g++")):

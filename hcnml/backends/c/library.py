@@ -17,6 +17,9 @@ from hcnml.diagnostics import RunError
 from hcnml.model.circuit import InitialState
 from hcnml.model.traces import Samples, Traces
 
+_LARGEST_LONG = 2 ** (8 * ctypes.sizeof(ctypes.c_long) - 1) - 1
+"""The solver counts in C's long, which has only 32 bits on Windows."""
+
 
 class _Job(ctypes.Structure):
     """`struct job` in templates/c/solver.h.j2."""
@@ -64,6 +67,12 @@ class Library:
             return in_parallel(lambda _: self.run(problem, variants, initial_states), [None])[0]
         model = problem.model
         values = problem.values(variants, initial_states)
+        largest_count = max(values.size, len(variants) * len(model.probes) * model.sample_count)
+        if largest_count > _LARGEST_LONG:
+            raise RunError(
+                f"this takes {largest_count:,} numbers, and on this system the C solver counts to {_LARGEST_LONG:,}; "
+                "record fewer columns or a shorter time"
+            )
         settling = np.empty((len(variants), len(model.probes), MOST_SETTLING_SAMPLES))
         samples = np.empty((len(variants), len(model.probes), model.sample_count))
         diverged = np.full((len(variants), 2), -1, dtype=ctypes.c_long)
