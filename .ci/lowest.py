@@ -5,7 +5,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-_EXTRAS = ("arbor", "dask", "test")
+_EXTRAS = ("arbor", "compiler", "dask", "efel", "recordings", "test")
 _BOUNDED = re.compile(r"([^<>=;]+)>=([0-9.]+)[^;]*(;.*)?")
 
 project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text(encoding="utf-8"))["project"]

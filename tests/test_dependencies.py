@@ -1,13 +1,18 @@
 """A short use of each dependency. CI also runs these with the lowest versions, and on the newest Python."""
 
+import json
 import re
 import tomllib
+from datetime import UTC, datetime
+from importlib.util import find_spec
 
+import numpy as np
 import pytest
 
 import hcnml
+from hcnml.backends.c.compiler import wheel_compiler
 from tests.study.variants import write_lems, write_study
-from tests.support import LEAK, ROOT, cell, invoke, require, require_backends, write_neuroml
+from tests.support import LEAK, ROOT, cell, invoke, require, require_backends, run_process, write_neuroml
 
 pytestmark = pytest.mark.ci
 
@@ -115,3 +120,42 @@ def test_a_cluster_gives_the_same_table(tmp_path, monkeypatch):
     ) as local:
         table = hcnml.sweep(path, vary, scheduler=local.scheduler_address)
     assert table.equals(hcnml.sweep(path, vary))
+
+
+def test_efel_counts_the_spikes_that_cross_zero(tmp_path):
+    require(find_spec("efel"), "eFEL")
+    import efel
+
+    traces = hcnml.simulate(write_lems(tmp_path), "numpy")
+    time, potential = traces.time * 1e3, traces["pop[0]/v"] * 1e3
+    trace = {"T": time, "V": potential, "stim_start": [2], "stim_end": [27]}
+    (features,) = efel.get_feature_values([trace], ["peak_time"])
+    assert len(features["peak_time"]) == np.sum((potential[:-1] < 0) & (potential[1:] >= 0)) > 1
+
+
+def test_pyabf_reads_what_it_wrote(tmp_path):
+    require(find_spec("pyabf"), "pyabf")
+    import pyabf.abfWriter
+
+    ramp = np.linspace(-80, 20, 4000)
+    pyabf.abfWriter.writeABF1(ramp[np.newaxis], str(tmp_path / "ramp.abf"), 10_000, units="mV")
+    assert pyabf.ABF(tmp_path / "ramp.abf").sweepY == pytest.approx(ramp, abs=0.05)
+
+
+def test_pynwb_reads_what_it_wrote(tmp_path):
+    require(find_spec("pynwb"), "pynwb")
+    import pynwb
+
+    file = pynwb.NWBFile("a ramp", "ramp", datetime(2020, 1, 1, tzinfo=UTC))
+    file.add_acquisition(pynwb.TimeSeries(name="v", data=[-0.08, -0.07], unit="volts", rate=1e4))
+    with pynwb.NWBHDF5IO(tmp_path / "ramp.nwb", "w") as stream:
+        stream.write(file)
+    with pynwb.NWBHDF5IO(tmp_path / "ramp.nwb") as stream:
+        assert list(stream.read().acquisition["v"].data) == [-0.08, -0.07]
+
+
+def test_the_wheels_compiler_builds_a_solver_that_meets_the_closed_form(passive):
+    require(wheel_compiler(), "ziglang")
+    done = run_process("check", passive, "--backends", "c", "--json", environment={"PATH": "", "CC": ""})
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["versions"]["c"].startswith("zig cc")
