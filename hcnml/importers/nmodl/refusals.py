@@ -1,0 +1,65 @@
+"""Refusing the kinds of file that no equations can stand for, before any statement is run."""
+
+import re
+
+from hcnml.importers.nmodl import functions, syntax
+from hcnml.importers.nmodl.syntax import Block, ModFile
+from hcnml.importers.nmodl.tokens import Token
+from hcnml.importers.nmodl.variables import Variables
+
+_C_COMMENT = re.compile(r"/\*[^*]*\*/|//[^\n\\]*\n")
+_ONLY_RETURNS = re.compile(r"\s*return\s+0\s*;\s*")
+
+
+def refuse_unsupported(variables: Variables) -> None:
+    """Refuse C code, artificial cells, and the writing of anything but currents and concentrations."""
+    file = variables.file
+    harmless = _closing_returns(file)
+    for token in file.scan.tokens:
+        if token.kind == "verbatim" and token not in harmless:
+            raise token.refusal("VERBATIM holds C code, which cannot be translated")
+    if file.keyword and file.keyword.text == "ARTIFICIAL_CELL":
+        raise file.keyword.refusal("an ARTIFICIAL_CELL is no channel, pool or synapse")
+    for ion, use in file.ions.items():
+        if f"e{ion}" in use.writes:
+            raise use.token.refusal(f"writing the reversal potential e{ion} is not supported")
+        if is_point_process(file) and (use.writes or f"i{ion}" in use.reads):
+            message = f'a POINT_PROCESS that carries or sets the ion "{ion}" is not supported'
+            raise use.token.refusal(message, "a synapse's current is non-specific in NeuroML")
+    if not is_point_process(file):
+        for token in file.listed.get("ELECTRODE_CURRENT", []):
+            raise token.refusal("an ELECTRODE_CURRENT that is spread over the membrane is not supported")
+    for block in file.blocks.values():
+        _refuse_effects_elsewhere(block, variables)
+
+
+def is_point_process(file: ModFile) -> bool:
+    """Tell whether the mechanism sits at one point."""
+    return file.keyword is not None and file.keyword.text != "SUFFIX"
+
+
+def _closing_returns(file: ModFile) -> list[Token]:
+    """Find the `VERBATIM return 0;` blocks that end a procedure, where they do nothing."""
+    found = []
+    for block in file.blocks.values():
+        for last in block.body.statements[-1:] if block.keyword.text in ("PROCEDURE", "DERIVATIVE") else []:
+            if isinstance(last, syntax.Verbatim) and _ONLY_RETURNS.fullmatch(_C_COMMENT.sub(" ", last.token.text)):
+                found.append(last.token)
+    return found
+
+
+def _refuse_effects_elsewhere(block: Block, variables: Variables) -> None:
+    """Refuse what reaches outside the mechanism, wherever it stands: NEURON may run it when this file is verified."""
+    known = (*functions.FUNCTIONS, *functions.WITHOUT_EFFECT, *functions.WITHOUT_EQUIVALENT)
+    for token in block.called:
+        if token.text in functions.EVENTS:
+            raise token.refusal(f"{token.text} is not supported")
+        if token.text not in variables.file.blocks and token.text not in known:
+            raise token.refusal(f'"{token.text}" is not defined in this file', code="undefined-symbol")
+    for name in sorted(block.assigned & variables.keys()):
+        if variables[name].role == "foreign":
+            raise variables[name].token.refusal(f'assigning to the {variables[name].unit} "{name}" is not supported')
+    if block.keyword.text in ("BEFORE", "AFTER", "CONSTRUCTOR") and (
+        variables.currents() or variables.concentrations()
+    ):
+        raise block.keyword.refusal(f"a {block.keyword.text} block is not supported")
