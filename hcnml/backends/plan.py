@@ -231,8 +231,10 @@ def plan(mechanism: Mechanism, observed: Iterable[str] = (), emits: bool = False
 
 
 def _with_steady_schemes(start: Table, schemes: Iterable[Scheme]) -> Table:
-    """Add to the start values the steady state of each kinetic scheme."""
+    """Add to the start values the steady state of each kinetic scheme that does not start all its states itself."""
     for scheme in schemes:
+        if all(name in start for name in scheme.states):
+            continue
         occupancies = {name: substitute(value, start) for name, value in steady_state(scheme).items()}
         start = {name: substitute(value, occupancies) for name, value in start.items()} | occupancies
     return start

@@ -64,7 +64,7 @@ class Transition:
 
 @dataclass(frozen=True)
 class Scheme:
-    """A Markov scheme. It starts at its steady state, and its occupancies sum to 1."""
+    """A Markov scheme, whose occupancies sum to 1. It starts at its steady state, unless each state has a start."""
 
     name: str
     states: tuple[str, ...]

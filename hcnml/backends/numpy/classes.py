@@ -193,11 +193,13 @@ class MechanismClass:
     def _start(self) -> Method:
         plan = self.plan
         states = {state.name for state in plan.states}
-        # A scheme can start by itself unless its rates wait for other states. Then the plan has it spelt out.
+        # A scheme can start by itself unless its rates wait for other states, or the model gives its start. Then the
+        # plan has it spelt out.
         transitions = []
         for scheme in plan.schemes:
             transitions += [step.rate for step in scheme.transitions]
-        is_unrolled = bool(symbols(*transitions) & states)
+        is_given = any(scheme.states[0] in plan.mechanism.start for scheme in plan.schemes)
+        is_unrolled = is_given or bool(symbols(*transitions) & states)
         lines, start = self._assign(plan.constants), plan.start
         if plan.schemes and not is_unrolled:
             self.functions.add("scheme_start")
