@@ -19,7 +19,7 @@ lint: install
 	$(BIN)/lint-imports --no-cache --no-logo
 
 docs: $(VENV)/installed-docs
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 exports: install
 	for study in $(STUDIES); do for target in neuron numpy; do \

@@ -25,6 +25,7 @@ nav:
       - tutorial.md
   - How-to:
       - studies.md
+      - experiments.md
       - checking.md
       - ci.md
       - omv.md
@@ -40,6 +41,7 @@ nav:
       - numerics.md
       - adaptive.md
       - settling.md
+      - ions.md
       - architecture.md
       - The papers:
           - papers/byczkowicz2019.md
@@ -67,6 +69,7 @@ markdown_extensions:
   - pymdownx.superfences
   - toc:
       permalink: true
+      toc_depth: 3
       # The anchors that a repository's web view gives, so that one link serves both.
       slugify: !!python/object/apply:pymdownx.slugs.slugify { kwds: { case: lower } }
 
@@ -83,6 +86,7 @@ plugins:
             members_order: source
             separate_signature: true
             show_if_no_docstring: true
+            show_labels: false
             show_root_heading: true
             show_signature_annotations: true
             show_source: false

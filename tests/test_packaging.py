@@ -1,10 +1,11 @@
+import os
 import re
 import tomllib
 
 import yaml
 
 import hcnml
-from tests.support import ROOT
+from tests.support import ROOT, require_backends, run_process
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
@@ -17,3 +18,13 @@ def test_the_package_and_its_citation_have_one_version():
 def test_the_page_on_installing_lists_every_extra():
     page = (ROOT / "docs/install.md").read_text(encoding="utf-8").partition("## Extras")[2].partition("\n## ")[0]
     assert set(re.findall(r"^\| `(\w+)` ", page, re.MULTILINE)) == set(PROJECT["optional-dependencies"])
+
+
+def test_a_check_needs_none_of_what_the_demo_leaves_out(tmp_path):
+    require_backends("c")
+    absent = ["lems", "lxml", "matplotlib", "morphio", "networkx", "neuroml", "pandas"]
+    (tmp_path / "sitecustomize.py").write_text(f"import sys\nsys.modules.update(dict.fromkeys({absent}))\n")
+    options = ["--cell", "control", "--measure", "velocity", "--backends", "c", "--brief"]
+    done = run_process("check", "byczkowicz2019", *options, environment={"PYTHONPATH": f"{tmp_path}{os.pathsep}{ROOT}"})
+    assert done.returncode == 0, done.stderr
+    assert "velocity (m/s)" in done.stdout
