@@ -150,7 +150,8 @@ BUFFERING = [
     pool(
         "trailing",
         MILLISECOND + requires("concentration", "casConc"),
-        state("concentration", "initialConcentration", "(casConc - concentration) / (2 * MS)", exposed=True),
+        state("half", "initialConcentration / 2", "(casConc / 2 - half) / (2 * MS)")
+        + derived("concentration", "concentration", "2 * half", exposed=True),
     ),
     pool(
         "summed",
