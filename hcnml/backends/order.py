@@ -15,12 +15,14 @@ def reads_other_pools(mechanism: Mechanism) -> bool:
 def in_stepping_order(mechanisms: Iterable[Mechanism]) -> list[Mechanism]:
     """Sort mechanisms by `stepping_order`, with the pools that read other pools after those that do not.
 
-    Last of them come those that follow another without delay. Names decide the rest, so that it is the same in any run.
+    Later among these come those that follow another without delay, and last those that set nothing, as in NEURON.
+    Names decide the rest, so that the order is the same in any run.
     """
 
     def key(mechanism: Mechanism) -> tuple[object, ...]:
         if not reads_other_pools(mechanism):
             return stepping_order(mechanism), 0
-        return stepping_order(mechanism), 1, bool(mechanism.followed_ions), mechanism.ion, mechanism.name
+        lateness = (mechanism.is_private, bool(mechanism.followed_ions))
+        return stepping_order(mechanism), 1, lateness, mechanism.ion, mechanism.name
 
     return sorted(mechanisms, key=key)

@@ -78,7 +78,7 @@ def _ion(context: Context, density: Element, type_name: str) -> str | None:
         return ion
     if type_name in _CALCIUM_ONLY and standard_ion(ion) in ("na", "k", "cl", "h", "ca2"):
         message = f'the standard defines {type_name} from the "ca" pool only, so it cannot carry "{ion}"'
-        hint = "for another ion, use a density type of your own: docs/ions.md has one for the Nernst potential"
+        hint = "for another ion, use a density type of your own: docs/ions.md has sodiumNernst as an example"
         raise refusal("unsupported", message, density.at("ion"), hint)
     warn_of_current_name(context, ion, density.at("ion") if ion == density.get("ion") else channel.at("species"))
     return None if ion in ("", "non_specific") else ion
@@ -91,7 +91,7 @@ class Membrane:
         self.context = context
         self.tree = tree
         self.morphology = morphology
-        self._flattened: dict[tuple[str | None, ...], Flattened] = {}
+        self._flattened: dict[tuple[str, str, str | None], Flattened] = {}
 
     def placements(self, densities: list[Element], species: list[Element]) -> tuple[Placement, ...]:
         """Place the pools and then the channels, leaving out any that covers no section."""
@@ -129,8 +129,7 @@ class Membrane:
         density_type, ion = type_and_ion(context, density)
         # Only a custom type can nest anything that would set two of its uses apart.
         can_nest = density_type.declared("Children") or density_type.declared("Child")
-        stated = sorted(density.attributes.keys() & density_type.declared("Property").keys())
-        key = (density_type.name, density.id if can_nest else density.get("ionChannel"), ion, *stated)
+        key = (density_type.name, density.id if can_nest else density.get("ionChannel"), ion)
         if key not in self._flattened:
             self._flattened[key] = flatten_density(context.document, density, density_type, ion)
         flat = self._flattened[key]

@@ -9,9 +9,10 @@ from hcnml.lems.parser import parse_attribute
 from hcnml.lower.cells import BIOPHYSICS, cell_part, is_bare_morphology, regional_elements
 from hcnml.lower.context import Context
 from hcnml.lower.ions import standard_ion
-from hcnml.lower.membrane import CHANNEL_PLACEMENTS
+from hcnml.lower.membrane import CHANNEL_PLACEMENTS, has_own_region
 from hcnml.lower.segments import CABLE, SegmentTree
 from hcnml.model.ions import STANDARD_IONS
+from hcnml.read.core_types import is_core
 from hcnml.read.element import Element
 from hcnml.rules.components import Part
 from hcnml.rules.equations import check_grouping
@@ -69,7 +70,11 @@ def _check_against_shape(
         densities = []
         for part in properties:
             if part.type.is_a("baseChannelDensity"):
-                densities += [(part.element, region) for _, region in _regions(findings, shape.tree, part)]
+                regions = [region for _, region in _regions(findings, shape.tree, part)]
+                if not is_core(part.type.element):
+                    # Its variableParameters set values within one region, and place nothing twice.
+                    regions = regions[:1] if has_own_region(part.element) else [frozenset().union(*regions)]
+                densities += [(part.element, region) for region in regions]
         check_overlaps(findings, densities)
 
 

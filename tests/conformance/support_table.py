@@ -7,7 +7,7 @@ import re
 
 from hcnml.backends import backend_names, get_backend
 from hcnml.diagnostics import ModelError
-from tests.conformance import clamped, driven, eventful, rate_models, regional
+from tests.conformance import clamped, driven, eventful, ionic, rate_models, regional
 from tests.conformance.circuit import Circuit, group, model_of
 from tests.support import PASSIVE, ROOT, cell
 
@@ -101,6 +101,11 @@ ROWS = {
     "`fixedFactorConcentrationModelTraub`": membrane(clamped.INFLUX, pool="traub"),
     "Custom pools, with `OnStart` and `OnCondition`": membrane(clamped.INFLUX, pool="custom"),
     "`cell2CaPools`, `channelDensityNernstCa2`": alone(clamped, "twoPools"),
+    "[Pools and Nernst potentials of any ion](ions.md); pumps": alone(ionic, "accumulating"),
+    "Pools that read other pools; channels that read a current": alone(ionic, "buffering"),
+    "A density type of your own": membrane(
+        clamped.density("g", "leak", "ownLaw"), '<ComponentType name="ownLaw" extends="channelDensity"/>'
+    ),
     "Segments, groups, cables, `numberInternalDivisions`": alone(regional, "own", cell(PASSIVE, CABLES, name="own")),
     "`pulseGenerator`": inputs(driven, "weak"),
     "`sineGenerator`, `rampGenerator`, `compoundInput`": inputs(
