@@ -93,6 +93,7 @@ def judge(
         difference=max(values.values()) - min(values.values()) if len(values) > 1 else None,
         expected=expected,
         tolerance=measure.tolerance.text if measure.tolerance and expected is not None else "",
+        expected_from=measure.origins.get(cell, "") if expected is not None else "",
         paper=measure.paper.get(cell, ""),
         compared=tuple(backend for backend in values if backend in compared),
         independent_tolerance=tolerance_of_others.text if tolerance_of_others and others else "",

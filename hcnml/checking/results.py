@@ -74,6 +74,8 @@ class Result:
     """Those of them that missed it."""
     baseline: float | None = None
     omv: OmvDetails | None = None
+    expected_from: str = ""
+    """Where the expected value comes from, if the study says: "paper", "own output" and so on."""
 
     @property
     def passed(self) -> bool:

@@ -11,6 +11,7 @@ from hcnml.report.wording import counted
 LABEL_COLUMNS = 3
 """Cell, measure and unit come first in each table; the rest are numbers."""
 _MOST_RUNS_NAMED = 6
+_CAVEATS = {"fit target": "shows that the fit holds, and predicts nothing", "own output": "guards only against change"}
 
 
 def verdict(report: CheckReport) -> str:
@@ -67,7 +68,8 @@ def values_text(result: Result) -> str:
     """Write a result's values on one line, with what they were held to."""
     parts = [f"{backend} {_value(result, backend)}" for backend in result.values]
     if result.expected is not None:
-        parts.append(f"expected {_expected(result)}")
+        origin = f" from {result.expected_from}" if result.expected_from else ""
+        parts.append(f"expected {_expected(result)}{origin}")
     if result.baseline is not None:
         parts.append(f"baseline {result.baseline:.6g}")
     return ", ".join(parts) + (f" ({result.unit})" if result.unit else "")
@@ -145,6 +147,7 @@ class StudyTables:
             "independent": f"± {result.independent_tolerance}" if result.independent_tolerance else "",
             "baseline": "" if result.baseline is None else f"{result.baseline:.6g}",
             "expected": _expected(result),
+            "from": result.expected_from,
             "": _status(result),
         }
 
@@ -170,6 +173,9 @@ class StudyTables:
             yield f"{len(summed_up)} traces agree at every sample; the potentials within {max(potentials):.0e} mV"
         if any(result.compared and result.uncompared and not result.omv for result in shown):
             yield "A value in brackets was compared with nothing: its measure states no independent_tolerance"
+        for origin, caveat in _CAVEATS.items():
+            if any(result.expected_from == origin for result in shown):
+                yield f'A value from "{origin}" {caveat}'
         yield from self._omv_notes()
         yield from self._left_out()
 

@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import shutil
@@ -18,6 +19,7 @@ from tests.support import ROOT, invoke, require, require_backends
 
 AWKWARD = "<script>document.title='x'</script> | *a*"
 MORE = """expected.squid = 20
+expected_from = "own output"
 tolerance = "1 mV"
 [protocols.slow]
 extends = "spike"
@@ -57,6 +59,18 @@ def test_markdown_starts_with_the_verdict_and_has_a_whole_table(written):
     table = [line for line in lines if line.startswith("|")][:4]
     assert len({len(re.findall(r"(?<!\\)\|", line)) for line in table}) == 1
     assert table[3].endswith("| **FAIL** |")
+
+
+def test_every_report_says_where_an_expected_value_comes_from(written):
+    (study,) = written["html"].parent.parent.rglob("study.toml")
+    terminal, as_json = (invoke("check", study, "--backends", "c", *flag).stdout for flag in ([], ["--json"]))
+    assert re.search(r"20 ± 1 mV +own output +FAIL", terminal)
+    assert 'A value from "own output" guards only against change' in terminal
+    origins = {result["measure"]: result["expected_from"] for result in json.loads(as_json)["results"]}
+    assert origins == {"velocity": "", "peak": "own output"}
+    assert "| 20 ± 1 mV | own output |" in written["markdown"].read_text()
+    assert ">own output</td>" in written["html"].read_text()
+    assert "expected 20 ± 1 mV from own output" in written["junit"].read_text()
 
 
 def assert_page_is_whole(page):
