@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isfinite, nan
@@ -15,6 +16,32 @@ from hcnml.study.study import Run, Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_USUAL_WORDS = {
+    "v": "potential",
+    "capacitive": "capacitive current",
+    "current:all": "ionic current",
+    "current:ca": "Ca current",
+    "current:k": "K current",
+    "current:na": "Na current",
+    "current:non_specific": "non-specific current",
+    "atp_at_rest": "ATP at rest",
+    "atp_per_spike": "ATP per spike",
+    "half_width": "half-width",
+    "rest": "resting potential",
+}
+
+
+def in_words(name: str, labels: Mapping[str, str] = {}) -> str:
+    """Write an id, or a series' value, for a reader: `bouton 3` for `bouton_3`, and `×2` for `x2`."""
+    if name in labels:
+        return labels[name]
+    if name in _USUAL_WORDS:
+        return _USUAL_WORDS[name]
+    name = re.sub(r"^[x*](?=[0-9.]+$)", "×", name)
+    name = re.sub(r"^\+=", "+", name)
+    name = re.sub(r"^-=?(?=[0-9.])", "−", name)
+    return re.sub(r"(?<=[^\W_])_(?=[^\W_])", " ", name)
 
 
 def series_label(name: str) -> str:
@@ -102,6 +129,17 @@ class Results:
     outcomes: Mapping[tuple[str, str], float | str]
     gaps: list[str] = field(default_factory=list)
     """What could not be drawn, and why."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """The study's own words for ids."""
+
+    def words(self, *names: str) -> str:
+        """Write ids for a legend or an axis, between commas. Each may be a place in a grid, such as `x1, 10 pA`."""
+        parts = ", ".join(names).split(", ")
+        return ", ".join(filter(None, (in_words(part, self.labels) for part in parts)))
+
+    def axis_label(self, measure: Measure) -> str:
+        """Label an axis with a measure's name in words, and its unit."""
+        return with_unit(self.words(series_name(measure.id)), measure.unit_name)
 
     def value(self, cell: str, measure: Measure) -> float:
         """Give a measure's value in its unit, or NaN, which leaves a gap, if it is undefined."""
@@ -135,7 +173,11 @@ def panel(name: str) -> Callable[[PanelKind], PanelKind]:
 
 def axis_label(name: str, unit: str) -> str:
     """Label an axis with a name in words and its unit, or with whichever of the two there is."""
-    words = series_name(name).replace("_", " ")
+    return with_unit(in_words(series_name(name)), unit)
+
+
+def with_unit(words: str, unit: str) -> str:
+    """Put a unit in brackets after a text, or give whichever of the two there is."""
     if words and unit:
         return f"{words} ({unit})"
     return words or unit

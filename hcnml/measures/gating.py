@@ -1,7 +1,7 @@
 """A channel held at fixed potentials: where its gates come to rest, and how fast. In mV and ms."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,8 @@ class Gating:
     """Of the states of kinetic schemes."""
     time_constants: Mapping[str, Samples]
     """By state. States that depend on each other have modes instead, the slowest first."""
+    factors: Mapping[str, Samples] = field(default_factory=dict)
+    """What each gate gives to the open fraction: its steady state to its power."""
 
 
 def placed_gating(model: Model, placement: Placement, potentials: Samples, calcium: float | None = None) -> Gating:
@@ -69,7 +71,8 @@ def gating(channel: Mechanism, fixed: Mapping[str, float], potentials: Samples) 
     gates = {path[0]: _curve(value, held) for path, value in paths.items() if path[1:] == ("q",)}
     gates = gates or {name: held[name] for name in channel.derivatives}
     open_fraction = _curve(paths["fopen",], held) if ("fopen",) in paths else None
-    return Gating(open_fraction, gates, occupancies, time_constants)
+    factors = {path[0]: _curve(value, held) for path, value in paths.items() if path[1:] == ("fcond",)}
+    return Gating(open_fraction, gates, occupancies, time_constants, factors)
 
 
 def _curve(expression: Expr, held: Mapping[str, Any]) -> Samples:

@@ -15,7 +15,10 @@ from matplotlib.figure import Figure
 from hcnml.model.traces import Samples
 from hcnml.names import identifier
 from hcnml.output_folder import write_whole
-from hcnml.plotting import PLAIN_TEXT, legend_entries, plain_log_ticks
+from hcnml.plotting.hidden_curves import uncover_curves
+from hcnml.plotting.legends import add_legends
+from hcnml.plotting.text import PLAIN_TEXT
+from hcnml.plotting.ticks import are_whole, tidy_ticks, whole_number_ticks
 from hcnml.sweeps.job import Column, Job
 from hcnml.sweeps.journal import PLOTS, TABLE
 
@@ -74,9 +77,10 @@ class _Plotter:
         are_all_random = all(not self.design.axes[index].count for index in self.varied)
         is_plane = len(self.varied) == 2 and (self.grid_shape is not None or are_all_random)
         figure, panels = _panels(len(cells) if is_plane else len(self.varied))
+        legends = {panels[0]: ""}
         if is_plane:
             for panel, (cell, rows) in zip(panels, cells.items(), strict=True):
-                self._plane(panel, rows, column, measure)
+                legends[panel] = self._plane(panel, rows, column, measure)
                 panel.set_title(cell)
         else:
             joined = len(self.varied) == 1 or self.design.paired
@@ -85,10 +89,10 @@ class _Plotter:
                     self._line(panel, rows, parameter, column, cell, joined)
                 self._label(panel, "x", parameter)
                 panel.set_ylabel(measure.heading)
-            panels[0].legend(*legend_entries(panels[0]), frameon=False)
         for panel in panels:
-            plain_log_ticks(panel.xaxis)
-            plain_log_ticks(panel.yaxis)
+            tidy_ticks(panel)
+            uncover_curves(panel)
+        add_legends(figure, legends)
         return figure
 
     def _label(self, panel: Any, side: str, parameter: int) -> None:
@@ -104,22 +108,26 @@ class _Plotter:
         # Variants without a value stay within the frame, so that they show as a gap.
         panel.update_datalim([(ordered[0, parameter], 0), (ordered[-1, parameter], 0)], updatey=False)
 
-    def _plane(self, panel: Any, rows: Samples, column: int, measure: Column) -> None:
-        """Draw a measure against two parameters: as a few lines if one has few values, or else in colour."""
+    def _plane(self, panel: Any, rows: Samples, column: int, measure: Column) -> str:
+        """Draw a measure against two parameters: as a few lines if one has few values, or else in colour.
+
+        Gives the title for the legend of the lines.
+        """
         x, y = self.varied
         if self.grid_shape and min(self.grid_shape) <= _MOST_LINES:
             if self.grid_shape[0] <= self.grid_shape[1]:
                 x, y = y, x
             for value in np.unique(rows[:, y]):
                 self._line(panel, rows[rows[:, y] == value], x, column, f"{value:g}", True)
-            panel.legend(title=self.job.parameters[y].heading, frameon=False)
             panel.set_ylabel(measure.heading)
         else:
             panel.set_facecolor("0.85")
             colours = self._colours(panel, rows[:, x], rows[:, y], rows[:, column])
-            panel.figure.colorbar(colours, ax=panel, label=measure.heading)
+            bar = panel.figure.colorbar(colours, ax=panel, label=measure.heading)
+            whole_number_ticks(bar.ax.yaxis, rows[:, column])
             self._label(panel, "y", y)
         self._label(panel, "x", x)
+        return self.job.parameters[y].heading
 
     def _colours(self, panel: Any, x: Samples, y: Samples, values: Samples) -> Any:
         """Draw the values in colour, and give the artist for a colour bar.
@@ -133,8 +141,7 @@ class _Plotter:
         grid = np.full((len(ys), len(xs)), np.nan)
         grid[up, across] = values
         defined = values[np.isfinite(values)]
-        are_counts = (defined == defined.round()).all()
-        if min(grid.shape) < 2 or len(set(defined)) < 2 or are_counts:
+        if min(grid.shape) < 2 or len(set(defined)) < 2 or are_whole(defined):
             return panel.pcolormesh(xs, ys, grid, shading="nearest")
         return panel.contourf(xs, ys, grid, levels=12)
 

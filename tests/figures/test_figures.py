@@ -47,21 +47,21 @@ HEADER = "[[figures.one.panels]]"
 RISE = 10 * (1 - np.exp(-1))
 
 
-def write_study(folder, panel=""):
+def write_study(folder, panel="", study=STUDY):
     write_neuroml(folder / "cells.nml", SQUID_CHANNELS + cell(name="passive") + cell(SQUID, name="squid"))
-    (folder / "study.toml").write_text(STUDY + (f"{HEADER}\n{panel}\n" if panel else ""))
+    (folder / "study.toml").write_text(study + (f"{HEADER}\n{panel}\n" if panel else ""))
     return folder
 
 
-def drawn(folder, panel):
-    study = hcnml.load(write_study(folder, panel))
+def drawn(folder, panel, text=STUDY):
+    study = hcnml.load(write_study(folder, panel, text))
     figure = study.sections["figures"]["one"]
     return draw(figure, results_for(study, [figure], get_backend("numpy"))).axes[0]
 
 
 def test_a_series_has_a_labelled_line_for_each_member(tmp_path):
     axes = drawn(tmp_path, 'kind = "traces"\nprotocol = "grid"\nfrom_rest = true\nstart = "5 ms"')
-    assert [line.get_label() for line in axes.lines][:2] == ["x1, 10 pA", "x1, 0.02 nA"]
+    assert [line.get_label() for line in axes.lines][:2] == ["×1, 10 pA", "×1, 0.02 nA"]
     assert axes.lines[1].get_xydata()[-1] == pytest.approx([10, 2 * RISE], rel=2e-3)
     assert axes.lines[0].get_xdata()[0] == pytest.approx(5)
     assert axes.get_ylabel() == "ΔV (mV)"
@@ -85,7 +85,7 @@ def test_capacitive_and_ionic_currents_add_up_to_the_stimulus(tmp_path):
 def test_bars_show_the_papers_value(tmp_path):
     axes = drawn(tmp_path, 'kind = "bars"\nmeasure = "rest"\nbase = -70')
     assert [bar.get_height() for bar in axes.patches] == pytest.approx([5, 5])
-    assert axes.collections[0].get_segments()[0].tolist() == [[0, -66], [0, -62]]
+    assert axes.collections[0].get_segments()[0].tolist() == [[0.35, -66], [0.35, -62]]
 
 
 def test_curves_put_a_series_in_one_unit(tmp_path):
@@ -108,6 +108,13 @@ def test_channel_curves(tmp_path):
     assert at_rest == pytest.approx({"m": 0.23677, "h": 8.5160}, rel=1e-3)
 
 
+def test_gates_to_their_powers(tmp_path):
+    """At rest, Hodgkin and Huxley's m is 0.052932 and their h 0.59612."""
+    axes = drawn(tmp_path, 'kind = "channel"\nprotocol = "step"\nchannel = "nat"\nshow = "gate_factor"')
+    at_rest = {line.get_label(): np.interp(-65, *line.get_data()) for line in axes.lines}
+    assert at_rest == pytest.approx({"m": 0.052932**3, "h": 0.59612}, rel=5e-3)
+
+
 @pytest.mark.parametrize(
     ("panel", "message", "line_start"),
     [
@@ -121,6 +128,12 @@ def test_channel_curves(tmp_path):
         ('kind = "traces"\nprotocol = "step"\ncolour = "reddish"', "no colour", "colour"),
         ('kind = "bars"\nmeasure = "rest"\ny_range = [1]', "two different numbers", "y_range"),
         ('kind = "curve"\ny = "rest"', "a measure of a series", "y ="),
+        ('kind = "bars"\nmeasure = "rest"\nscale_bars = true', "only a panel of traces", "scale_bars"),
+        ('kind = "traces"\nprotocol = "step"\nscale_bars = { x = 0 }', "must be positive", "scale_bars"),
+        ('kind = "curve"\ny = "early"\nexponential = "rest"', "not among the measures", "exponential"),
+        ('kind = "bars"\nmeasure = "rest"\n[figures.labels]\nsqid = "a"', 'did you mean "squid"', "sqid"),
+        ('kind = "bars"\nmeasure = "rest"\n[figures.one]\nfont = "Nonesuch"', "is not installed", "font"),
+        ('kind = "bars"\nmeasure = "rest"\n[figures.one]\nwidth = "2 m"', "from 20 to 1000 mm", "width"),
         ('kind = "contour"\nmeasure = "early"', "two axes", "measure"),
         ('kind = "channel"\nprotocol = "step"\nchannel = "natt"', 'did you mean "nat"', "channel"),
     ],

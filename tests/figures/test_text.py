@@ -55,7 +55,6 @@ def report(study, *options):
 
 
 def test_text_is_drawn_as_written(study):
-    # Matplotlib writes each text into an SVG file as a comment, and a glyph for each character that it draws.
     files = report(study)
     assert files.keys() == {"sag.svg", "Sag_2.svg"}
     for place in ("panel", "across", "up"):

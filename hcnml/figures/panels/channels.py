@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import TYPE_CHECKING
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 AXIS_LABELS = {
     "steady_state": "steady state",
     "time_constant": "time constant (ms)",
+    "gate_factor": "gate to its power",
     "open_fraction": "open fraction",
     "occupancy": "occupancy",
 }
@@ -33,25 +34,26 @@ def curves_of(gating: Gating, shown: str) -> Mapping[str, Samples]:
     return {
         "steady_state": gating.gates,
         "time_constant": gating.time_constants,
+        "gate_factor": gating.factors,
         "open_fraction": opened,
         "occupancy": gating.occupancies,
     }[shown]
 
 
-def draw_curves(axes: Axes, potentials: Samples, curves: Mapping[str, Samples], shown: str) -> None:
-    """Plot curves against the potential in mV. Time constants that lie far apart get a logarithmic axis."""
-    for label, values in curves.items():
+def draw_curves(axes: Axes, potentials: Samples, curves: Sequence[tuple[str, Samples]], shown: str) -> None:
+    """Plot labelled curves against the potential in mV. Time constants that lie far apart get a logarithmic axis."""
+    for label, values in curves:
         axes.plot(potentials, values, label=label)
     axes.set(xlabel="V (mV)", ylabel=AXIS_LABELS[shown])
-    peaks = [np.nanmax(values) for values in curves.values() if np.isfinite(values).any()]
+    peaks = [np.nanmax(values) for _, values in curves if np.isfinite(values).any()]
     if shown == "time_constant" and peaks and max(peaks) > _WIDEST_LINEAR_RANGE * min(peaks) > 0:
         axes.set_yscale("log")
 
 
-def _labelled(curves: Mapping[tuple[str, ...], Samples]) -> dict[str, Samples]:
+def _labelled(curves: Mapping[tuple[str, ...], Samples], results: Results) -> list[tuple[str, Samples]]:
     """Label each curve by those parts of its key in which the curves differ."""
     differs = [len(set(parts)) > 1 for parts in zip(*curves, strict=True)]
-    return {", ".join(compress(key, differs)): values for key, values in curves.items()}
+    return [(results.words(*compress(key, differs)), values) for key, values in curves.items()]
 
 
 @panel("channel")
@@ -72,7 +74,7 @@ def channel(request: Request) -> Draw:
         for run in (study.runs[run.name] for run in runs):
             for placement in run.model.cells[0].type.placements:
                 known |= {placement.id, placement.mechanism.name}
-                for name in {placement.id, placement.mechanism.name}.intersection(names):
+                for name in sorted({placement.id, placement.mechanism.name}.intersection(names)):
                     curves = curves_of(placed_gating(run.model, placement, potentials, calcium), shown)
                     found |= {(run.cell, series_label(run.protocol), name, gate): curves[gate] for gate in curves}
         for name in names:
@@ -81,6 +83,9 @@ def channel(request: Request) -> Draw:
                 raise table.mistake("channel", message, "unknown-channel", did_you_mean(name, known))
         if not found:
             raise table.mistake("show", f"this channel has no {AXIS_LABELS[shown].removesuffix(' (ms)')} to show")
-        draw_curves(axes, potentials, _labelled(found), shown)
+        cells = [cell for cell, *_ in found]
+        if len(set(cells)) == len(cells) > 1:
+            axes.set_prop_cycle(color=[results.colour(cell) for cell in cells])
+        draw_curves(axes, potentials, _labelled(found, results), shown)
 
     return draw

@@ -1,16 +1,19 @@
-"""Measures: by cell, along a series, and over a grid."""
+"""Measures: by cell, and along a series."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from itertools import chain
-from typing import TYPE_CHECKING
+from itertools import chain, cycle, product
+from math import isfinite
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hcnml.figures.panel import Draw, Request, Results, axis_label, numbers, panel, series_label
-from hcnml.lems.quantities import parse_unit, split_quantity
+from hcnml.figures.panel import Draw, Request, Results, numbers, panel, series_label, series_name
+from hcnml.figures.series import last_label, positions, rows_of
+from hcnml.measures import UndefinedMeasureError
+from hcnml.measures.decays import decay_constant
 from hcnml.study.file.table import Table
 from hcnml.study.measures.definition import Measure
 
@@ -18,17 +21,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PUBLISHED = re.compile(r"\s*([-+]?[0-9]+\.?[0-9]*)\s*(?:±\s*([0-9]+\.?[0-9]*))?\s*")
-_TIMES_SIGNS = "x*×"
+_MARKERS = "os^vP<>X"
 
 
-def _mark_published(axes: Axes, position: float | str, text: str) -> None:
+def _mark_published(axes: Axes, position: float | str, text: str, label: str) -> None:
     """Mark a paper's "794" or "794 ± 48" on the axes. Words such as "about 3" are not drawn."""
     if found := _PUBLISHED.fullmatch(text.replace("−", "-")):
-        label = None if "paper" in axes.get_legend_handles_labels()[1] else "paper"
+        is_named = label in axes.get_legend_handles_labels()[1]
         spread = float(found[2]) if found[2] else None
-        axes.errorbar(
-            [position], [float(found[1])], spread, fmt="D", color="0.3", mfc="white", capsize=3, label=label, zorder=3
-        )
+        style: dict[str, Any] = {"fmt": "D", "color": "0.25", "mfc": "white", "capsize": 2, "zorder": 3}
+        axes.errorbar([position], [float(found[1])], spread, label=None if is_named else label, **style)
 
 
 def _read_measures(request: Request, key: str) -> list[list[Measure]]:
@@ -40,33 +42,8 @@ def _read_measures(request: Request, key: str) -> list[list[Measure]]:
     return found
 
 
-def _label(groups: Sequence[Sequence[Measure]]) -> str:
-    return axis_label(groups[0][0].id if len(groups) == 1 else "", groups[0][0].unit_name)
-
-
-def _last_label(measure: Measure) -> str:
-    """Give a measure's label on the last axis of its grid."""
-    return series_label(measure.id).split(", ")[-1]
-
-
-def _without_operator(label: str) -> str:
-    """Turn "x2" into "2", "+=5 mV" into "5 mV" and "-=5 mV" into "-5 mV"."""
-    return re.sub(rf"^\s*(?:[{_TIMES_SIGNS}]|\+=)", "", label).replace("-=", "-")
-
-
-def _positions(labels: Sequence[str]) -> tuple[Sequence[float | str], str]:
-    """Give labels as numbers in the unit of the first, with that unit; or as they are, if they are not all such."""
-    try:
-        quantities = [split_quantity(_without_operator(label)) for label in labels]
-        units = [parse_unit(symbol) for _, symbol in quantities]
-    except ValueError:
-        return list(labels), ""
-    is_factor = [label[0] in _TIMES_SIGNS for label in labels]
-    if len({(unit.dimension, unit.offset) for unit in units}) > 1 or len(set(is_factor)) > 1:
-        return list(labels), ""
-    values = [value * unit.scale / units[0].scale for (value, _), unit in zip(quantities, units, strict=True)]
-    _, first_symbol = quantities[0]
-    return values, "factor" if is_factor[0] else first_symbol
+def _label(groups: Sequence[Sequence[Measure]], results: Results) -> str:
+    return results.axis_label(groups[0][0]) if len(groups) == 1 else groups[0][0].unit_name
 
 
 def _stated_positions(table: Table, count: int) -> list[float]:
@@ -76,6 +53,18 @@ def _stated_positions(table: Table, count: int) -> list[float]:
     return stated
 
 
+def _write_value(axes: Axes, place: float, value: float, base: float) -> None:
+    """Write a bar's value beyond its end."""
+    if not isfinite(value):
+        return
+    direction = 1 if value >= base else -1
+    # Three significant digits, but every digit before the point.
+    text = f"{value:.0f}" if 100 <= abs(value) < 1e6 or value == round(value) < 1e6 else f"{value:#.3g}"
+    alignment: dict[str, Any] = {"ha": "center", "va": "bottom" if direction > 0 else "top"}
+    offset = (0, 3 * direction)
+    axes.annotate(text.replace("-", "−"), (place, value), offset, textcoords="offset points", size="small", **alignment)
+
+
 @panel("bars")
 def bars(request: Request) -> Draw:
     """Read a panel of bars: one for each cell, in a cluster for each measure if there are several."""
@@ -83,34 +72,68 @@ def bars(request: Request) -> Draw:
     measures = list(chain.from_iterable(groups))
     cells = request.take(measures)
     base = request.table.get("base", float, 0.0)
+    paper_label = request.table.get("paper_label", str, "paper")
 
     def draw(axes: Axes, results: Results) -> None:
-        names = [measure.id.replace("_", " ") if len(groups) > 1 else series_label(measure.id) for measure in measures]
         by_cell = len(measures) == 1
-        width = 0.7 if by_cell else 0.8 / len(cells)
+        width = 0.7 if by_cell else 0.7 / len(cells)
         for index, cell in enumerate(cells):
             from_middle = index - (len(cells) - 1) / 2
             offset = index if by_cell else from_middle * width
             places = np.arange(len(measures)) + offset
             values = np.array([results.value(cell, measure) for measure in measures])
-            label = None if by_cell or len(cells) == 1 else cell
-            drawn = axes.bar(places, values - base, width, base, color=results.colour(cell), alpha=0.55, label=label)
-            axes.bar_label(drawn, [f"{value:.4g}" for value in values], label_type="center", fontsize=7)
-            for place, measure in zip(places, measures, strict=True):
-                _mark_published(axes, place, measure.paper.get(cell, ""))
-        ticks = cells if by_cell else names
-        axes.set_xticks(range(len(ticks)), ticks, rotation=25 if len("".join(ticks)) > 40 else 0)
-        axes.set_ylabel(_label(groups))
+            label = None if by_cell or len(cells) == 1 else results.words(cell)
+            axes.bar(places, values - base, width, base, color=results.colour(cell), alpha=0.55, label=label)
+            for place, value, measure in zip(places, values, measures, strict=True):
+                _write_value(axes, place, value, base)
+                # At the bar's edge, so that the bar's number is not read as the mark's.
+                _mark_published(axes, place + width / 2, measure.paper.get(cell, ""), paper_label)
+        names = [results.words(cell) for cell in cells]
+        if not by_cell:
+            names = [results.words(series_name(m.id) if len(groups) > 1 else "", series_label(m.id)) for m in measures]
+        axes.set_xticks(range(len(names)), names)
+        axes.set_ylabel(_label(groups, results))
+        # One or two bars are drawn no wider than three would be.
+        margin = 0.6 + max(3 - len(cells) * len(measures), 0) / 2
+        axes.set_xlim(-margin, len(names) - 1 + margin)
+        axes.margins(y=0.12)
+        low, high = axes.get_ylim()
+        if low < base < high:
+            axes.hlines(base, *axes.get_xlim(), color="0.25", linewidth=0.6)
 
     return draw
 
 
-def _rows(members: Sequence[Measure]) -> dict[str, list[Measure]]:
-    """Arrange a grid as rows along its last axis, by the labels on the other axes."""
-    rows: dict[str, list[Measure]] = {}
-    for measure in members:
-        rows.setdefault(series_label(measure.id).rpartition(", ")[0], []).append(measure)
-    return rows
+def _draw_exponential(axes: Axes, x: Sequence[float], y: Sequence[float], unit: str, colour: Any) -> None:
+    """Draw the least-squares fit of A·exp(−x/λ), as the measure `length_constant` makes it."""
+    places, values = np.array(x), np.array(y)
+    constant = decay_constant(places, values, with_offset=False)
+    shape = np.exp(-(places - places.min()) / constant)
+    amplitude = np.sum(shape * values) / np.sum(shape**2)
+    along = np.linspace(places.min(), places.max(), 200)
+    label = f"exponential, 1/e in {constant:.3g} {unit}".strip()
+    axes.plot(along, amplitude * np.exp(-(along - places.min()) / constant), "--", color=colour, label=label)
+
+
+def _x_unit(table: Table, x_measures: Sequence[Measure], series_unit: str) -> str:
+    """Give the unit along x. That of bare `x_values` is what `x_label` has in brackets."""
+    if x_measures:
+        return x_measures[0].unit_name
+    bracketed = re.search(r"\((.*)\)", table.get("x_label", str, ""))
+    return series_unit or (bracketed[1] if bracketed else "")
+
+
+def _fitted(table: Table, groups: Sequence[Sequence[Measure]], has_numbers: bool) -> set[str]:
+    """Give the ids of the measures through which `exponential` asks for a fit."""
+    by_name = dict(zip(table.texts("y"), groups, strict=True))
+    fitted: set[str] = set()
+    for name in table.texts("exponential"):
+        if name not in by_name:
+            raise table.mistake("exponential", f'"{name}" is not among the measures of `y`', "unknown-measure")
+        if not has_numbers and isinstance(positions([last_label(y) for y in by_name[name]])[0][0], str):
+            raise table.mistake("exponential", "a fit needs numbers along x; give them with `x` or `x_values`")
+        fitted.update(measure.id for measure in by_name[name])
+    return fitted
 
 
 @panel("curve")
@@ -128,64 +151,43 @@ def curve(request: Request) -> Draw:
     rows: list[tuple[str, list[Measure]]] = []
     for members in groups:
         x_of |= {y.id: x for x, y in zip(x_measures, members, strict=False)}
-        rows += _rows(members).items()
+        rows += rows_of(members).items()
     stated = [_stated_positions(table, len(row)) for _, row in rows]
+    fitted = _fitted(table, groups, bool(x_measures or stated[0]))
+    paper_label = table.get("paper_label", str, "paper")
+
+    def places_of(cell: str, row: list[Measure], given: list[float], results: Results) -> tuple[Sequence[Any], str]:
+        """Give where a row's points lie along x, and that axis's label."""
+        if x_measures:
+            return [results.value(cell, x_of[y.id]) for y in row], results.axis_label(x_measures[0])
+        if given:
+            return given, ""
+        places, unit = positions([last_label(y) for y in row])
+        return [results.words(place) if isinstance(place, str) else place for place in places], unit
 
     def draw(axes: Axes, results: Results) -> None:
-        for cell in cells:
-            for (name, row), given in zip(rows, stated, strict=True):
-                if x_measures:
-                    places: Sequence[float | str] = [results.value(cell, x_of[y.id]) for y in row]
-                    x_label = _label([x_measures])
-                elif given:
-                    places = given
-                    x_label = ""
-                else:
-                    places, x_label = _positions([_last_label(y) for y in row])
-                axes.set_xlabel(x_label)
-                cell_name = cell if len(cells) > 1 else ""
-                measure_name = axis_label(row[0].id, "") if len(groups) > 1 else ""
-                label = ", ".join(filter(None, [cell_name, measure_name, name]))
-                colour = results.colour(cell) if len(rows) == 1 else None
-                values = [results.value(cell, y) for y in row]
-                axes.plot(places, values, "o-", label=label, color=colour)
-                for place, measure in zip(places, row, strict=True):
-                    _mark_published(axes, place, measure.paper.get(cell, ""))
-        axes.set_ylabel(_label(groups))
-
-    return draw
-
-
-@panel("contour")
-def contour(request: Request) -> Draw:
-    """Read a panel of one cell's measure over a grid of two axes, the second of which runs across."""
-    table = request.table
-    members = request.measures("measure", table.get("measure", str))
-    rows = _rows(members)
-    first_row, *_ = rows.values()
-    xs, x_unit = _positions([_last_label(measure) for measure in first_row])
-    ys, y_unit = _positions(list(rows))
-    if min(len(xs), len(ys)) < 2 or isinstance(xs[0], str) or isinstance(ys[0], str):
-        raise table.mistake("measure", "a contour needs a measure over two axes, each with two or more numbers")
-    cell, *others = request.take(members)
-    if others:
-        raise table.mistake("cell", "a contour shows one cell; name it with `cell`", "missing-key")
-    levels = sorted(set(numbers(table, "levels")))
-    if len(levels) == 1:
-        raise table.mistake("levels", "a contour needs two or more levels")
-
-    def draw(axes: Axes, results: Results) -> None:
-        values = []
-        for row in rows.values():
-            values.append([results.value(cell, measure) for measure in row])
-        grid = np.array(values)
-        arguments = (np.sort(xs), np.sort(ys), grid[np.ix_(np.argsort(ys), np.argsort(xs))])
-        if np.isfinite(grid).any():
-            filled = axes.contourf(
-                *arguments, levels=levels or 10, cmap="viridis", extend="both" if levels else "neither"
+        # Open markers of different shapes all show where curves share a point.
+        markers = cycle(_MARKERS)
+        is_coloured_by_cell = len(rows) == 1 or (len(cells) > 1 and len(rows) == len(groups))
+        for cell, ((name, row), given) in product(cells, zip(rows, stated, strict=True)):
+            places, x_label = places_of(cell, row, given, results)
+            axes.set_xlabel(x_label)
+            values = [results.value(cell, y) for y in row]
+            label = results.words(
+                cell if len(cells) > 1 else "", series_name(row[0].id) if len(groups) > 1 else "", name
             )
-            axes.contour(*arguments, levels=filled.levels, colors="white", linewidths=0.4)
-            axes.figure.colorbar(filled, ax=axes, label=_label([members]))
-        axes.set(xlabel=x_unit, ylabel=y_unit)
+            is_fitted = row[0].id in fitted
+            style: dict[str, Any] = {"marker": next(markers), "mfc": "none", "ms": 4.5, "ls": "" if is_fitted else "-"}
+            (line,) = axes.plot(
+                places, values, label=label, color=results.colour(cell) if is_coloured_by_cell else None, **style
+            )
+            for place, measure in zip(places, row, strict=True):
+                _mark_published(axes, place, measure.paper.get(cell, ""), paper_label)
+            if is_fitted:
+                try:
+                    _draw_exponential(axes, places, values, _x_unit(table, x_measures, x_label), line.get_color())
+                except UndefinedMeasureError as reason:
+                    results.gaps.append(f"{series_name(row[0].id)} of {cell} has no exponential: {reason}")
+        axes.set_ylabel(_label(groups, results))
 
     return draw

@@ -135,13 +135,13 @@ def _lines(request: Request, table: Table) -> Iterator[_Line]:
         yield _Line((first, *others), origin, table, label, colour, style)
 
 
-def _labels(lines: list[_Line]) -> list[str]:
+def _labels(lines: list[_Line], results: Results) -> list[str]:
     """Give each line's label with what sets it apart from those that share it; without one, from all the others."""
     labels = []
     for line in lines:
         peers = [other.origin for other in lines if other.label == line.label or not line.label]
         differs = [len(set(parts)) > 1 for parts in zip(*peers, strict=True)]
-        words = [line.label, *compress(line.origin, differs)]
+        words = [line.label, results.words(*compress(line.origin, differs))]
         labels.append(", ".join(filter(None, words)))
     return labels
 
@@ -227,7 +227,7 @@ def traces(request: Request) -> Draw:
         for line in lines:
             dimensions.update(term.dimension(results) for term in line.terms)
         name, scale = _vertical_axis(table, unit_name, dimensions)
-        for line, label, colour in zip(lines, _labels(lines), _colours(lines, results), strict=True):
+        for line, label, colour in zip(lines, _labels(lines, results), _colours(lines, results), strict=True):
             time, values = line.samples(results)
             if from_peak:
                 try:
@@ -245,7 +245,7 @@ def traces(request: Request) -> Draw:
             axes.plot(time[shown] * 1e3, values[shown] / scale, label=label, color=colour, linestyle=line.style)
         axes.set_xlabel("time from the peak (ms)" if from_peak else "time (ms)")
         prefix = "Δ" if from_rest else ""
-        suffix = ", outward" if outward else ""
+        suffix = ", outward positive" if outward else ""
         axes.set_ylabel(prefix + name + suffix)
 
     return draw

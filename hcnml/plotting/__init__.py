@@ -1,0 +1,1 @@
+"""What makes a Matplotlib figure legible, whatever it shows. Importing any module here imports Matplotlib."""
