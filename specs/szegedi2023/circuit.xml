@@ -48,7 +48,8 @@
     <delayedGradedSynapse id="autapse" conductance="2.5nS" erev="-72mV" tau="10ms" threshold="-32mV" slope="20mV" delay="1ms"/>
     <silentSynapse id="terminal"/>
 
-    <expOneSynapse id="epsc" gbase="6nS" erev="0mV" tauDecay="3ms"/>
+    <!-- INFERRED. The paper gives its input no time course; this is that of the same laboratory's basket cell of 2020. -->
+    <expTwoSynapse id="epsc" gbase="6nS" erev="0mV" tauRise="0.2ms" tauDecay="1.2ms"/>
     <timedSynapticInput id="one_epsc" synapse="epsc" spikeTarget="./epsc">
         <spike id="0" time="2ms"/>
     </timedSynapticInput>

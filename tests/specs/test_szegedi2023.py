@@ -25,6 +25,14 @@ def test_the_fitted_model_meets_the_paper(study):
     assert np.diff(delays).max() < -0.05
 
 
+def test_the_smallest_firing_inputs_do_not_depend_on_the_length_of_the_run():
+    """Near its threshold the cell fires late, so a short run could miss a spike."""
+    require_backends("c")
+    longer = hcnml.load(STUDY, set={"input_family.duration": "200 ms"}).only(protocols=["input_family"])
+    results = [result for result in hcnml.check(longer, ["c"]).results if result.measure == "smallest_firing_input"]
+    assert [result.values["c"] for result in results] == pytest.approx([6, 5, 4, 4])
+
+
 def test_the_files_hold_what_the_recorded_fit_found(study):
     recorded, request = json.loads((STUDY / "fit.json").read_text()), study.sections["fit"]
     assert list(recorded["values"]) == list(request.free)
