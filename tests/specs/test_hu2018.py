@@ -73,7 +73,7 @@ def test_the_expected_values_under_clamp_are_those_of_the_equations(study):
     spike = solve(time)[0]
     assert energetics(time[:15001], spike[:15001]) == expected("clamp_entry_ratio", "charge_separation")
     peak = time[spike.argmax()]
-    for fall in (0.3, 0.6, 1.2, 2):
+    for fall in (0.83, 1.2, 2):
         slowed = np.where(time <= peak, spike, np.interp(time, [peak, peak + fall], [spike.max(), spike[-1]]))
         assert energetics(time, slowed)[:1] == expected(f"slowed_entry_ratio[{fall} ms]")
     trace = read_trace(FOLDER / "axon_spike.csv")

@@ -225,6 +225,10 @@ class Nav8(Mechanism):
         inward = -self.current(simulation)[0]
         return {
             "iDensity": inward,
+            "nav8/gate/i1/occupancy": self.i1,
+            "nav8/gate/i2/occupancy": self.i2,
+            "nav8/gate/i3/occupancy": self.i3,
+            "nav8/gate/i4/occupancy": self.i4,
             "nav8/gate/c1/occupancy": self.c1,
             "nav8/gate/c2/occupancy": self.c2,
             "nav8/gate/c3/occupancy": self.c3,
@@ -626,7 +630,7 @@ class Hcn2GradedK(Mechanism):
 
 
 class PulseGenerator(Mechanism):
-    """The point process pulseGenerator, from study.toml:36.
+    """The point process pulseGenerator, from study.toml:38.
 
     Parameters: delay (ms), duration (ms), amplitude (nA), weight
     """
@@ -640,7 +644,7 @@ class PulseGenerator(Mechanism):
 
 
 class VoltageClampTriple(Mechanism):
-    """The point process voltageClampTriple, from study.toml:98.
+    """The point process voltageClampTriple, from study.toml:106.
 
     Parameters: active, delay (ms), duration (ms), conditioningVoltage (mV), testingVoltage (mV), returnVoltage
         (mV), simpleSeriesResistance (mV/nA), weight

@@ -511,7 +511,7 @@ class KTriggered(Mechanism):
 
 
 class VoltageClamp(Mechanism):
-    """The point process voltageClamp, from study.toml:114.
+    """The point process voltageClamp, from study.toml:123.
 
     The 0 for targetVoltage is a stand-in: the study plays a waveform there.
 
@@ -529,7 +529,7 @@ class VoltageClamp(Mechanism):
 
 
 class PulseGenerator(Mechanism):
-    """The point process pulseGenerator, from study.toml:202.
+    """The point process pulseGenerator, from study.toml:218.
 
     Parameters: delay (ms), duration (ms), amplitude (nA), weight
     """

@@ -19,14 +19,15 @@ HERE = Path(__file__).parent
 # Each mechanism, with the name and the value of the checksum of its equations.
 MECHANISMS = {
     "nml_leak": ("checksum_nml_leak", 733247),
-    "nml_na": ("checksum_nml_na", 216833),
-    "nml_kd": ("checksum_nml_kd", 782408),
-    "nml_km": ("checksum_nml_km", 643437),
+    "nml_na": ("checksum_nml_na", 130998),
+    "nml_kd": ("checksum_nml_kd", 266740),
+    "nml_km": ("checksum_nml_km", 209632),
     "nml_kir": ("checksum_nml_kir", 524538),
-    "nml_hcn": ("checksum_nml_hcn", 321992),
+    "nml_hcn": ("checksum_nml_hcn", 793470),
     "nml_silentSynapse": ("checksum_nml_silentSynapse", 728207),
     "nml_delayedGradedSynapse": ("checksum_nml_delayedGradedSynapse", 119680),
-    "nml_one_epsc": ("checksum_nml_one_epsc", 430318),
+    "nml_one_epsc": ("checksum_nml_one_epsc", 997739),
+    "nml_one_epsc_2": ("checksum_nml_one_epsc_2", 724079),
     "nml_pulseGenerator": ("checksum_nml_pulseGenerator", 618213),
 }
 

@@ -18,6 +18,12 @@ from scipy.linalg.lapack import dgtsv
 from scipy.special import exprel
 
 HERE = Path(__file__).parent
+LARGEST_EXPONENT = np.array(700.0)
+
+
+def exp(x):
+    """The exponential, with its argument capped as in NEURON so that it cannot overflow."""
+    return np.exp(np.minimum(x, LARGEST_EXPONENT))
 
 
 def exprelr(x):
@@ -103,16 +109,16 @@ class Na(Mechanism):
 
     constants = {
         "m_steadyState_rate": 1.0,
-        "m_steadyState_midpoint": -24.9988,  # mV
-        "m_steadyState_scale": 22.6605,  # mV
-        "m_timeCourse_tau": 0.3,  # ms
+        "m_steadyState_midpoint": -11.3623,  # mV
+        "m_steadyState_scale": 26.4998,  # mV
+        "m_timeCourse_tau": 1.7466,  # ms
         "m_timeCourse_rate": 0.05,  # ms
         "m_timeCourse_midpoint": -45.0,  # mV
         "m_timeCourse_scale": 30.0,  # mV
         "h_steadyState_rate": 1.0,
-        "h_steadyState_midpoint": -51.6143,  # mV
+        "h_steadyState_midpoint": -36.2897,  # mV
         "h_steadyState_scale": -14.0,  # mV
-        "h_timeCourse_tau": 6.0,  # ms
+        "h_timeCourse_tau": 10.5936,  # ms
         "h_timeCourse_rate": 0.4,  # ms
         "h_timeCourse_midpoint": -55.0,  # mV
         "h_timeCourse_scale": 30.0,  # mV
@@ -158,9 +164,9 @@ class Kd(Mechanism):
 
     constants = {
         "m_steadyState_rate": 1.0,
-        "m_steadyState_midpoint": -17.8102,  # mV
+        "m_steadyState_midpoint": -4.17842,  # mV
         "m_steadyState_scale": 22.0,  # mV
-        "m_timeCourse_tau": 3.0,  # ms
+        "m_timeCourse_tau": 3.94741,  # ms
         "m_timeCourse_rate": 0.5,  # ms
         "m_timeCourse_midpoint": -40.0,  # mV
         "m_timeCourse_scale": 35.0,  # mV
@@ -200,7 +206,7 @@ class Km(Mechanism):
 
     constants = {
         "m_steadyState_rate": 1.0,
-        "m_steadyState_midpoint": -30.0,  # mV
+        "m_steadyState_midpoint": -29.344,  # mV
         "m_steadyState_scale": 16.0,  # mV
         "m_timeCourse_tau": 150.0,  # ms
         "m_timeCourse_rate": 20.0,  # ms
@@ -282,9 +288,9 @@ class Hcn(Mechanism):
 
     constants = {
         "m_steadyState_rate": 1.0,
-        "m_steadyState_midpoint": -65.434,  # mV
+        "m_steadyState_midpoint": -63.8003,  # mV
         "m_steadyState_scale": -16.0,  # mV
-        "m_timeCourse_tau": 90.8199,  # ms
+        "m_timeCourse_tau": 94.3174,  # ms
         "m_timeCourse_rate": 10.0,  # ms
         "m_timeCourse_midpoint": -70.0,  # mV
         "m_timeCourse_scale": 40.0,  # mV
@@ -366,38 +372,80 @@ class DelayedGradedSynapse(Mechanism):
 
 
 class OneEpsc(Mechanism):
-    """The point process one_epsc, from circuit.xml:52.
+    """The point process one_epsc, from circuit.xml:53.
 
     Parameters: weight
-    States: g (uS)
+    States: B, A
+    """
+
+    constants = {
+        "gbase": 0.006,  # uS
+        "erev": 0.0,  # mV
+        "tauRise": 0.2,  # ms
+        "tauDecay": 1.2,  # ms
+    }
+    states = ("B", "A")
+    is_point_process = True
+
+    def start(self, simulation):
+        peakTime = np.log(self.tauDecay / self.tauRise) * (self.tauRise * self.tauDecay) / (self.tauDecay - self.tauRise)
+        self.waveformFactor = 1.0 / (-exp(-peakTime / self.tauRise) + exp(-peakTime / self.tauDecay))
+        self.B = 0.0
+        self.A = 0.0
+
+    def current(self, simulation):
+        v = simulation.v[self.nodes]
+        g = self.gbase * (self.B - self.A)
+        iSyn = g * (self.erev - v)
+        i = self.weight * iSyn
+        return -i, -(self.weight * (-g))
+
+    def advance(self, simulation):
+        self.A = relax(self.A, 0.0, self.tauRise, simulation.dt)
+        self.B = relax(self.B, 0.0, self.tauDecay, simulation.dt)
+
+    def receive(self, simulation):
+        return {"A": self.A + self.waveformFactor, "B": self.B + self.waveformFactor}
+
+
+class OneEpsc_2(Mechanism):
+    """The point process one_epsc, from circuit.xml:53.
+
+    Parameters: gbase (uS), weight
+    States: B, A
     """
 
     constants = {
         "erev": 0.0,  # mV
-        "gbase": 0.006,  # uS
-        "tauDecay": 3.0,  # ms
+        "tauRise": 0.2,  # ms
+        "tauDecay": 1.2,  # ms
     }
-    states = ("g",)
+    states = ("B", "A")
     is_point_process = True
 
     def start(self, simulation):
-        self.g = 0.0
+        peakTime = np.log(self.tauDecay / self.tauRise) * (self.tauRise * self.tauDecay) / (self.tauDecay - self.tauRise)
+        self.waveformFactor = 1.0 / (-exp(-peakTime / self.tauRise) + exp(-peakTime / self.tauDecay))
+        self.B = 0.0
+        self.A = 0.0
 
     def current(self, simulation):
         v = simulation.v[self.nodes]
-        iSyn = self.g * (self.erev - v)
+        g = self.gbase * (self.B - self.A)
+        iSyn = g * (self.erev - v)
         i = self.weight * iSyn
-        return -i, -(self.weight * (-self.g))
+        return -i, -(self.weight * (-g))
 
     def advance(self, simulation):
-        self.g = relax(self.g, 0.0, self.tauDecay, simulation.dt)
+        self.A = relax(self.A, 0.0, self.tauRise, simulation.dt)
+        self.B = relax(self.B, 0.0, self.tauDecay, simulation.dt)
 
     def receive(self, simulation):
-        return {"g": self.g + self.gbase}
+        return {"A": self.A + self.waveformFactor, "B": self.B + self.waveformFactor}
 
 
 class PulseGenerator(Mechanism):
-    """The point process pulseGenerator, from study.toml:22.
+    """The point process pulseGenerator, from study.toml:32.
 
     Parameters: delay (ms), duration (ms), amplitude (nA), weight
     """

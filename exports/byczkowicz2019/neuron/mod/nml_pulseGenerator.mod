@@ -1,4 +1,4 @@
-: pulseGenerator, from study.toml:36. Written by hcnml.
+: pulseGenerator, from study.toml:38. Written by hcnml.
 
 NEURON {
     THREADSAFE

@@ -1,4 +1,4 @@
-: voltageClampTriple, from study.toml:98. Written by hcnml.
+: voltageClampTriple, from study.toml:106. Written by hcnml.
 
 NEURON {
     THREADSAFE

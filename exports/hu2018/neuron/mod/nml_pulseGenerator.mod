@@ -1,4 +1,4 @@
-: pulseGenerator, from study.toml:202. Written by hcnml.
+: pulseGenerator, from study.toml:218. Written by hcnml.
 
 NEURON {
     THREADSAFE

@@ -1,4 +1,4 @@
-: voltageClamp, from study.toml:114. Written by hcnml.
+: voltageClamp, from study.toml:123. Written by hcnml.
 : The 0 for targetVoltage is a stand-in: the study plays a waveform there.
 
 NEURON {

@@ -26,14 +26,14 @@ PARAMETER {
     condDensity = 0.0 (S/cm2)
     erev = -25.0 (mV)
     m_steadyState_rate = 1.0
-    m_steadyState_midpoint = -65.434 (mV)
+    m_steadyState_midpoint = -63.8003 (mV)
     m_steadyState_scale = -16.0 (mV)
-    m_timeCourse_tau = 90.8199 (ms)
+    m_timeCourse_tau = 94.3174 (ms)
     m_timeCourse_rate = 10.0 (ms)
     m_timeCourse_midpoint = -70.0 (mV)
     m_timeCourse_scale = 40.0 (mV)
     : By this, run.py tells these equations from another export's.
-    checksum = 321992
+    checksum = 793470
 }
 
 ASSIGNED {

@@ -23,16 +23,16 @@ UNITS {
 }
 
 PARAMETER {
-    condDensity = 0.0690634 (S/cm2)
+    condDensity = 0.407706 (S/cm2)
     m_steadyState_rate = 1.0
-    m_steadyState_midpoint = -17.8102 (mV)
+    m_steadyState_midpoint = -4.17842 (mV)
     m_steadyState_scale = 22.0 (mV)
-    m_timeCourse_tau = 3.0 (ms)
+    m_timeCourse_tau = 3.94741 (ms)
     m_timeCourse_rate = 0.5 (ms)
     m_timeCourse_midpoint = -40.0 (mV)
     m_timeCourse_scale = 35.0 (mV)
     : By this, run.py tells these equations from another export's.
-    checksum = 782408
+    checksum = 266740
 }
 
 ASSIGNED {

@@ -23,7 +23,7 @@ UNITS {
 }
 
 PARAMETER {
-    condDensity = 3.87876e-05 (S/cm2)
+    condDensity = 3.70178e-05 (S/cm2)
     m_steadyState_rate = 1.0
     m_steadyState_midpoint = -85.0 (mV)
     m_steadyState_scale = -20.0 (mV)

@@ -23,16 +23,16 @@ UNITS {
 }
 
 PARAMETER {
-    condDensity = 0.000576357 (S/cm2)
+    condDensity = 0.000125261 (S/cm2)
     m_steadyState_rate = 1.0
-    m_steadyState_midpoint = -30.0 (mV)
+    m_steadyState_midpoint = -29.344 (mV)
     m_steadyState_scale = 16.0 (mV)
     m_timeCourse_tau = 150.0 (ms)
     m_timeCourse_rate = 20.0 (ms)
     m_timeCourse_midpoint = -50.0 (mV)
     m_timeCourse_scale = 40.0 (mV)
     : By this, run.py tells these equations from another export's.
-    checksum = 643437
+    checksum = 209632
 }
 
 ASSIGNED {

@@ -25,23 +25,23 @@ UNITS {
 }
 
 PARAMETER {
-    condDensity = 0.0570057 (S/cm2)
+    condDensity = 0.116764 (S/cm2)
     m_steadyState_rate = 1.0
-    m_steadyState_midpoint = -24.9988 (mV)
-    m_steadyState_scale = 22.6605 (mV)
-    m_timeCourse_tau = 0.3 (ms)
+    m_steadyState_midpoint = -11.3623 (mV)
+    m_steadyState_scale = 26.4998 (mV)
+    m_timeCourse_tau = 1.7466 (ms)
     m_timeCourse_rate = 0.05 (ms)
     m_timeCourse_midpoint = -45.0 (mV)
     m_timeCourse_scale = 30.0 (mV)
     h_steadyState_rate = 1.0
-    h_steadyState_midpoint = -51.6143 (mV)
+    h_steadyState_midpoint = -36.2897 (mV)
     h_steadyState_scale = -14.0 (mV)
-    h_timeCourse_tau = 6.0 (ms)
+    h_timeCourse_tau = 10.5936 (ms)
     h_timeCourse_rate = 0.4 (ms)
     h_timeCourse_midpoint = -55.0 (mV)
     h_timeCourse_scale = 30.0 (mV)
     : By this, run.py tells these equations from another export's.
-    checksum = 216833
+    checksum = 130998
 }
 
 ASSIGNED {

@@ -1,13 +1,14 @@
-: one_epsc, from circuit.xml:52. Written by hcnml.
+: one_epsc, from circuit.xml:53. Written by hcnml.
 :
-: The model's constants are GLOBAL: in hoc, erev is erev_nml_one_epsc.
+: The model's constants are GLOBAL: in hoc, gbase is gbase_nml_one_epsc.
 
 NEURON {
     THREADSAFE
     POINT_PROCESS nml_one_epsc
     NONSPECIFIC_CURRENT i
-    RANGE weight, g_2_tau, g, outward
-    GLOBAL erev, gbase, tauDecay, checksum
+    RANGE weight, A_state_tau, B_state_tau, g, outward, waveformFactor
+    GLOBAL gbase, erev, tauRise, tauDecay
+    GLOBAL checksum
 }
 
 UNITS {
@@ -22,26 +23,31 @@ UNITS {
 
 PARAMETER {
     weight = 1.0
-    erev = 0.0 (mV)
     gbase = 0.006 (uS)
-    tauDecay = 3.0 (ms)
+    erev = 0.0 (mV)
+    tauRise = 0.2 (ms)
+    tauDecay = 1.2 (ms)
     : By this, run.py tells these equations from another export's.
-    checksum = 430318
+    checksum = 997739
 }
 
 ASSIGNED {
     v (mV)
     i (nA)
-    g_2_tau (ms)
+    A_state_tau (ms)
+    B_state_tau (ms)
     g (uS)
     outward (nA)
+    waveformFactor
 }
 
 STATE {
-    g_2 (uS)
+    B_state
+    A_state
 }
 
 INITIAL {
+    set_constants()
     set_states()
 }
 
@@ -54,7 +60,8 @@ BREAKPOINT {
 
 DERIVATIVE states {
     rates()
-    g_2' = -g_2 / g_2_tau
+    A_state' = -A_state / A_state_tau
+    B_state' = -B_state / B_state_tau
 }
 
 : hcnml has checked the dimensions below; the constants are in the units above.
@@ -62,16 +69,25 @@ UNITSOFF
 
 NET_RECEIVE(strength) {
     if (flag == 0) {
-        g_2 = g_2 + gbase
+        A_state = A_state + waveformFactor
+        B_state = B_state + waveformFactor
     }
 }
 
+PROCEDURE set_constants() {
+    LOCAL peakTime
+    peakTime = log(tauDecay / tauRise) * (tauRise * tauDecay) / (tauDecay - tauRise)
+    waveformFactor = 1.0 / (-exp(-peakTime / tauRise) + exp(-peakTime / tauDecay))
+}
+
 PROCEDURE rates() {
-    g_2_tau = tauDecay
+    A_state_tau = tauRise
+    B_state_tau = tauDecay
 }
 
 PROCEDURE currents(v (mV)) {
-    LOCAL iSyn, i_2
+    LOCAL g_2, iSyn, i_2
+    g_2 = gbase * (B_state - A_state)
     iSyn = g_2 * (erev - v)
     i_2 = weight * iSyn
     g = -(weight * (-g_2))
@@ -79,7 +95,8 @@ PROCEDURE currents(v (mV)) {
 }
 
 PROCEDURE set_states() {
-    g_2 = 0.0
+    B_state = 0.0
+    A_state = 0.0
 }
 
 UNITSON

@@ -1,4 +1,4 @@
-: pulseGenerator, from study.toml:22. Written by hcnml.
+: pulseGenerator, from study.toml:32. Written by hcnml.
 
 NEURON {
     THREADSAFE
