@@ -25,6 +25,10 @@ def test_a_check_needs_none_of_what_the_demo_leaves_out(tmp_path):
     absent = ["lems", "lxml", "matplotlib", "morphio", "networkx", "neuroml", "pandas"]
     (tmp_path / "sitecustomize.py").write_text(f"import sys\nsys.modules.update(dict.fromkeys({absent}))\n")
     options = ["--cell", "control", "--measure", "velocity", "--backends", "c", "--brief"]
-    done = run_process("check", "byczkowicz2019", *options, environment={"PYTHONPATH": f"{tmp_path}{os.pathsep}{ROOT}"})
+    environment = {"PYTHONPATH": f"{tmp_path}{os.pathsep}{ROOT}"}
+    done = run_process("check", "byczkowicz2019", *options, environment=environment)
     assert done.returncode == 0, done.stderr
     assert "velocity (m/s)" in done.stdout
+    done = run_process("channels", "kamiya2019", environment=environment, cwd=tmp_path)
+    assert done.returncode == 2
+    assert "matplotlib" in done.stderr and "make install" in done.stderr

@@ -49,6 +49,10 @@ class _Commands(click.Group):
         except HcnmlError as problem:
             click.echo(problem if isinstance(problem, ModelError) else f"error: {problem}", err=True)
             ctx.exit(2 if isinstance(problem, UsageError | MissingToolError) else 1)
+        except ModuleNotFoundError as problem:
+            # `make demo` leaves out the libraries that a check does not need.
+            click.echo(f"error: {problem}. To install all that hcnml needs: make install, or pip install .", err=True)
+            ctx.exit(2)
         except MemoryError:
             click.echo("error: out of memory; record fewer columns or a shorter time", err=True)
             ctx.exit(1)

@@ -1,4 +1,3 @@
-/* What the solver needs on Windows, where it is read before solver.c. Written by hcnml. */
 #define _USE_MATH_DEFINES /* for M_LN2 and its fellows */
 #include <malloc.h>
 #include <stdlib.h>

@@ -127,7 +127,7 @@ def exported_by_dll(data):
 def test_the_solver_compiles_and_links_for_other_systems(zig, spikes, system, flags, monkeypatch, tmp_path):
     hide_system_compilers(monkeypatch, tmp_path)
     monkeypatch.setattr(platform, "system", lambda: system)
-    monkeypatch.setenv("HCNML_CFLAGS", f"{flags} -Werror -Wno-shift-count-overflow")
+    monkeypatch.setenv("HCNML_CFLAGS", f"{flags} -Werror")
     for batch in (False, True):
         data = build_library(CProgram(spikes).code, batch).read_bytes()
         if system == "Windows":

@@ -13,13 +13,11 @@ from pathlib import Path
 from hcnml.backends.cache import cache_folder, cached_build
 from hcnml.backends.processes import find_program, run_program
 from hcnml.diagnostics import MissingToolError, RunError
-from hcnml.resources import shipped
 
 # No -ffast-math: it would hide the NaN by which a divergence shows.
 FLAGS = ("-std=gnu11", "-O2", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-Wno-psabi")
 _SYSTEM_COMPILERS = ("cc", "gcc", "clang")
 _PROCESSOR_FLAGS = ("-march=", "-mcpu=")
-_WINDOWS_HEADER = "windows_support.h"
 _HOW_TO_GET_ONE = "apt install gcc, xcode-select --install, or pip install ziglang. The numpy backend needs none"
 
 Command = tuple[str, ...]
@@ -124,8 +122,6 @@ def build_library(files: Mapping[str, str], batch: bool) -> Path:
     arguments = [*FLAGS, *flags, f"-DBATCH={int(batch)}", "-shared", "solver.c"]
     if platform.system() == "Windows":
         library = "solver.dll"
-        files = {**files, _WINDOWS_HEADER: (shipped("templates") / "c" / _WINDOWS_HEADER).read_text(encoding="utf-8")}
-        arguments += ["-include", _WINDOWS_HEADER]
         if _is_x86() and "clang" not in version:
             # On Windows gcc aligns the stack to 16 bytes only, and yet keeps wider vectors there as if it were aligned.
             arguments.append("-mno-avx")
