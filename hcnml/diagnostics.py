@@ -114,6 +114,17 @@ class UsageError(HcnmlError):
     """The request itself is wrong: an unknown backend, cell or parameter."""
 
 
+class UnknownNameError(UsageError, KeyError):
+    """A result was asked for something that it does not hold."""
+
+    def __init__(self, what: str, name: object, known: Iterable[str]) -> None:
+        super().__init__(what, name, tuple(known))
+
+    def __str__(self) -> str:
+        what, name, known = self.args
+        return f'no {what} is named "{name}"; {suggestion(str(name), known)}'
+
+
 class MissingToolError(HcnmlError):
     """A simulator or compiler is not installed. The message says how to get it."""
 

@@ -27,6 +27,9 @@ def _read_fit(table: "Table", study: Study) -> object:
     return read_fit(table, study)
 
 
+SECTION_READERS = {"figures": _read_figures, "fit": _read_fit}
+
+
 def load_path(
     path: Path,
     changes: Sequence[Change] = (),
@@ -35,7 +38,7 @@ def load_path(
     protocols: Collection[str] = (),
 ) -> Study:
     """Load a study, LEMS or NeuroML file as `study.loading.load_study` does, with its [figures] and [fit]."""
-    return load_study(path, changes, limits, cells, protocols, {"figures": _read_figures, "fit": _read_fit})
+    return load_study(path, changes, limits, cells, protocols, SECTION_READERS)
 
 
 def validate_paths(paths: Iterable[Path], limits: Limits | None = None) -> list[Diagnostic]:

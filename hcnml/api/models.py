@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import io
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING
 
+from hcnml.api.documents import LemsModel, NeuroMLDocument, document_of
 from hcnml.backends.base import Backend
 from hcnml.backends.choice import choose_backend, choose_backends, export_target
 from hcnml.checking.baseline import Baseline
@@ -17,7 +17,6 @@ from hcnml.checking.paths import check_paths
 from hcnml.checking.results import CheckReport
 from hcnml.checking.running import check_studies
 from hcnml.diagnostics import Diagnostic, ModelError, ModelWarning, UsageError
-from hcnml.lems.document import document_from_text
 from hcnml.limits import Limits
 from hcnml.loading import load_path, validate_paths
 from hcnml.model.circuit import CellType
@@ -33,14 +32,8 @@ if TYPE_CHECKING:
     import networkx
 
 
-class NeuroMLDocument(Protocol):
-    """libNeuroML's class of that name."""
-
-    def export(self, outfile: Any, level: int, *args: Any, **kwargs: Any) -> Any: ...
-
-
-Source = str | os.PathLike[str] | NeuroMLDocument | Study
-"""A file, a study's folder, the name of a shipped study, a libNeuroML document, or what `load` gave."""
+Source = str | os.PathLike[str] | NeuroMLDocument | LemsModel | Study
+"""A file, a study's folder, the name of a shipped study, a libNeuroML document, a PyLEMS model, or what `load` gave."""
 Changes = Mapping[str, str | float]
 Names = str | Sequence[str]
 
@@ -74,16 +67,15 @@ def load_runs(
         return study.only(cells, protocols) if cells or protocols else study
     if isinstance(source, str | os.PathLike):
         return load_path(find_file(source), changes, limits, cells, protocols)
-    text = io.StringIO()
-    source.export(text, 0, name_="neuroml", namespacedef_='xmlns="http://www.neuroml.org/schema/neuroml2"')
-    path = Path(f"{getattr(source, 'id', None) or 'document'}.nml")
-    return load_document(document_from_text(text.getvalue(), path, limits), path, changes, cells, protocols)
+    return load_document(*document_of(source, limits), changes, cells, protocols)
 
 
 def listed(names: Names | None) -> Sequence[str]:
-    if not names:
-        return ()
-    return [names] if isinstance(names, str) else names
+    if names is None or isinstance(names, str):
+        return [names] if names else ()
+    if isinstance(names, Mapping) or not isinstance(names, Iterable):
+        raise UsageError(f"{names!r} is no name, nor a list of names. To apply a stimulus from Python, use hcnml.Cell")
+    return [str(name) for name in names]
 
 
 def backend_for_call(name: str | None) -> Backend:

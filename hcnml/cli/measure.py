@@ -11,14 +11,18 @@ from hcnml.cli.progress import shown_progress
 from hcnml.cli.reports import Reporter, reports
 from hcnml.diagnostics import UsageError
 from hcnml.experiments.automatic import generate_study
+from hcnml.loading import SECTION_READERS
 
 
 @click.command("measure")
 @click.argument("path", type=click.Path(exists=True, dir_okay=False, path_type=Path), metavar="CELL.nml")
 @click.option("--temperature", metavar="VALUE", help='Such as "34 degC". Default: that of a network in the file.')
+@click.option("--all", "every_experiment", is_flag=True, help="Also f–I, I–V, resonance and the other experiments.")
 @reports
 @loads_studies
-def command(path: Path, temperature: str | None, converge: bool, reporter: Reporter, loader: Loader) -> None:
+def command(
+    path: Path, temperature: str | None, every_experiment: bool, converge: bool, reporter: Reporter, loader: Loader
+) -> None:
     """Measure a cell that has no study: velocity, sag and entry ratio on each backend."""
     with reporter.recording_errors():
         if path.suffix == ".toml":
@@ -28,8 +32,8 @@ def command(path: Path, temperature: str | None, converge: bool, reporter: Repor
         backends, missing = reporter.backends()
         click.echo("trying stimuli", err=True)
         cell = next(iter(loader.cells), None)
-        generated = generate_study(path, cell, temperature, changes=loader.changes, limits=loader.limits)
-        study = generated.load(loader.changes, loader.limits).only(protocols=loader.protocols)
+        generated = generate_study(path, cell, temperature, None, loader.changes, loader.limits, every_experiment)
+        study = generated.load(loader.changes, loader.limits, SECTION_READERS, loader.protocols)
         show_warnings(study.run_warnings())
         click.echo("\n".join([*generated.choices, ""]), err=reporter.as_json)
         with shown_progress() as progress:

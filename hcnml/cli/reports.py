@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import wraps
@@ -30,12 +30,19 @@ _SIGNATURE = b"hcnml check"
 """Near the start of every report."""
 
 
-def _report_text(file_format: str, report: CheckReport) -> str:
+def _report_text(file_format: str, report: CheckReport, choices: Sequence[str]) -> str:
     from hcnml.report.html import html_text
     from hcnml.report.junit import junit_text
     from hcnml.report.markdown import markdown_text
 
-    return {"html": html_text, "junit": junit_text, "markdown": markdown_text}[file_format](report)
+    if file_format != "html":
+        return {"junit": junit_text, "markdown": markdown_text}[file_format](report)
+    # Only a generated study's figures are known to need nothing but what its check has recorded.
+    if not choices or not any("figures" in evidence.study.sections for evidence in report.evidence):
+        return html_text(report, choices)
+    from hcnml.figures.of_check import svg_figures
+
+    return html_text(report, choices, list(svg_figures(report, next(iter(report.versions)))))
 
 
 def _is_report(path: Path) -> bool:
@@ -69,9 +76,9 @@ class Reporter:
             click.echo(f"note: going on without {name}: {why}", err=True)
         return chosen, missing
 
-    def _write(self, report: CheckReport) -> None:
+    def _write(self, report: CheckReport, choices: Sequence[str] = ()) -> None:
         for file_format, path in self.files.items():
-            write_file(path, _report_text(file_format, report))
+            write_file(path, _report_text(file_format, report, choices))
 
     @contextmanager
     def recording_errors(self) -> Iterator[None]:
@@ -87,14 +94,14 @@ class Reporter:
             self._write(CheckReport((Result("hcnml", "all", "check", "", {}, (str(problem),), "run"),)))
             raise
 
-    def show(self, report: CheckReport, **more: object) -> None:
-        """Print the results and write the report files. `more` goes into the JSON."""
+    def show(self, report: CheckReport, choices: Sequence[str] = ()) -> None:
+        """Print the results and write the report files. `choices` say how the study was generated, if it was."""
         show_warnings(report.warnings)
         if self.as_json:
-            click.echo(json.dumps(report.as_json() | more, indent=1))
+            click.echo(json.dumps(report.as_json() | ({"choices": choices} if choices else {}), indent=1))
         else:
             click.echo(brief_text(report) if self.is_brief else check_text(report))
-        self._write(report)
+        self._write(report, choices)
 
 
 def reports(command: Command) -> Command:

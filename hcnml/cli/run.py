@@ -12,6 +12,7 @@ from hcnml.report.terminal import aligned
 from hcnml.study.method import steps_in_interval
 from hcnml.study.running import simulate_study, take_measures, thinned
 from hcnml.study.signals import Recorded
+from hcnml.study.study import Study
 
 
 @click.command("run")
@@ -19,8 +20,11 @@ from hcnml.study.signals import Recorded
 @backend_option
 @output_option(".", "The folder for the output files. Default: the current one.")
 @click.option("--output-interval", metavar="TIME", help='Write a sample only this often: "1 ms". Default: each step.')
+@click.option("--plot", is_flag=True, help="Also draw what was recorded, as PNG files in the same folder.")
 @loads_studies
-def command(path: str, backend: str | None, output: Path, output_interval: str | None, loader: Loader) -> None:
+def command(
+    path: str, backend: str | None, output: Path, output_interval: str | None, plot: bool, loader: Loader
+) -> None:
     """Simulate a model or study, and write its output files."""
     chosen = chosen_backend(backend)
     study = loader.one(path)
@@ -38,7 +42,10 @@ def command(path: str, backend: str | None, output: Path, output_interval: str |
         click.echo(f"{file_path}  (time, {', '.join(file.columns)})" if study.protocols else file_path)
     if not files:
         click.echo("note: the simulation has no OutputFile, so nothing was written", err=True)
-    outcomes = take_measures(study, {name: Recorded(models[name], found, chosen) for name, found in traces.items()})
+    recorded = {name: Recorded(models[name], found, chosen) for name, found in traces.items()}
+    if plot:
+        _draw(study, recorded, output)
+    outcomes = take_measures(study, recorded)
     rows = []
     for (cell, measure), value in outcomes.items():
         shown = f"undefined: {value}" if isinstance(value, str) else f"{value:.6g}"
@@ -46,3 +53,16 @@ def command(path: str, backend: str | None, output: Path, output_interval: str |
     rows.sort(key=lambda row: study.cells.index(row[0]))
     if rows:
         click.echo("\n".join(["", *aligned([["cell", "measure", "unit", chosen.name], *rows], 4)]))
+
+
+def _draw(study: Study, recorded: dict[str, Recorded], output: Path) -> None:
+    from hcnml.figures.automatic import recording_figures
+    from hcnml.figures.drawing import write_figures
+    from hcnml.figures.panel import Results
+
+    figures = recording_figures(study)
+    if not figures:
+        click.echo("note: the simulation records no column, so nothing was drawn", err=True)
+        return
+    for path in write_figures(output, figures, Results(study, recorded, {}), "png"):
+        click.echo(path)

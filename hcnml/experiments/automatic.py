@@ -31,27 +31,34 @@ def generate_study(
     backend: Backend | None = None,
     changes: Sequence[Change] = (),
     limits: Limits | None = None,
+    every_experiment: bool = False,
 ) -> GeneratedStudy:
     """Choose sites, stimuli and measures for the cell in a NeuroML file.
 
     `cell` is an id in the file, needed if it has several. The search runs on `backend`, with `changes` made.
+    `every_experiment` adds the standard experiments that apply to the cell.
     """
     document = read_document(path, limits)
     findings = validate_document(document)
     if any(found.severity == "error" for found in findings):
         raise ModelError(findings)
     by_set = [change.value for change in changes if change.pattern == "temperature" and change.replaces]
-    stated = (by_set[-1] if by_set else temperature) or _network_temperature(document)
+    stated = (by_set[-1] if by_set else temperature) or network_temperature(document)
     if stated:
         try:
             parse_quantity(stated, TEMPERATURE)
         except ValueError as problem:
             raise UsageError(f"temperature: {problem}") from None
-    study = GeneratedStudy(path, _cell_id(document, path, cell), stated or f"{DEFAULT_CELSIUS} degC")
+    study = GeneratedStudy(path, chosen_cell(document, path, cell), stated or f"{DEFAULT_CELSIUS} degC")
     # A change to a protocol has nothing to act on until the search is over.
     cell_changes = [change for change in changes if matches(document, change.pattern)]
     search = _Search(document, backend or default_backend(), cell_changes, limits)
-    return search.complete(study, has_temperature=bool(stated))
+    study = search.complete(study, has_temperature=bool(stated))
+    if every_experiment:
+        from hcnml.experiments.survey import Survey
+
+        study = Survey(study, document, search.backend, cell_changes, limits).completed()
+    return study
 
 
 def study_text(path: Path, cell: str | None = None, file: str | None = None, temperature: str | None = None) -> str:
@@ -59,14 +66,14 @@ def study_text(path: Path, cell: str | None = None, file: str | None = None, tem
     return generate_study(path, cell, temperature).text(file)
 
 
-def _network_temperature(document: Document) -> str:
+def network_temperature(document: Document) -> str:
     for network in document.of_type("network"):
         if temperature := network.get("temperature"):
             return temperature
     return ""
 
 
-def _cell_id(document: Document, path: Path, wanted: str | None) -> str:
+def chosen_cell(document: Document, path: Path, wanted: str | None, how: str = "--cell") -> str:
     """Give the id of the cell to study. Unless one is named, the file's own cells come before those it includes."""
     cells = document.of_type("baseCell")
     ids = [cell.id for cell in cells]
@@ -78,17 +85,8 @@ def _cell_id(document: Document, path: Path, wanted: str | None) -> str:
         return wanted
     own = [cell.id for cell in cells if cell.source is document.roots[0].source] or ids
     if len(own) > 1:
-        raise UsageError(f"{path} holds {len(own)} cells; choose one with --cell, of {', '.join(own)}")
+        raise UsageError(f"{path} holds {len(own)} cells; choose one with {how}, of {', '.join(own)}")
     return own[0]
-
-
-def _section_capacitances(model: Model) -> list[float]:
-    """Give the capacitance of each section of the model's cell, in F."""
-    cell_type = model.cells[0].type
-    return [
-        sum(section.areas) * model.number(specific) * 1e-14
-        for section, specific in zip(cell_type.morphology.sections, cell_type.capacitance, strict=True)
-    ]
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ class _Search:
         electrode = soma or find_root(morphology)
         place = "in the soma" if soma else "the root, since no soma is marked"
         study = study.with_choice(f"Electrode: {electrode}, {place}.", sites={"electrode": electrode})
-        capacitances = _section_capacitances(model)
+        capacitances = stimulus_search.section_capacitances(model)
         study = self._add_holding_current(study, sum(capacitances))
         study = self._add_sag(study, sum(capacitances))
         axon = along_axon(self.document, morphology, electrode.site)

@@ -7,14 +7,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import tomli_w
+
 from hcnml.backends.rendering import render
+from hcnml.experiments.design import Design, merged
 from hcnml.experiments.sites import SegmentSite
 from hcnml.limits import Limits
 from hcnml.names import identifier
 from hcnml.study.changes import Change
 from hcnml.study.file.reader import FORMAT
 from hcnml.study.loading import load_study
-from hcnml.study.study import Study
+from hcnml.study.study import SectionReaders, Study
 
 PULSE_DELAY = 1.0
 PULSE_LENGTHS = (0.5, 0.1, 3.0)
@@ -43,12 +46,14 @@ class GeneratedStudy:
     after_peak: float = LONGEST_SPIKE
     sodium: str = ""
     """The model's name for the ion, if any channel at the spike's site carries it."""
+    designs: Mapping[str, Design] = field(default_factory=dict)
+    """Further experiments, by the names of their protocols."""
     choices: tuple[str, ...] = ()
     """What was chosen or left out, and why, in words."""
 
     def text(self, file: str | None = None) -> str:
         """Give the text of study.toml. `file` is the cell's file as seen from there; by default, its absolute path."""
-        return render(
+        text = render(
             "study/automatic.toml.j2",
             study=self,
             format=FORMAT,
@@ -58,13 +63,21 @@ class GeneratedStudy:
             quoted=lambda text: json.dumps(text, ensure_ascii=False),
             current=current_text,
         )
+        further = merged(design.tables(name) for name, design in self.designs.items())
+        return f"{text}\n{tomli_w.dumps(further)}" if further else text
 
-    def load(self, changes: Sequence[Change] = (), limits: Limits | None = None) -> Study:
+    def load(
+        self,
+        changes: Sequence[Change] = (),
+        limits: Limits | None = None,
+        readers: SectionReaders | None = None,
+        protocols: Sequence[str] = (),
+    ) -> Study:
         """Load the study from its text, leaving no file behind."""
         with TemporaryDirectory(prefix="hcnml-") as scratch:
             path = Path(scratch, f"{identifier(self.component)}.toml")
             path.write_text(self.text(), encoding="utf-8")
-            return replace(load_study(path, changes, limits), path=self.path)
+            return replace(load_study(path, changes, limits, (), protocols, readers), path=self.path)
 
     def with_choice(self, explanation: str, **settings: Any) -> "GeneratedStudy":
         """Give a copy that has these settings, and the sentence that explains them among its `choices`."""

@@ -9,7 +9,7 @@ from hcnml.model.cable import Morphology, Site
 
 _PARTS = {"soma": ("GO:0043025", "sao1044911821"), "axon": ("GO:0030424", "sao1770195789")}
 """Each part's name, and the ids by which NeuroML marks its segment group."""
-_MOST_AXON_SITES = 40
+_MOST_SITES = 40
 
 
 class SegmentSite(NamedTuple):
@@ -18,6 +18,11 @@ class SegmentSite(NamedTuple):
     segment: str
     fraction: float
     site: Site
+
+    @property
+    def name(self) -> str:
+        """The site as a study can name it without an entry in [sites]."""
+        return f"{self.segment}({self.fraction:.6f}".rstrip("0") + ")"
 
     def __str__(self) -> str:
         return f"segment {self.segment} ({self.fraction:.2g})"
@@ -79,9 +84,24 @@ def along_axon(document: Document, morphology: Morphology, start: Site) -> list[
     centres = [site for site, _ in morphology.compartments(tuple(sorted(axon)))]
     if not centres:
         return []
-    away = {site: morphology.distance(start, site) for site in centres}
-    tip = max(centres, key=lambda site: away[site])
+    return _on_the_way(morphology, start, max(centres, key=lambda site: morphology.distance(start, site)), centres)
+
+
+def along_path(morphology: Morphology, start: Site, end: Site) -> list[SegmentSite]:
+    """Give compartments on the way from `start` to `end`, nearest first."""
+    return _on_the_way(morphology, start, end, [site for site, _ in morphology.compartments()])
+
+
+def farthest_dendrite(document: Document, morphology: Morphology, start: Site) -> SegmentSite:
+    """Give the compartment farthest from `start`: outside the axon, unless the cell is little else."""
+    elsewhere = set(range(len(morphology.sections))) - _sections_of("axon", document, morphology) - {start.section}
+    centres = [site for site, _ in morphology.compartments(tuple(sorted(elsewhere)) or None)]
+    return _segment_site(morphology, max(centres, key=lambda site: morphology.distance(start, site)))
+
+
+def _on_the_way(morphology: Morphology, start: Site, tip: Site, centres: list[Site]) -> list[SegmentSite]:
+    away = {site: morphology.distance(start, site) for site in (*centres, tip)}
     on_way = [site for site in centres if away[site] + morphology.distance(site, tip) < away[tip] + 1e-6]
     on_way.sort(key=lambda site: away[site])
-    stride = ceil(len(on_way) / _MOST_AXON_SITES)
+    stride = ceil(len(on_way) / _MOST_SITES)
     return [_segment_site(morphology, site) for site in on_way[::stride]]

@@ -43,6 +43,15 @@ def rounded(value: float) -> float:
     return float(f"{value:.2g}")
 
 
+def section_capacitances(model: Model) -> list[float]:
+    """Give the capacitance of each section of the model's cell, in F."""
+    cell_type = model.cells[0].type
+    return [
+        sum(section.areas) * model.number(specific) * 1e-14
+        for section, specific in zip(cell_type.morphology.sections, cell_type.capacitance, strict=True)
+    ]
+
+
 def at_electrode(traces: Traces) -> Samples:
     """Give the potential at the electrode, which is the first column."""
     return next(iter(traces.columns.values()))

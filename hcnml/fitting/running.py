@@ -27,7 +27,7 @@ from hcnml.study.waveforms import record_waveforms
 from hcnml.variants.evaluator import Evaluation, Evaluator
 from hcnml.variants.parameters import Axis
 from hcnml.variants.selection import measurable, narrowed, run_key
-from hcnml.variants.varied_run import played_samples
+from hcnml.variants.tuned_run import played_samples
 
 REPORT = "fit.json"
 _POPULATION_PER_PARAMETER = 8

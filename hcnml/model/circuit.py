@@ -252,6 +252,11 @@ class Model:
         return replace(self, tolerance=None, connections=connections, points=points)
 
     @property
+    def dimensions(self) -> dict[str, Dimension]:
+        """The dimension of each recorded column, by its name."""
+        return {probe.name: probe.dimension for probe in self.probes}
+
+    @property
     def is_adaptive(self) -> bool:
         """Whether the adaptive method runs it."""
         return self.tolerance is not None

@@ -1,6 +1,6 @@
 """A check's results as one page that needs no other file, no network and no script."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
 
@@ -122,11 +122,13 @@ def _section(tables: StudyTables) -> dict[str, object]:
     }
 
 
-def html_text(report: CheckReport) -> str:
-    """Write a check's results as a page."""
+def html_text(report: CheckReport, choices: Sequence[str] = (), figures: Sequence[str] = ()) -> str:
+    """Write a check's results as a page, with what was chosen for it and with figures, which are <svg> elements."""
     return render(
         "report/check.html.j2",
         report=report,
+        choices=choices,
+        figures=figures,
         verdict=verdict(report),
         sections=[_section(tables) for tables in study_tables(report)],
         styles={backend: f"b{index % 6}" for index, backend in enumerate(report.versions)},

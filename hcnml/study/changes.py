@@ -14,9 +14,18 @@ from hcnml.read.element import Element
 from hcnml.study.arithmetic import changed_value, split_operator
 from hcnml.study.defaults import with_defaults_stated
 from hcnml.study.morphology import with_morphology
-from hcnml.study.parameter_names import STEADY, Attribute, is_settling_time, known_names, matches, short_name
+from hcnml.study.parameter_names import (
+    STEADY,
+    Attribute,
+    is_settling_time,
+    known_names,
+    matches,
+    names_further_in,
+    short_name,
+)
 from hcnml.symbolic.dimensions import NONE, TIME, VOLTAGE
 
+_MOST_SUGGESTIONS = 4
 _NEVER_NEGATIVE_DIMENSIONS = {
     "conductance",
     "conductanceDensity",
@@ -96,12 +105,19 @@ def apply(document: Document, changes: Iterable[Change], scopes: Sequence[str] =
             document = with_morphology(document, cell, folder / change.value)
             used.add(change)
         document = with_defaults_stated(document, change.pattern, scopes)
-        if found := matches(document, change.pattern, scopes):
-            _refuse_ambiguous_name(change, found)
-            _refuse_unused_conductance(document, change, found)
+        if found := attributes_changed(document, change, scopes):
             document = document.edited(_new_texts(document, change, found))
             used.add(change)
     return document, used
+
+
+def attributes_changed(document: Document, change: Change, scopes: Sequence[str]) -> list[Attribute]:
+    """Find what a change acts on, which may be nothing. Refuse one that would not do what its name suggests."""
+    found = matches(document, change.pattern, scopes)
+    if found:
+        _refuse_ambiguous_name(change, found)
+        _refuse_unused_conductance(document, change, found)
+    return found
 
 
 def _new_texts(document: Document, change: Change, found: Sequence[Attribute]) -> dict[str, str]:
@@ -176,5 +192,9 @@ def _reshaped_cell(document: Document, change: Change, scopes: Sequence[str]) ->
 
 def unknown_parameter(change: Change, documents: Iterable[Document]) -> HcnmlError:
     """Give the error for a change that matched nowhere."""
-    hint = did_you_mean(change.pattern, known_names(documents, change.pattern.count(".") + 1))
+    documents = list(documents)
+    if deeper := [f'"{name}"' for name in names_further_in(documents, change.pattern)]:
+        hint = f"did you mean {' or '.join(deeper[:_MOST_SUGGESTIONS])}?"
+    else:
+        hint = did_you_mean(change.pattern, known_names(documents, change.pattern.count(".") + 1))
     return change.mistake("unknown-parameter", f'no parameter is named "{change.pattern}"', hint)

@@ -106,7 +106,7 @@ class SiteFinder:
     def find(self, site: SiteName) -> tuple[int | None, float] | None:
         """Give the segment (None for the default one) and the fraction along it; None if the site's group is empty."""
         if not isinstance(site, SiteInGroup):
-            return site.segment_id(self.morphology), site.fraction
+            return site.locate(self.morphology)
         if site.segment not in self._lines:
             self._lines[site.segment] = self._line(site)
         segments, starts = self._lines[site.segment]

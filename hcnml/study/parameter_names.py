@@ -41,11 +41,29 @@ def known_names(documents: Iterable[Document], parts: int) -> list[str]:
     """List the names of all parameters, each with this many parts and with one more."""
     names = set()
     for document in documents:
-        for element, attribute in _attributes(document):
-            if element.tag not in ("proximal", "distal") and _is_parameter(element, attribute):
-                names.add(short_name(element, attribute, parts))
-                names.add(short_name(element, attribute, parts + 1))
+        for element, attribute in parameters(document):
+            names.add(short_name(element, attribute, parts))
+            names.add(short_name(element, attribute, parts + 1))
     return sorted(names)
+
+
+def parameters(document: Document) -> Iterator[Attribute]:
+    """Go through all that a change can name, but for the coordinates of segments."""
+    for element, attribute in _attributes(document):
+        if element.tag not in ("proximal", "distal") and _is_parameter(element, attribute):
+            yield element, attribute
+
+
+def names_further_in(documents: Iterable[Document], pattern: str) -> list[str]:
+    """List what a pattern such as `hcn.midpoint` would name if it went on to the attribute's own element."""
+    owners, _, attribute = pattern.rpartition(".")
+    names: dict[str, None] = {}
+    for document in documents if owners else ():
+        for element, found in matches(document, f"{owners}.*.{attribute}"):
+            address = element.address(found)
+            outermost = address.rfind(f".{owners.partition('.')[0]}.")
+            names[address[outermost + 1 :]] = None
+    return list(names)
 
 
 def short_name(element: Element, attribute: str, parts: int = 2) -> str:

@@ -39,6 +39,10 @@ class Stimulus:
     component: Element | None
     waveforms: tuple[Played, ...] = ()
 
+    @property
+    def begins_before_the_run(self) -> bool:
+        return self.component is not None and self.component.get("delay").startswith("-")
+
 
 @dataclass(frozen=True)
 class Protocol:

@@ -118,6 +118,7 @@ def simulate_study(
     for name, outcome in run_all({backend: list(study.runs.values())}, progress, sample_every)[backend.name].items():
         if isinstance(outcome, RunError):
             raise outcome
+        outcome = replace(outcome, dimensions=study.runs[name].model.dimensions)
         traces[name] = outcome if backend.thins else thinned(outcome, sample_every[name])
     return traces
 

@@ -174,8 +174,9 @@ def _is_reset(document: Document, cell: Element) -> bool:
 
 def _add_input(network: Element, component: str, target: str, site: SiteName, shape: Element | None) -> None:
     """Attach an input component to the cell at the path `target`."""
-    place = {"target": f"../{target}", "destination": "synapses", "fractionAlong": str(site.fraction)}
-    if (segment := site.segment_id(shape)) is not None:
+    segment, fraction = site.locate(shape)
+    place = {"target": f"../{target}", "destination": "synapses", "fractionAlong": str(fraction)}
+    if segment is not None:
         place["segmentId"] = str(segment)
     inputs = {"id": f"{component}_input", "component": component, "population": target.partition("/")[0]}
     network.add("inputList", inputs).add("input", {"id": "0", **place})

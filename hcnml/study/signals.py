@@ -1,5 +1,6 @@
 """What a study records, and how a measure reads it from a finished run."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -15,6 +16,7 @@ from hcnml.symbolic.dimensions import Dimension
 
 RESETS = "resets"
 """The variable that stands for the times at which a point cell is reset. For any other cell nothing is recorded."""
+_WITH_FRACTION = re.compile(r"(.+)\((0?\.[0-9]+|0\.?|1(?:\.0*)?)\)")
 
 
 @dataclass(frozen=True)
@@ -26,18 +28,24 @@ class SiteName:
     fraction: float = 0.5
     where: Location = field(default=Location(""), compare=False)
 
-    def segment_id(self, morphology: Element | None) -> int | None:
-        """Give the id of the site's segment, or None for a cell's default segment."""
+    def locate(self, morphology: Element | None) -> tuple[int | None, float]:
+        """Give the id of the site's segment, or None for a cell's default one, and the fraction along it.
+
+        A segment that is written as in NEURON, `axon(0.9)`, has a fraction of its own.
+        """
         segments = morphology.tagged("segment") if morphology else []
         if not self.segment or (morphology is None and self.segment in ("soma", "0")):
-            return None
+            return None, self.fraction
         ids = {segment.id: segment.id for segment in segments}
         # Where segments share a name, it stands for the first.
         ids |= {segment.get("name"): segment.id for segment in reversed(segments)}
-        if self.segment not in ids:
-            message = f'no site or segment is named "{self.segment}"'
-            raise refusal("unknown-site", message, self.where, did_you_mean(self.segment, ids))
-        return int(ids[self.segment])
+        name, fraction = self.segment, self.fraction
+        if name not in ids and (written := _WITH_FRACTION.fullmatch(name)):
+            name, fraction = written[1], float(written[2])
+        if name not in ids:
+            message = f'no site or segment is named "{name}"'
+            raise refusal("unknown-site", message, self.where, did_you_mean(name, ids))
+        return int(ids[name]), fraction
 
 
 def site_named(name: str, sites: Mapping[str, SiteName], where: Location) -> SiteName:
@@ -46,7 +54,7 @@ def site_named(name: str, sites: Mapping[str, SiteName], where: Location) -> Sit
 
 
 def read_site(table: Table, key: str, sites: Mapping[str, SiteName]) -> SiteName:
-    """Read the name of a site. By default, the middle of the cell's first segment."""
+    """Read the name of a site. By default, the study's `site`, or else the middle of the first segment."""
     return site_named(table.text(key) if key in table else "", sites, table.at(key))
 
 

@@ -31,6 +31,15 @@ SectionReaders = Mapping[str, Callable[["Table", "Study"], object]]
 """What reads each further table of a study file, by its key."""
 
 
+@dataclass(frozen=True)
+class StudyCell:
+    """An entry of a study's [cells]: a cell or network in a document, and the changes that the study makes to it."""
+
+    document: Document
+    component: str
+    changes: tuple[Change, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """One cell under one protocol."""
@@ -129,6 +138,7 @@ class Study:
     on_demand: Mapping[str, Run] = field(default_factory=dict)
     """Runs that are made only for a figure, or when their protocol is named. `including` gives them `changes`."""
     unscheduled: Mapping[str, UnscheduledRun] = field(default_factory=dict)
+    stated_cells: Mapping[str, StudyCell] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         counts = {"cell": len(self.cells), "run": len(self.runs), "measure": len(self.measures)}

@@ -1,7 +1,6 @@
 """One run's network and all that it uses, as a single NeuroML document."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 
 from hcnml.backends.neuroml.attributes import AttributeMender
@@ -15,16 +14,14 @@ from hcnml.backends.neuroml.wiring import Wiring
 from hcnml.diagnostics import Location, ModelError, refusal
 from hcnml.lems.document import Document
 from hcnml.lems.units import Quantity
+from hcnml.lems.usage import DEFINITIONS, names_in, repeats_the_standard
 from hcnml.lower.experiment import Experiment
 from hcnml.model.circuit import Model
 from hcnml.names import Namer
-from hcnml.read.core_types import core_definitions
 from hcnml.read.element import Element
 from hcnml.symbolic import dimensions as dim
 
-_DEFINITIONS = ("Dimension", "Unit", "Constant")
 _PATHS = ("select", "instance", "instances")
-_NOT_REFERENCES = ("id", "name", "description", "segmentGroup", "ion", "species")
 
 
 class ModelFile:
@@ -97,7 +94,7 @@ class ModelFile:
         """Gather whatever an attribute or a tag names, starting from the network, in the document's order."""
         ready = [*self._channels.elements.values(), *(cell.element for cell in self.cells.values())]
         done = {element.id for element in ready}
-        own = [element for element in self.document.top_level if not _is_core(element)]
+        own = [element for element in self.document.top_level if not repeats_the_standard(element)]
         skipped = ("network", "Simulation", "morphology", "biophysicalProperties", "biophysicalProperties2CaPools")
         candidates: dict[str, list[Element]] = {}
         for element in own:
@@ -105,10 +102,10 @@ class ModelFile:
                 candidates.setdefault(element.get("name"), []).append(element)
             elif element.id and element.id not in done and not self.document.types.is_a(element, *skipped):
                 candidates.setdefault(element.id, []).append(element)
-        used = {element for element in own if element.tag in _DEFINITIONS}
+        used = {element for element in own if element.tag in DEFINITIONS}
         pending = [self.network, *ready]
         while pending:
-            for name in set(_names_in(pending.pop())):
+            for name in set(names_in(pending.pop())):
                 found = candidates.pop(name, [])
                 used.update(found)
                 pending += found
@@ -144,34 +141,6 @@ class ModelFile:
         for cell in self.cells.values():
             cell.membrane.children = [child for child in cell.membrane.children if child.tag != "initMembPotential"]
             cell.membrane.add("initMembPotential", {"value": value})
-
-
-def _names_in(top: Element) -> Iterator[str]:
-    """Give every word in an element that may name a component or a component type."""
-    for element in top.descendants():
-        yield element.tag
-        yield from (value for name, value in element.attributes.items() if name not in _NOT_REFERENCES)
-
-
-def _outline(top: Element) -> list[tuple[str, dict[str, str]]]:
-    """Give the tags and attributes of a definition, without its descriptions."""
-    outline = []
-    for element in top.descendants():
-        attributes = dict(element.attributes)
-        attributes.pop("description", None)
-        outline.append((element.tag, attributes))
-    return outline
-
-
-def _is_core(element: Element) -> bool:
-    """Say whether it repeats a definition of the standard, as a model with its own copy of the core files does."""
-    if element.tag not in ("ComponentType", *_DEFINITIONS):
-        return False
-    for core in core_definitions():
-        is_namesake = core.tag == element.tag and core.get("name") == element.get("name")
-        if is_namesake and _outline(core) == _outline(element):
-            return True
-    return False
 
 
 def _with_values(experiment: Experiment, model: Model) -> Experiment:

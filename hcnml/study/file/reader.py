@@ -1,8 +1,8 @@
 """A study file to a Study."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -18,8 +18,8 @@ from hcnml.study.measures.definition import Measure, sources_of
 from hcnml.study.morphology import read_morphology
 from hcnml.study.protocol import Protocol, read_changes, read_protocol, read_series, read_settings
 from hcnml.study.setup import Setup, file_stem, with_protocol
-from hcnml.study.signals import Signal, SiteName
-from hcnml.study.study import STUDY_FILE, Run, SectionReaders, Study, UnscheduledRun
+from hcnml.study.signals import Signal, SiteName, read_site
+from hcnml.study.study import STUDY_FILE, Run, SectionReaders, Study, StudyCell, UnscheduledRun
 from hcnml.study.waveforms import bind_sources
 
 FORMAT = 1
@@ -29,24 +29,23 @@ _FURTHER_SECTIONS = ("figures", "fit")
 _NAME = re.compile(r"[\w-]+")
 
 
-@dataclass(frozen=True)
-class _Cell:
-    document: Document
-    component: str
-    changes: tuple[Change, ...]
-
-
 class StudyReader:
-    """Reads in stages, and stops after a stage with mistakes, since those would only cause more in the next."""
+    """Reads in stages, and stops after a stage with mistakes, since those would only cause more in the next.
 
-    def __init__(self, path: Path, limits: Limits, section_readers: SectionReaders) -> None:
+    `in_memory` has, by name, the cells that are not to be read from their files.
+    """
+
+    def __init__(
+        self, path: Path, limits: Limits, section_readers: SectionReaders, in_memory: Mapping[str, StudyCell] = {}
+    ) -> None:
+        self.in_memory = in_memory
         self.file = TomlFile(path, limits)
         self.section_readers = section_readers
         self.limits = limits
         self.root = self.file.root
         self.documents: dict[Path, Document] = {}
         self.parsed: dict[Path, Element] = {}
-        self.cells: dict[str, _Cell] = {}
+        self.cells: dict[str, StudyCell] = {}
         self.sites: dict[str, SiteName] = {}
         self.series: dict[str, list[Protocol]] = {}
         self.protocol_cells: dict[str, list[str]] = {}
@@ -62,12 +61,15 @@ class StudyReader:
             )
         for name, table in self._entries("cells"):
             with self.file.collecting():
-                self.cells[name] = self._cell(name, table)
+                self.cells[name] = self.in_memory.get(name) or self._cell(name, table)
         for name, table in self._entries("sites"):
             # If the site cannot be read, its users get the default one, and are not reported as well.
             self.sites[name] = SiteName(name, "")
             with self.file.collecting():
                 self.sites[name] = _site(name, table.table(name))
+        if "site" in self.root:
+            with self.file.collecting():
+                self.sites[""] = read_site(self.root, "site", self.sites)
         self._protocols()
         measures = self._measures()
         title = self.root.get("title", str, "")
@@ -78,9 +80,11 @@ class StudyReader:
         runs = self._runs(measures)
         on_demand = {key: run for key, run in runs.items() if run.series in self.on_demand}
         runs = {key: run for key, run in runs.items() if key not in on_demand}
-        documents = tuple(self.documents.values())
+        documents = (*self.documents.values(), *(cell.document for cell in self.in_memory.values()))
         study = Study(name, path, runs, documents, title, measures, sites=self.sites, on_demand=on_demand)
-        study = replace(study, unscheduled=self.unscheduled, warnings=tuple(self._unused_cells()))
+        study = replace(
+            study, stated_cells=self.cells, unscheduled=self.unscheduled, warnings=tuple(self._unused_cells())
+        )
         self._stop_at_mistakes()
         found = {}
         for key in sections:
@@ -104,7 +108,7 @@ class StudyReader:
                     raise table.mistake(name, f'"{name}" is no name: use letters, digits, "_" and "-"', "bad-id")
             yield name, table
 
-    def _cell(self, name: str, cells: Table) -> _Cell:
+    def _cell(self, name: str, cells: Table) -> StudyCell:
         """Read a file name, or a table that also picks a component of the file and changes it."""
         is_short = isinstance(cells.data[name], str)
         table, key = (cells, name) if is_short else (cells.table(name), "file")
@@ -116,8 +120,8 @@ class StudyReader:
         own = [element.id for element in document.of_type("baseCell") if element.source is document.roots[0].source]
         default = name if name in ids else _only(own)
         if is_short:
-            return _Cell(document, table.known(key, default or name, ids, "cell"), ())
-        cell = _Cell(document, table.choice("component", ids, "cell", default), read_changes(table.table("set")))
+            return StudyCell(document, table.known(key, default or name, ids, "cell"), ())
+        cell = StudyCell(document, table.choice("component", ids, "cell", default), read_changes(table.table("set")))
         if "morphology" in table:
             cell = replace(cell, document=read_morphology(table, document, cell.component))
         table.finish()
@@ -244,7 +248,9 @@ class StudyReader:
         return False
 
 
-def _unscheduled_run(cell_name: str, cell: _Cell, protocol: Protocol, measures: list[Measure]) -> tuple[Run, list[str]]:
+def _unscheduled_run(
+    cell_name: str, cell: StudyCell, protocol: Protocol, measures: list[Measure]
+) -> tuple[Run, list[str]]:
     """Make a run that the study does not schedule, with those of the protocol's measures whose sites the cell has."""
 
     def recording(chosen: list[Measure]) -> Run:
@@ -285,7 +291,7 @@ def _site(name: str, table: Table) -> SiteName:
     return site
 
 
-def _run(cell_name: str, cell: _Cell, protocol: Protocol, signals: list[Signal]) -> tuple[Run, set[Change]]:
+def _run(cell_name: str, cell: StudyCell, protocol: Protocol, signals: list[Signal]) -> tuple[Run, set[Change]]:
     changes = (*cell.changes, *protocol.changes)
     document, used = apply(with_protocol(cell.document, protocol), changes, (cell_name, protocol.name))
     recorded = tuple({signal.name: signal for signal in signals}.values()) or (Signal(SiteName("root", "")),)

@@ -44,6 +44,13 @@ class ClampStep:
         onset, end = self._step(run)
         return run[self._current][window(run.time, onset + self._after, end - (run.time[1] - run.time[0]))]
 
+    def blanked(self, run: Recorded) -> Samples:
+        """Give the whole current, with NaN during the transient of each jump."""
+        current = run[self._current].copy()
+        for jump in self._step(run):
+            current[(jump - (run.time[1] - run.time[0]) < run.time) & (run.time < jump + self._after)] = np.nan
+        return current
+
     def final(self, run: Recorded) -> float:
         return float(self._held(run)[-1])
 

@@ -40,9 +40,10 @@ class Arguments:
         return self.signals[-1]
 
     def stimulus(self) -> str:
-        """Give the stimulus that `stimulus` names, or the protocol's only one."""
+        """Give the stimulus that `stimulus` names, or the protocol's only one besides any holding current."""
         names = [stimulus.id for stimulus in self.protocol.stimuli]
-        return self.table.choice("stimulus", names, "stimulus", names[0] if len(names) == 1 else None)
+        likely = [stimulus.id for stimulus in self.protocol.stimuli if not stimulus.begins_before_the_run] or names
+        return self.table.choice("stimulus", names, "stimulus", likely[0] if len(likely) == 1 else None)
 
     def stimulus_current(self) -> Signal:
         """Record the current that the stimulus injects."""

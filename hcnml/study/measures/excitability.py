@@ -7,49 +7,15 @@ import numpy as np
 
 from hcnml.lems.units import Quantity
 from hcnml.measures import UndefinedMeasureError
-from hcnml.measures.interpolation import crossings
-from hcnml.measures.spikes import THRESHOLD
 from hcnml.measures.threshold_search import least_strength
-from hcnml.model.traces import Samples
 from hcnml.study.measures.definition import Arguments, Compute, ComputeSeries, kind, series_kind
-from hcnml.study.signals import RESETS, Recorded
+from hcnml.study.measures.spike_times import SpikeTimes
+from hcnml.study.signals import Recorded
 from hcnml.study.strength import Strength
-from hcnml.symbolic.dimensions import CURRENT, VOLTAGE
+from hcnml.symbolic.dimensions import CURRENT
 
 _FIRST_CURRENT = 1e-10
 """A. Where the search for a rheobase starts if the step has no positive amplitude."""
-_GRAZING = 0.5e-3
-"""V. A graded response, at the least strength that takes it over the threshold, passes that by far less than this."""
-_SLOWEST_UPSTROKE = 1.0
-"""V/s"""
-
-
-class SpikeTimes:
-    """Finds the spikes at a measure's site: the rises through `threshold` or, if none is stated, a cell's resets."""
-
-    def __init__(self, arguments: Arguments) -> None:
-        self._potential = arguments.signal()
-        self._threshold = arguments.table.quantity("threshold", VOLTAGE, THRESHOLD)
-        self._uses_resets = "threshold" not in arguments.table
-        if self._uses_resets:
-            arguments.signal(RESETS)
-
-    def _are_resets(self, run: Recorded) -> bool:
-        return self._uses_resets and RESETS in run.traces.spikes
-
-    def __call__(self, run: Recorded) -> Samples:
-        if self._are_resets(run):
-            resets = run.traces.spikes[RESETS]
-            return resets[resets >= run.time[0]]
-        return crossings(run.time, run[self._potential], self._threshold)
-
-    def are_graded(self, run: Recorded) -> bool:
-        """Tell whether the potential was only charged to the threshold, in a run that has just reached it."""
-        potential = run[self._potential]
-        if self._are_resets(run) or potential.max() - self._threshold > _GRAZING:
-            return False
-        last_rise = (potential[-1] - potential[-2]) / (run.time[-1] - run.time[-2])
-        return not (potential[-1] > self._threshold and last_rise > _SLOWEST_UPSTROKE)
 
 
 def _strength_reader(arguments: Arguments) -> Callable[[Recorded], Strength]:
@@ -131,10 +97,8 @@ def firing_gain(arguments: Arguments) -> ComputeSeries:
     stimulus, spike_times = arguments.stimulus(), SpikeTimes(arguments)
 
     def rate(run: Recorded) -> float:
-        onset, duration, times = run.stimulus(stimulus, "delay"), run.stimulus(stimulus, "duration"), spike_times(run)
-        if onset < run.time[0] - 1e-12 or onset + duration > run.time[-1] + 1e-12:
-            raise UndefinedMeasureError("the step does not lie within the run")
-        return np.count_nonzero((onset <= times) & (times < onset + duration)) / duration
+        onset, duration = run.stimulus(stimulus, "delay"), run.stimulus(stimulus, "duration")
+        return spike_times.count(run, onset, onset + duration) / duration
 
     def compute(runs: Sequence[Recorded]) -> float:
         strengths = _strengths(runs, lambda run: Strength(run, stimulus))

@@ -6,6 +6,7 @@ from hcnml.measures import UndefinedMeasureError
 from hcnml.measures.firing import THRESHOLD_SLOPE, Firing
 from hcnml.measures.interpolation import limits
 from hcnml.study.measures.definition import Arguments, Compute, kind
+from hcnml.study.measures.spike_times import SpikeTimes
 from hcnml.study.measures.spikes import threshold_of
 from hcnml.study.signals import Recorded
 from hcnml.symbolic.dimensions import TIME, VOLTAGE
@@ -52,8 +53,15 @@ def slope_of(arguments: Arguments) -> float:
 
 @kind("firing_rate", "Hz")
 def firing_rate(arguments: Arguments) -> Compute:
-    firing = _firing(arguments)
-    return lambda run: firing(run).rate()
+    spike_times, window = SpikeTimes(arguments), window_of(arguments)
+
+    def compute(run: Recorded) -> float:
+        start, end = window(run)
+        if end <= start:
+            raise UndefinedMeasureError("the window has no length")
+        return spike_times.count(run, start, end) / (end - start)
+
+    return compute
 
 
 @kind("adaptation", "")

@@ -30,7 +30,8 @@ _CHARGED_BY_CURRENTS = ("cell", "baseCellMembPotCap", "basePyNNCell")
 
 # Several measures of one run share the work.
 @lru_cache(maxsize=4)
-def _linearised(model: Model) -> Impedance:
+def linearised(model: Model) -> Impedance:
+    """Linearise a model at its steady state. Raises UndefinedMeasureError."""
     from hcnml.settling.impedance import Impedance  # SciPy is slow to import.
 
     if not isinstance(model.origin, Experiment):
@@ -54,10 +55,10 @@ class LinearImpedance:
         self._target = arguments.signal(key="to") if "to" in arguments.table else self._source
 
     def at(self, run: Recorded, frequencies: Frequencies) -> NDArray[np.complex128]:
-        return _linearised(run.model).between(run.place(self._source), run.place(self._target), frequencies)
+        return linearised(run.model).between(run.place(self._source), run.place(self._target), frequencies)
 
     def resonance(self, run: Recorded) -> Resonance:
-        return _linearised(run.model).resonance(run.place(self._source), run.place(self._target))
+        return linearised(run.model).resonance(run.place(self._source), run.place(self._target))
 
 
 def chirp_reader(arguments: Arguments) -> Callable[[Recorded, Frequencies], NDArray[np.complex128]]:

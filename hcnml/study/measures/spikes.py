@@ -5,6 +5,7 @@ from collections.abc import Callable
 from hcnml.measures import UndefinedMeasureError, spikes
 from hcnml.measures.interpolation import Extremum
 from hcnml.study.measures.definition import Arguments, Compute, kind
+from hcnml.study.measures.spike_times import SpikeTimes
 from hcnml.study.signals import Recorded, Signal
 from hcnml.symbolic.dimensions import TIME, VOLTAGE
 
@@ -46,9 +47,9 @@ def half_width(arguments: Arguments) -> Compute:
 
 @kind("spike_count", "")
 def spike_count(arguments: Arguments) -> Compute:
-    potential, threshold = arguments.signal(), threshold_of(arguments)
+    spike_times = SpikeTimes(arguments)
     start, end = (arguments.table.optional_quantity(key, TIME) for key in ("start", "end"))
-    return lambda run: spikes.count(run.time, run[potential], threshold, start, end)
+    return lambda run: spike_times.count(run, start, end)
 
 
 def _require_stimulus_upstream(run: Recorded, near: Signal, far: Signal) -> None:

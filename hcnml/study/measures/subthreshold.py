@@ -6,7 +6,7 @@ from hcnml.measures import UndefinedMeasureError
 from hcnml.measures.interpolation import limits, maximum, value_at, window
 from hcnml.model.traces import Samples
 from hcnml.study.measures.definition import Arguments, Compute, kind
-from hcnml.study.measures.excitability import SpikeTimes
+from hcnml.study.measures.spike_times import SpikeTimes
 from hcnml.study.signals import Recorded
 from hcnml.symbolic.dimensions import TIME
 
@@ -90,7 +90,8 @@ def summation(arguments: Arguments) -> Compute:
         interval, last = onsets[1] - onsets[0], onsets[max(number - 1, -1)]
         deflection = run[potential] - value_at(run.time, run[potential], onsets[0])
         deflection = deflection * np.sign(_largest(deflection[window(run.time, *onsets[:2])]))
-        return maximum(run.time, deflection, last, last + interval) / maximum(run.time, deflection, *onsets[:2])
+        first_peak = deflection[window(run.time, *onsets[:2])].max()
+        return float(deflection[window(run.time, last, last + interval)].max() / first_peak)
 
     return compute
 
@@ -107,6 +108,7 @@ def attenuation(arguments: Arguments) -> Compute:
         if when is not None:
             return value_at(run.time, target, when) / _largest(np.array([value_at(run.time, source, when)]))
         direction = np.sign(_largest(source))
-        return maximum(run.time, direction * target, None, None) / maximum(run.time, direction * source, None, None)
+        # A parabola through the samples would overshoot where a plateau ends.
+        return float((direction * target).max() / (direction * source).max())
 
     return compute
