@@ -13,6 +13,7 @@ from hcnml.diagnostics import RunError
 
 MANIFEST = ".hcnml-export.json"
 _MANIFEST_FORMAT = 1
+_CHECKSUM_COMMENT = b"<!-- Written by hcnml import, which replaces it only while it is unedited: "
 _NUMBERS_ONLY = re.compile(rb"(?:[^\s]+\t[-+.0-9eE]+\s*|[-+.0-9eE]+\t[^\s]+\s*|[-+.0-9eE \t\r]*)")
 
 
@@ -130,3 +131,13 @@ def write_results(folder: Path, contents: Mapping[str, Iterable[bytes]]) -> list
         return all(_NUMBERS_ONLY.fullmatch(line) for line in lines)
 
     return write_whole(folder, contents, is_result)
+
+
+def with_checksum(content: bytes) -> bytes:
+    """End an XML file with a comment that holds its checksum, by which a later import knows it to be unedited."""
+    return content + _CHECKSUM_COMMENT + sha256(content).hexdigest()[:16].encode() + b" -->\n"
+
+
+def is_unedited(content: bytes) -> bool:
+    """Tell whether an XML file is as `with_checksum` gave it."""
+    return content == with_checksum(content.rpartition(_CHECKSUM_COMMENT)[0])

@@ -15,9 +15,13 @@ _SINGLE_CHANNEL = "10pS"
 
 
 class Channel:
-    """A channel in the document."""
+    """A channel in the document.
 
-    def __init__(self, document: Document, name: str, ion: str | None, law: CurrentLaw) -> None:
+    The parameters that its gates require are the channel's own, so that any density can place it. With
+    `varies_by_region` they are the density's.
+    """
+
+    def __init__(self, document: Document, name: str, ion: str | None, law: CurrentLaw, varies_by_region: bool) -> None:
         self.document, self.ion, self.law = document, ion, law
         self._gates = GateWriter(document)
         self._outside = ONE
@@ -30,12 +34,21 @@ class Channel:
         else:
             scalings, instantaneous = self._instantaneous()
             gates = _under_one_tag([*instantaneous, *gates])
-        self.id = document.ids.fresh(name)
-        tag = "ionChannelKS" if is_kinetic else "ionChannelHH"
-        document.components.append(
-            node(tag, *scalings, *gates, id=self.id, conductance=_SINGLE_CHANNEL, species=ion or "")
-        )
+        self.id = document.part_ids.fresh(name)
+        self._tag, self._children = "ionChannelKS" if is_kinetic else "ionChannelHH", [*scalings, *gates]
+        self._from_density = list(self._gates.required) if varies_by_region else []
         document.state_paths[self.id] = self._gates.state_paths
+
+    def _component(self, region: Region) -> str:
+        """Add the channel with a region's values, and give its id."""
+        attributes = {"id": self.id, "type": "", "conductance": _SINGLE_CHANNEL, "species": self.ion or ""}
+        if self._gates.required and not self._from_density:
+            writer = TypeWriter(self.document, self._tag, is_owner=True)
+            for name in self._gates.required:
+                writer.provide(name)
+            attributes["type"] = writer.finished(self._type_name("channel"), "Has the parameters that its gates read")
+            attributes |= writer.attributes(region)
+        return self.document.add_component(Node(self._tag, attributes, self._children))
 
     def _gate(self, states: list[str], powers: Powers) -> Node:
         instances = powers.get(symbol(states[0]), 0)
@@ -66,7 +79,7 @@ class Channel:
     def element(self, region: Region) -> Node:
         """Give the density that places the channel in a region."""
         document, law = self.document, self.law
-        attributes = {"id": self.id, "ionChannel": self.id}
+        attributes = {"id": self.id, "ionChannel": self._component(region)}
         ion = {"ion": self.ion or "non_specific"}
         if law.reversal is None:
             return self._with_own_law(region, attributes, ion)
@@ -75,7 +88,7 @@ class Channel:
         is_fixed = document.is_static(law.reversal) and not follows_nernst
         if is_fixed:
             attributes["erev"] = units.MV.quantity(document.value(law.reversal, region))
-        if not self._gates.required and self._outside == ONE:
+        if not self._from_density and self._outside == ONE:
             if is_fixed:
                 return Node("channelDensity", attributes | ion)
             if (self.ion, law.reversal, region.nernst.get("ca")) == ("ca", symbol("eca"), 2):
@@ -85,18 +98,19 @@ class Channel:
         else:
             writer = self._writer("baseChannelDensityCond", region)
             self._write_ohmic_law(writer, law.reversal, is_fixed)
-        tag = writer.finished(self._type_name(region), f"Places {self.id} on a membrane")
+        tag = writer.finished(self._density_name(region), f"Places {self.id} on a membrane")
         return Node(tag, attributes | writer.attributes(region) | ion)
 
-    def _type_name(self, region: Region) -> str:
-        own = self.id.removeprefix(self.document.name).strip("_")
-        follows_nernst = any(f"e{name}" in self.document.adjustable for name in region.nernst)
-        return "_".join(filter(None, [own, "density", "nernst" * follows_nernst]))
+    def _type_name(self, role: str) -> str:
+        return f"{self.id.removeprefix(self.document.name)}_{role}".strip("_")
+
+    def _density_name(self, region: Region) -> str:
+        return self._type_name("density_nernst" if region.nernst else "density")
 
     def _writer(self, base: str, region: Region) -> TypeWriter:
         writer = TypeWriter(self.document, base, ["v"], is_owner=True)
-        writer.follow_nernst({ion: z for ion, z in region.nernst.items() if ion in self.document.variables.file.ions})
-        for name in self._gates.required:
+        writer.follow_nernst(region.nernst)
+        for name in self._from_density:
             writer.provide(name)
         if base != "channelDensity":
             for name in ("segmentGroup", "ion"):
@@ -124,7 +138,7 @@ class Channel:
         writer = self._writer("baseChannelDensity", region)
         outward = (self.law.static * self._opened(writer)).called("outward In mA/cm2, with NEURON's sign")
         writer.result("iDensity", -outward, units.MA_PER_CM2, "iDensity")
-        tag = writer.finished(self._type_name(region), f"Places {self.id} on a membrane, with its own current law")
+        tag = writer.finished(self._density_name(region), f"Places {self.id} on a membrane, with its own current law")
         return Node(tag, attributes | writer.attributes(region) | ion)
 
 

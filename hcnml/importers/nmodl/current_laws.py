@@ -116,21 +116,20 @@ def _hides_parts(part: Expr, document: Document) -> bool:
 
 
 def _reads_reversal_potential(value: Expr, document: Document) -> bool:
-    return any(f"e{ion}" in symbols(value) for ion in document.variables.file.ions)
+    return any(name == f"e{document.variables.ion_of.get(name)}" for name in symbols(value))
 
 
 def _law(powers: Powers, document: Document) -> CurrentLaw:
     law, static = CurrentLaw(), Counter[Expr]()
     drives = [factor for factor, power in powers.items() if power == 1 and _slope(factor)]
     drive = max(reversed(drives), key=lambda factor: _reads_reversal_potential(factor, document), default=None)
-    reversals = {f"e{ion}" for ion in document.variables.file.ions}
     for factor, power in powers.items():
         if factor is drive:
             law.reversal = substitute(factor.called(""), {"v": ZERO}) * -_slope(factor)
             static[number(_slope(factor))] += 1
         elif _has_state(factor):
             law.gated[factor] = power
-        elif document.is_static(factor) and symbols(factor).isdisjoint(reversals):
+        elif document.is_static(factor) and not _reads_reversal_potential(factor, document):
             static[factor] += power
         else:
             law.instantaneous[factor] = power

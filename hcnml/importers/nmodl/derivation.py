@@ -14,7 +14,7 @@ from hcnml.importers.nmodl.timeline import Timeline, solved_value
 from hcnml.importers.nmodl.tokens import Token
 from hcnml.model.mechanism import Scheme, Transition
 from hcnml.symbolic.algebra import derivative
-from hcnml.symbolic.expression import ZERO, Expr, build, substitute, symbol, symbols, walk
+from hcnml.symbolic.expression import ZERO, Expr, build, rewrite, substitute, symbol, symbols, walk
 
 
 class Derivation:
@@ -86,7 +86,7 @@ class Derivation:
 
     def _result(self, name: str, value: Expr) -> Expr:
         """Resolve an expression that goes into the equations, and refuse it if it cannot."""
-        value = self._resolved(value)
+        value = self._where_defined(self._resolved(value))
         names = symbols(value)
         self._solver.raise_obstacle(names)
         if "dt" in names:
@@ -94,6 +94,21 @@ class Derivation:
         if any(node.is_number and not math.isfinite(node.value) for node in walk([value])):
             raise self._place(name).refusal(f'"{name}" is not finite', code="not-finite")
         return value
+
+    def _where_defined(self, value: Expr) -> Expr:
+        """Drop the cases that read an unset variable, if no sampled point reaches them. C has no value there either."""
+        unset = self._solver.unset & symbols(value)
+
+        def defined(part: Expr) -> Expr | None:
+            if part.op == "choice" and unset.isdisjoint(symbols(part.args[0])):
+                holds = self._solver.samples(part.args[0])
+                if part.args[1].name in unset and not holds.any():
+                    return part.args[2]
+                if part.args[2].name in unset and holds.all():
+                    return part.args[1]
+            return None
+
+        return rewrite(value, defined) if unset else value
 
     def _resolved(self, value: Expr) -> Expr:
         """Replace what variables have kept from other blocks with what was assigned there."""
@@ -136,8 +151,9 @@ class Derivation:
         if name in self._solver.states:
             start = self._at_zero_step(name, start)
         equations.start[own.name] = self._result(name, start)
-        update = self._resolved(self._updates[name])
+        update = self._where_defined(self._resolved(self._updates[name]))
         self._solver.raise_obstacle(symbols(update))
+        update = self._with_switches_set(name, update)
         rate = self._step.solved.get(derivative_key(name), ZERO)
         if "dt" in symbols(update):
             rate = rate + self._at_zero_step(name, derivative(_without_bounds(update, own), "dt"))
@@ -154,6 +170,15 @@ class Derivation:
                 equations.remainders[own.name] = self._result(name, remainder).called(name)
         # A shared state with a derivative advances once for each compartment.
         self._refuse_if_shared(name, symbols(*equations.of_state(own.name)) | ({"v"} if rate != ZERO else set()))
+
+    def _with_switches_set(self, name: str, update: Expr) -> Expr:
+        """Put in the value of a GLOBAL that switches a state off, as `on` does in m = on * (m + dt * rate)."""
+        solver = self._solver
+        switch, *rest = update.args if update.op == "*" else [ZERO]
+        if solver.values.get(switch.name) != 1 or carried(name).name not in symbols(*rest):
+            return update
+        solver.structural.add(switch.name)
+        return rest[0]
 
     def _at_zero_step(self, name: str, value: Expr) -> Expr:
         if "dt" not in symbols(value):

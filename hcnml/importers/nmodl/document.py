@@ -1,6 +1,6 @@
 """The NeuroML file of one mechanism while it is being written."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hcnml.importers.nmodl.equations import Equations
@@ -34,11 +34,13 @@ class Region:
 
     `values` has NEURON's numbers by their names in the mod file, such as `gbar`, `ek`, `diam` or `cai`. A parameter
     that is left out has its default. `nernst` has the valence of each ion whose reversal potential follows its
-    concentrations there.
+    concentrations there. `concentrations` has those from which a pool starts, such as `cao`; they may stand in `values`
+    too, unless the file has a RANGE parameter of the same name.
     """
 
     values: Mapping[str, float] = field(default_factory=dict)
     nernst: Mapping[str, float] = field(default_factory=dict)
+    concentrations: Mapping[str, float] = field(default_factory=dict)
 
 
 class Document:
@@ -66,7 +68,8 @@ class Document:
         self.types: list[Node] = []
         self.state_paths: dict[str, dict[str, str]] = {}
         """For each element that places the mechanism, by its id: the path below it of each of the file's states."""
-        self.ids = Namer()
+        self.part_ids = Namer()
+        self._ids = Namer()
         self._type_names = Namer()
         has_gates = bool(variables.currents()) and not variables.concentrations()
         is_density = variables.file.keyword is None or variables.file.keyword.text == "SUFFIX"
@@ -89,18 +92,18 @@ class Document:
             same_but_for_id = Node(known.tag, known.attributes | {"id": component.attributes["id"]}, known.children)
             if same_but_for_id == component:
                 return known.attributes["id"]
-        component.attributes["id"] = self.ids.fresh(component.attributes["id"])
+        component.attributes["id"] = self._ids.fresh(component.attributes["id"])
         self.components.append(component)
         return component.attributes["id"]
 
-    def is_static(self, value: Expr, besides: Collection[str] = ()) -> bool:
+    def is_static(self, value: Expr) -> bool:
         """Tell whether an expression has one value in a region, whatever the temperature."""
-        return all(name in self.fixed or name in self.adjustable or name in besides for name in symbols(value))
+        return all(name in self.fixed or name in self.adjustable for name in symbols(value))
 
     def value(self, expression: Expr, region: Region) -> float:
         """Give the value of a static expression in a region."""
-        defaults = {name: values[0] for name, values in self.adjustable.items()}
-        return float(evaluate(expression, {**defaults, **self.fixed, **region.values}))
+        own = {name: region.values.get(name, values[0]) for name, values in self.adjustable.items()}
+        return float(evaluate(expression, {**self.fixed, **own}))
 
     def unit(self, name: str) -> Unit:
         """Give the unit of an adjustable symbol."""

@@ -45,6 +45,8 @@ class Interpreter:
         self.held: Collection[str] = ()
         """The variables to which assignments are ignored."""
         self.obstacles: dict[str, ModelError] = {}
+        self.unset: set[str] = set()
+        """The obstacles that stand for a LOCAL or a function's result to which nothing was assigned."""
         self.assigned_at: dict[str, Token] = {}
         self.tables: dict[Token, set[str]] = {}
         """For each TABLE, the symbols that its values depend on besides its argument."""
@@ -121,7 +123,7 @@ class Interpreter:
                     self._spend(statement.token)
                     self._body(statement.body, scope)
             case syntax.Table() | syntax.Verbatim():
-                # Tables are left out, and the only C code that gets this far is a closing `return 0;`.
+                # Tables are left out, and C code gets this far only if it does nothing.
                 pass
             case _:
                 raise statement.token.refusal(f"{statement.token.text} is not supported")
@@ -172,7 +174,7 @@ class Interpreter:
             return first
         name = _name_of(key)
         joined = build("choice", test, _without_label(first, name), _without_label(second, name))
-        return without_impossible(joined, lambda leaf: leaf.name[:1] == "?" or leaf.name[1:] == key).called(name)
+        return without_impossible(joined, lambda leaf: leaf.name in self.unset or leaf.name[1:] == key).called(name)
 
     def _loop(self, loop: syntax.Loop, outer: Scope) -> None:
         first, last = (self.whole_number(limit, outer) for limit in (loop.first, loop.last))
@@ -223,7 +225,9 @@ class Interpreter:
 
     def _unset(self, key: str, token: Token) -> Expr:
         message = f'"{_name_of(key)}" may be read before anything is assigned to it'
-        return self.obstacle(token.refusal(message, code="undefined-symbol"))
+        value = self.obstacle(token.refusal(message, code="undefined-symbol"))
+        self.unset.add(value.name)
+        return value
 
     def _read(self, key: str, token: Token) -> Expr:
         if key in self.memory:

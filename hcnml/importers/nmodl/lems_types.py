@@ -46,10 +46,10 @@ def ion_requirement(ion: str, name: str) -> str:
     return f"{stem}Conc{'' if name == f'{ion}i' else 'Ext'}{number}"
 
 
-def nernst_potential(ion: str, valence: float) -> Expr:
+def nernst_potential(inside: Expr, outside: Expr, valence: float) -> Expr:
     """Give an ion's reversal potential in mV, with NEURON's constants."""
     slope = 1000 * units.GAS_CONSTANT / (valence * units.FARADAY)
-    return (symbol("celsius") + ZERO_CELSIUS) * slope * build("log", symbol(f"{ion}o") / symbol(f"{ion}i"))
+    return (symbol("celsius") + ZERO_CELSIUS) * slope * build("log", outside / inside)
 
 
 class TypeWriter:
@@ -105,7 +105,8 @@ class TypeWriter:
     def follow_nernst(self, valences: Mapping[str, float]) -> None:
         """Let these ions' reversal potentials follow their concentrations."""
         for ion, valence in valences.items():
-            self.spelling[f"e{ion}"] = nernst_potential(ion, valence).called(f"e{ion}_mV Nernst")
+            inside, outside = (symbol(self.document.variables.ion_symbol(ion + side)) for side in "io")
+            self.spelling[f"e{ion}"] = nernst_potential(inside, outside, valence).called(f"e{ion}_mV Nernst")
 
     def provide(self, name: str) -> None:
         """Declare an adjustable symbol for the types inside this one."""
@@ -219,6 +220,7 @@ class TypeWriter:
             return self._derived("t_ms", f"t / {self.unit(units.MS)}")
         if name == "area":
             return self._derived("area", self._ratio("surfaceArea", units.UM2))
+        name = name.lstrip("$")
         ion = self._ion_of[name]
         if name != f"i{ion}":
             return self._derived(name, self._ratio(ion_requirement(ion, name), units.MM))

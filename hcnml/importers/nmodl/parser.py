@@ -3,7 +3,17 @@
 from pathlib import Path
 
 from hcnml.importers.nmodl.statement_parser import StatementParser
-from hcnml.importers.nmodl.syntax import Block, Body, Declaration, IonUse, ModFile, UnitConstant, Unsupported
+from hcnml.importers.nmodl.syntax import (
+    Block,
+    Body,
+    Declaration,
+    IonUse,
+    ModFile,
+    Solve,
+    Statement,
+    UnitConstant,
+    Unsupported,
+)
 from hcnml.importers.nmodl.tokens import Scan, Token, scan
 from hcnml.limits import Limits
 
@@ -143,9 +153,20 @@ class _Parser(StatementParser):
         else:
             raise self.unexpected("a block, such as PARAMETER or BREAKPOINT")
         body = Body(keyword, [], [Unsupported(keyword)]) if keyword.text == "FUNCTION_TABLE" else self.body()
-        if name in self.file.blocks:
+        block = Block(keyword, name, arguments, body, self.assigned, self.called)
+        if name in self.file.blocks and name not in _UNNAMED_BLOCKS:
             raise keyword.refusal(f"{name} is defined twice", code="duplicate-id")
-        self.file.blocks[name] = Block(keyword, name, arguments, body, self.assigned, self.called)
+        self.file.blocks[name] = _joined(self.file.blocks[name], block) if name in self.file.blocks else block
         if name == "NET_RECEIVE" and self.inner_initial:
             name = "NET_RECEIVE INITIAL"
             self.file.blocks[name] = Block(keyword, name, arguments, self.inner_initial, self.assigned, self.called)
+
+
+def _joined(first: Block, second: Block) -> Block:
+    """Join two INITIAL or two BREAKPOINT blocks, as nocmodl does. Each keeps its own LOCAL variables."""
+    statements: list[Statement] = []
+    for body in (first.body, second.body):
+        solves: list[Statement] = [one for one in body.statements if isinstance(one, Solve) and first.name != "INITIAL"]
+        statements += [*solves, body._replace(statements=[one for one in body.statements if one not in solves])]
+    body = Body(first.body.token, [], statements)
+    return Block(first.keyword, first.name, [], body, first.assigned | second.assigned, first.called + second.called)

@@ -4,17 +4,11 @@ from hcnml.importers.nmodl import units
 from hcnml.importers.nmodl.document import Document, Region
 from hcnml.importers.nmodl.lems_types import TypeWriter, nernst_potential
 from hcnml.importers.nmodl.nodes import Node, node
-from hcnml.symbolic.expression import ZERO, Expr, substitute, symbol
+from hcnml.model.ions import IonVariable, variables_of
+from hcnml.symbolic.expression import ZERO
 
-_NEURON_DEFAULTS = {"nai": 10.0, "nao": 140.0, "ki": 54.4, "ko": 2.5, "cai": 5e-5, "cao": 2.0}
-_NEURON_DEFAULTS |= {"ena": 50.0, "ek": -77.0, "eca": 132.4579341637009}
 _SIDES = {"i": ("concentration", "initialConcentration"), "o": ("extConcentration", "initialExtConcentration")}
 _INHERITED = ("surfaceArea", "initialConcentration", "initialExtConcentration")
-
-
-def ion_default(name: str, ion: str) -> float:
-    """Give the concentration or reversal potential that NEURON starts with."""
-    return _NEURON_DEFAULTS.get(name, 0.0 if name == f"e{ion}" else 1.0)
 
 
 def _species(model: str, ion: str, inside: float, outside: float) -> Node:
@@ -42,30 +36,33 @@ class Pool:
         type_name = writer.finished(own, f"The concentrations of {ion}")
         model = node("concentrationModel", id=self.name, type=type_name, ion=ion, **writer.attributes(region))
         document.state_paths[ion] = {state[1:]: name for state, name in writer.state_names.items()}
-        inside, outside = (region.values.get(ion + side, ion_default(ion + side, ion)) for side in _SIDES)
+        inside, outside = (self._first(variable, region) for variable in variables_of(ion)[:2])
         return _species(document.add_component(model), ion, inside, outside)
 
+    def _first(self, variable: IonVariable, region: Region) -> float:
+        name = variable.neuron_name
+        given = {} if name in self.document.adjustable else region.values
+        return region.concentrations.get(name, given.get(name, variable.default))
+
     def _writer(self, region: Region) -> TypeWriter:
-        equations, ion = self.document.equations, self.ion
-        writer = TypeWriter(self.document, "concentrationModel", _INHERITED, is_owner=True)
-        concentrations: dict[str, Expr] = {}
+        document, equations, ion = self.document, self.document.equations, self.ion
+        writer = TypeWriter(document, "concentrationModel", _INHERITED, is_owner=True)
+        values = {}
         for side, (_, first) in _SIDES.items():
-            # The file's own concentration is a state, so as a symbol it is the value before INITIAL.
-            unmoved = writer.known_as(ion + side, first, units.MM) if self._reads(ion + side) else None
-            value = equations.concentrations.get(ion + side, unmoved)
-            if value is not None:
-                concentrations[ion + side] = value
+            # A concentration that the file sets is a state, so its plain symbol is the value before INITIAL.
+            unmoved = writer.known_as(document.variables.ion_symbol(ion + side), first, units.MM)
+            values[side] = equations.concentrations.get(ion + side, unmoved)
         current = equations.currents.get(f"i{ion}", ZERO)
-        states = writer.declare_states([*concentrations.values(), current])
-        writer.follow_nernst({other: z for other, z in region.nernst.items() if other != ion})
+        states = writer.declare_states([*values.values(), current])
+        writer.follow_nernst(region.nernst)
         if ion in region.nernst:
-            for side, (_, first) in _SIDES.items():
-                writer.known_as(ion + side, first, units.MM)
-            writer.spelling[f"e{ion}"] = substitute(nernst_potential(ion, region.nernst[ion]), concentrations)
+            potential = nernst_potential(values["i"], values["o"], region.nernst[ion])
+            writer.spelling[f"e{ion}"] = potential.called(f"e{ion}_mV Nernst")
         for side, (exposure, first) in _SIDES.items():
-            value = equations.concentrations.get(ion + side, symbol(ion + side))
-            if value == symbol(ion + side) or (value.name in states and writer.is_concentration(value.name)):
-                plain = writer.state_names.get(value.name, first)
+            value = values[side]
+            is_state = value.name in states and writer.is_concentration(value.name)
+            if is_state or ion + side not in equations.concentrations:
+                plain = writer.state_names[value.name] if is_state else first
                 writer.add("DerivedVariable", name=exposure, dimension="concentration", exposure=exposure, value=plain)
             else:
                 writer.result(exposure, value, units.MM, exposure)
@@ -74,6 +71,3 @@ class Pool:
             writer.result("iDensity", -current, units.MA_PER_CM2, "iDensity")
         writer.write_dynamics(states)
         return writer
-
-    def _reads(self, name: str) -> bool:
-        return name in self.document.equations.symbols()

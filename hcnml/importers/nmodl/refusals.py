@@ -8,13 +8,15 @@ from hcnml.importers.nmodl.tokens import Token
 from hcnml.importers.nmodl.variables import Variables
 
 _C_COMMENT = re.compile(r"/\*[^*]*\*/|//[^\n\\]*\n")
-_ONLY_RETURNS = re.compile(r"\s*return\s+0\s*;\s*")
+_HEADERS = re.compile(r"(#include ?<(stdlib|stdio|math)\.h> ?)*")
+_COPY_FROM_ION = re.compile(r"\b(\w+[io]) ?= ?_ion_\1; ?")
+_MOST_VARIABLES = 5000
 
 
 def refuse_unsupported(variables: Variables) -> None:
     """Refuse C code, artificial cells, and the writing of anything but currents and concentrations."""
     file = variables.file
-    harmless = _closing_returns(file)
+    harmless = _without_effect(variables)
     for token in file.scan.tokens:
         if token.kind == "verbatim" and token not in harmless:
             raise token.refusal("VERBATIM holds C code, which cannot be translated")
@@ -29,6 +31,9 @@ def refuse_unsupported(variables: Variables) -> None:
     if not is_point_process(file):
         for token in file.listed.get("ELECTRODE_CURRENT", []):
             raise token.refusal("an ELECTRODE_CURRENT that is spread over the membrane is not supported")
+    if len(variables) > _MOST_VARIABLES and (variables.currents() or variables.concentrations()):
+        one_too_many = list(variables.values())[_MOST_VARIABLES]
+        raise one_too_many.token.refusal(f"the file has more than {_MOST_VARIABLES:,} variables", code="limit-exceeded")
     for block in file.blocks.values():
         _refuse_effects_elsewhere(block, variables)
 
@@ -38,14 +43,28 @@ def is_point_process(file: ModFile) -> bool:
     return file.keyword is not None and file.keyword.text != "SUFFIX"
 
 
-def _closing_returns(file: ModFile) -> list[Token]:
-    """Find the `VERBATIM return 0;` blocks that end a procedure, where they do nothing."""
-    found = []
+def _without_effect(variables: Variables) -> set[Token]:
+    """Find the VERBATIM blocks that do nothing.
+
+    They are empty, include a standard header, end a procedure with `return 0;`, or begin INITIAL by copying a
+    concentration from its ion, which NEURON has just done.
+    """
+    file = variables.file
+    found = {token for token in file.scan.tokens if token.kind == "verbatim" and _HEADERS.fullmatch(_code(token))}
     for block in file.blocks.values():
         for last in block.body.statements[-1:] if block.keyword.text in ("PROCEDURE", "DERIVATIVE") else []:
-            if isinstance(last, syntax.Verbatim) and _ONLY_RETURNS.fullmatch(_C_COMMENT.sub(" ", last.token.text)):
-                found.append(last.token)
+            if isinstance(last, syntax.Verbatim) and _code(last.token) == "return 0;":
+                found.add(last.token)
+        for first in block.body.statements[:1] if block.name == "INITIAL" else []:
+            if isinstance(first, syntax.Verbatim):
+                copied = set(_COPY_FROM_ION.findall(_code(first.token)))
+                if copied <= variables.ion_of.keys() and not _COPY_FROM_ION.sub("", _code(first.token)):
+                    found.add(first.token)
     return found
+
+
+def _code(verbatim: Token) -> str:
+    return " ".join(_C_COMMENT.sub(" ", verbatim.text + "\n").split()).replace(" ;", ";")
 
 
 def _refuse_effects_elsewhere(block: Block, variables: Variables) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -15,7 +16,7 @@ from hcnml.importers.nmodl.equations import Equations
 from hcnml.importers.nmodl.nodes import Node
 from hcnml.importers.nmodl.parser import parse
 from hcnml.importers.nmodl.point_processes import PointProcess
-from hcnml.importers.nmodl.pools import Pool, ion_default
+from hcnml.importers.nmodl.pools import Pool
 from hcnml.importers.nmodl.refusals import is_point_process, refuse_unsupported
 from hcnml.importers.nmodl.samples import Samples
 from hcnml.importers.nmodl.solving import Solver
@@ -29,6 +30,8 @@ Kind = Literal["channel", "pool", "synapse", "input", "observer"]
 Part = Channel | Pool | PointProcess
 
 _MOST_HEADING_LINES = 40
+_REVERSAL_POTENTIALS = {"ena": 50.0, "ek": -77.0, "eca": 132.458}
+"""NEURON's defaults in mV. That of any other ion is 0."""
 
 
 class Outline(NamedTuple):
@@ -112,9 +115,12 @@ class Translation:
             self.global_parameters = {one.name: one.value or 0.0 for one in parameters if one.is_shared}
             self.pooled = list(dict.fromkeys(variables.concentrations().values()))
             """The ions whose concentrations it sets."""
-            self.concentrations_read = [ion for ion in self.ions if not read.isdisjoint([f"{ion}i", f"{ion}o"])]
+            of_ions = read & variables.ion_of.keys()
+            self.concentrations_read = [ion for ion in self.ions if not of_ions.isdisjoint([f"{ion}i", f"{ion}o"])]
             """The ions whose concentrations it reads, which need a species. So does one that follows Nernst."""
-            self._adjustable_surroundings = {f"e{ion}": ion_default(f"e{ion}", ion) for ion in self.ions}
+            self._adjustable_surroundings = {
+                f"e{ion}": _REVERSAL_POTENTIALS.get(f"e{ion}", 0.0) for ion in self.ions if f"e{ion}" in of_ions
+            }
             self._adjustable_surroundings["diam"] = 1.0
             self.surroundings = [name for name in self._adjustable_surroundings if name in read]
             self.surroundings += [ion + side for ion in self.pooled for side in "io"]
@@ -169,14 +175,14 @@ class Translation:
             name: [0.0] for name in unset
         }
         fixed = {name: value for name, value in self.variables.defaults().items() if name not in adjustable}
-        return self._written(self.equations, fixed, adjustable)
+        return self._written(self.equations, fixed, adjustable, in_cell=False)
 
     def _region_defaults(self) -> dict[str, float]:
         around = self._adjustable_surroundings
         return self.range_parameters | {name: around[name] for name in self.surroundings if name in around}
 
     def _written(
-        self, equations: Equations, fixed: Mapping[str, float], adjustable: Mapping[str, Sequence[float]]
+        self, equations: Equations, fixed: Mapping[str, float], adjustable: Mapping[str, Sequence[float]], in_cell: bool
     ) -> tuple[Document, list[Part]]:
         name = identifier(self.name)
         document = Document(name, self.variables, equations, fixed, adjustable)
@@ -191,7 +197,7 @@ class Translation:
         parts: list[Part] = [Pool(document, name if is_alone else f"{name}_{ion}", ion) for ion in self.pooled]
         for current, law in laws:
             own = name if is_alone else f"{name}_{carried[current] or current}"
-            parts.append(Channel(document, own, carried[current], law))
+            parts.append(Channel(document, own, carried[current], law, in_cell))
         return document, parts
 
     def _heading(self, elements: Sequence[Node] = ()) -> str:
@@ -201,7 +207,7 @@ class Translation:
         lines += self.notes
         if elements and self.kind in ("channel", "pool"):
             lines += ["", "With the mod file's defaults, a cell places it so:"]
-            lines += [str(element).strip("</>") for element in elements]
+            lines += [str(element).strip("</>").replace(" ", " with ", 1) for element in elements]
         if heading := self.file.scan.heading:
             lines += ["", "The mod file's own notes:", *heading[:_MOST_HEADING_LINES]]
         return "\n".join(lines)
@@ -220,12 +226,17 @@ class Translation:
         document.components, document.types = components, types
         return added, elements
 
+    def _followed(self, valences: Mapping[str, float]) -> dict[str, float]:
+        """Keep the ions whose reversal potential the result depends on."""
+        return {ion: valence for ion, valence in valences.items() if f"e{ion}" in self._adjustable_surroundings}
+
     def place(self, global_values: Mapping[str, float], regions: Sequence[Region]) -> Placed:
         """Write the mechanism for one cell, from NEURON's live values. Raises ModelError.
 
         A RANGE parameter with one value in all regions is written into the gates, so that a standard density can place
         the channel. One that varies is a parameter of a density type in the file.
         """
+        regions = [replace(region, nernst=self._followed(region.nernst)) for region in regions]
         with _bounded_depth(self.path):
             changes_structure = any(name in global_values for name in self._solver.structural)
             equations = self._derive(global_values)[1] if changes_structure else self.equations
@@ -236,6 +247,6 @@ class Translation:
             fixed = {name: value for name, value in fixed.items() if name not in adjustable}
             following = {f"e{ion}" for region in regions for ion in region.nernst}
             fixed |= {name: one[0] for name, one in adjustable.items() if len(one) == 1 and name not in following}
-            document, parts = self._written(equations, fixed, adjustable)
+            document, parts = self._written(equations, fixed, adjustable, in_cell=True)
             elements = [[part.element(region) for part in parts] for region in regions]
             return Placed(document.text(self._heading()), elements)

@@ -9,7 +9,7 @@ from hcnml.importers.nmodl.units import constant_value
 
 FROM_NEURON = ("v", "t", "dt", "celsius", "diam", "area")
 """NEURON sets these, whatever default a file gives them. The same goes for the variables of ions."""
-_LARGEST_ARRAY = 2000
+_MOST_VARIABLES = 300_000
 
 Role = Literal["parameter", "constant", "state", "assigned", "ion", "foreign"]
 
@@ -99,8 +99,8 @@ class Variables(dict[str, Variable]):
         name = declaration.token.text
         if declaration.size is None:
             return [name]
-        if not 0 < declaration.size <= _LARGEST_ARRAY:
-            message = f"an array must have from 1 to {_LARGEST_ARRAY} elements"
+        if not 0 < declaration.size <= _MOST_VARIABLES - len(self):
+            message = f"an array needs an element, and a file may have {_MOST_VARIABLES:,} variables in all"
             raise declaration.token.refusal(message, code="limit-exceeded")
         self.pop(name, None)
         self.sizes[name] = declaration.size
@@ -126,6 +126,10 @@ class Variables(dict[str, Variable]):
         for ion, use in self.file.ions.items():
             written |= {name: ion for name in use.writes if name in (f"{ion}i", f"{ion}o")}
         return written
+
+    def ion_symbol(self, name: str) -> str:
+        """Give the symbol of an ion's variable. A file that does not READ `cao` may have a `cao` of its own."""
+        return name if name in self.ion_of else f"${name}"
 
     def defaults(self) -> dict[str, float]:
         """Give the value of each parameter and constant."""
