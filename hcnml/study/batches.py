@@ -1,8 +1,8 @@
 """Running one model for several sets of tunable values, and judging each run by itself."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +20,14 @@ if TYPE_CHECKING:
 
 Values = Mapping[str, float]
 """SI values by address."""
+_Outcome = Traces | DivergenceError
+
+
+class _NotYetRunError(Exception):
+    """A variant has to be run in this model too."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
 
 
 def run_batch(backend: Backend, model: Model, batch: Sequence[Values]) -> list[Recorded | RunError]:
@@ -35,11 +43,22 @@ def run_batch(backend: Backend, model: Model, batch: Sequence[Values]) -> list[R
                 results[index] = failure
     runnable = {index: values for index, values in enumerate(batch) if index not in results}
     outcomes = backend.run_variants(model, list(runnable.values()), list(states.values())) if runnable else []
-    for (index, values), outcome in zip(runnable.items(), outcomes, strict=True):
-        try:
-            results[index] = _judged(backend, model, values, states.get(index), outcome)
-        except RunError as failure:
-            results[index] = failure
+    made = {index: {model: outcome} for index, outcome in zip(runnable, outcomes, strict=True)}
+    while made:
+        # Variants that have to settle again in shorter steps do so together, and are then judged afresh.
+        wanted: dict[Model, list[int]] = {}
+        for index, own in made.items():
+            try:
+                results[index] = _judged(backend, model, batch[index], states.get(index), partial(_run_among, own))
+            except _NotYetRunError as missing:
+                wanted.setdefault(missing.model, []).append(index)
+            except RunError as failure:
+                results[index] = failure
+        made = {index: made[index] for indices in wanted.values() for index in indices}
+        for finer, indices in wanted.items():
+            reruns = backend.run_variants(finer, [batch[index] for index in indices])
+            for index, outcome in zip(indices, reruns, strict=True):
+                made[index][finer] = outcome
     return [results[index] for index in range(len(batch))]
 
 
@@ -47,7 +66,7 @@ def run_alone(backend: Backend, model: Model, values: Values) -> Recorded:
     """Run the model for one set of values, which for a large cell is faster than a batch of one. Raises RunError."""
     backend.require_links([model])
     state = _steady_states(model).find(values) if model.starts_steady else None
-    return _judged(backend, model, values, state, backend.run_variant(model, values, state))
+    return _judged(backend, model, values, state, lambda chosen: backend.run_variant(chosen, values, state))
 
 
 @lru_cache(maxsize=64)
@@ -57,18 +76,28 @@ def _steady_states(model: Model) -> "SteadyStates":
     return SteadyStates(model)
 
 
-def _judged(
-    backend: Backend, model: Model, values: Values, state: InitialState | None, outcome: Traces | DivergenceError
-) -> Recorded:
-    def run_again(finer: Model) -> Traces:
-        return _finite(finer, backend.run_variants(finer, [values])[0])
+def _run_among(outcomes: Mapping[Model, _Outcome], finer: Model) -> _Outcome:
+    # By its phases, since the same refinement need not be the same object each time that it is asked for.
+    for known, outcome in outcomes.items():
+        if known.phases == finer.phases:
+            return outcome
+    raise _NotYetRunError(finer)
 
-    traces, variant = _finite(model, outcome), replace(model.with_values(values), initial_state=state)
+
+def _judged(
+    backend: Backend, model: Model, values: Values, state: InitialState | None, run: Callable[[Model], _Outcome]
+) -> Recorded:
+    """Judge a variant. `run` gives its outcome in the model, or in one that settles in shorter steps."""
+
+    def run_again(finer: Model) -> Traces:
+        return _finite(finer, run(finer))
+
+    traces, variant = run_again(model), replace(model.with_values(values), initial_state=state)
     require_initial_state(backend, variant, traces)
     return Recorded(variant, checked_for_settling(model, traces, run_again), backend)
 
 
-def _finite(model: Model, outcome: Traces | DivergenceError) -> Traces:
+def _finite(model: Model, outcome: _Outcome) -> Traces:
     """Give the traces, or raise RunError if the run has diverged."""
     if isinstance(outcome, DivergenceError):
         start, step, _ = model.phases[outcome.phase]
