@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -43,12 +43,23 @@ class NumberTable:
         return Location(str(self.path), line, self.lines[line - 1])
 
 
-def read_table(path: Path, limits: Limits) -> NumberTable:
-    """Read a table, finding its separator, decimal mark and headings. Raises ModelError."""
+def read_lines(path: Path, limits: Limits) -> list[str]:
+    """Read the lines of a text file of numbers. Raises ModelError."""
     text = read_text(path, limits).replace("−", "-")
     if "\0" in text:
         raise refusal("wrong-format", "this is a binary file, not text", Location(str(path), 1), "save it as CSV")
-    return _Reader(path, text.split("\n")).table()
+    return text.split("\n")
+
+
+def table_of_lines(path: Path, lines: list[str], fewest_columns: int = 2) -> NumberTable:
+    """Read a table, finding its separator, decimal mark and headings. Raises ModelError."""
+    return _Reader(path, lines, fewest_columns).table()
+
+
+def with_column(table: NumberTable, heading: str, values: Samples) -> NumberTable:
+    """Give the table with a further column, after its own."""
+    numbers, columns = np.column_stack([table.numbers, values]), [*table.columns, len(table.headings)]
+    return replace(table, numbers=numbers, columns=columns, headings=[*table.headings, heading])
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -75,8 +86,9 @@ def _with_unit(name: str, unit: str) -> str:
 class _Reader:
     """Reads one table. The separator and the columns are taken from the last rows, since titles may hold anything."""
 
-    def __init__(self, path: Path, lines: list[str]) -> None:
+    def __init__(self, path: Path, lines: list[str], fewest_columns: int) -> None:
         self.path = path
+        self.fewest_columns = fewest_columns
         self.lines = lines
         self.filled = [number for number, line in enumerate(lines, 1) if line.strip(" \t,;")]
         self.content = [number for number in self.filled if not _COMMENT.match(lines[number - 1])]
@@ -84,7 +96,8 @@ class _Reader:
         tail = self._tail(self.separator)
         if not tail:
             message = "no row holds a time and a value" if self.content else "the file is empty"
-            raise self._mistake(self.content[-1] if self.content else 1, message)
+            hint = "if the file has no times, give `interval` (--interval)" if self.content else ""
+            raise self._mistake(self.content[-1] if self.content else 1, message, hint)
         columns: set[int] = set()
         for row in tail:
             if len(row) == len(tail[-1]):
@@ -98,13 +111,14 @@ class _Reader:
         return _split(_COMMENT.sub("", self.lines[line - 1]), self.separator)
 
     def _tail(self, separator: str) -> list[list[str]]:
-        """Give those of the last rows that `separator` splits into at least two numbers."""
+        """Give those of the last rows that `separator` splits into enough numbers."""
         rows = (_split(self.lines[number - 1], separator) for number in self.content[-_TAIL:])
-        return [row for row in rows if len(numeric_columns(row)) > 1]
+        return [row for row in rows if len(numeric_columns(row)) >= self.fewest_columns]
 
     def _numeric_share(self, separator: str) -> float:
         """Score a separator by the share of cells in the last rows that it makes numbers of."""
-        return sum(len(numeric_columns(row)) / len(row) for row in self._tail(separator))
+        rows = [row for row in self._tail(separator) if len(row) > 1]
+        return sum(len(numeric_columns(row)) / len(row) for row in rows)
 
     def _rows(self) -> list[int]:
         """Give the line numbers of the rows of data.
@@ -130,6 +144,10 @@ class _Reader:
             numbers[index, self.columns] = self._values(number, row, width)
         self._check_decimal_mark(rows, cells)
         headings, line = self._headings(rows[0], width)
+        may_be_one_column = self.fewest_columns == 1 and self.separator == "," and width == 2 and not any(headings)
+        if may_be_one_column and not any("." in cell for row in cells for cell in row):
+            message = "the comma may be a decimal mark or may separate two columns"
+            raise self._mistake(rows[0], message, "write decimals with a point", "ambiguous-trace")
         return NumberTable(self.path, self.lines, rows, numbers, self.columns, headings, line)
 
     def _values(self, number: int, row: list[str], width: int) -> list[float]:

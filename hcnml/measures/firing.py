@@ -85,14 +85,19 @@ class Firing:
         return value_at(self.time, self.potential, onset)
 
     def afterhyperpolarisation(self, number: int = 1, slope: float = THRESHOLD_SLOPE) -> float:
-        """Give how far the potential falls below a spike's threshold before the next spike or the window's end."""
+        """Give how far the potential falls below a spike's threshold."""
+        trough = self.trough(number)
+        return self.threshold(number, slope) - trough
+
+    def trough(self, number: int = 1) -> float:
+        """Give the lowest potential after a spike, before the next spike or the window's end."""
         index = self._index(number)
         until = min([self.end, *(spike.rise for spike in self.all_spikes[index + 1 : index + 2])])
         first, last = np.searchsorted(self.time, [self.all_spikes[index].require_peak().time, until]).tolist()
         lowest = first + int(self.potential[first:last].argmin()) if first < last else last
         if lowest >= last - 1:
             raise UndefinedMeasureError("the potential is still falling after the spike when the window ends")
-        return self.threshold(number, slope) - vertex(self.time, self.potential, lowest).value
+        return vertex(self.time, self.potential, lowest).value
 
     def _require(self, count: int) -> None:
         if len(self.within) < count:

@@ -1,13 +1,18 @@
 """Naming what a file is when it is not what was asked for."""
 
 import re
+from pathlib import Path
 
 from hcnml.diagnostics import Location, refusal
 from hcnml.read.element import Element
 
 _UNPACK = "unpack it and give the model file inside"
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_ABF = (b"ABF ", b"ABF2")
+_USE_RECORDING = "give it to hcnml measure, or to hcnml fit with --trace; for a study file, save the sweep as CSV"
+_IGOR_BINARY = ("an Igor binary file", "in Igor, use Data > Save Waves > Save Igor Text")
 _BINARY = {
-    b"\x89HDF\r\n\x1a\n": ("an HDF5 file", "only a NeuroML network is read from HDF5"),
+    _HDF5: ("an HDF5 file", "only a NeuroML network is read from HDF5"),
     b"PK\x03\x04": ("a zip archive", _UNPACK),
     b"\x1f\x8b": ("a gzip archive", _UNPACK),
     b"%PDF": ("a PDF file", ""),
@@ -21,6 +26,7 @@ _TEXTS = {
     r"^[ \t]*NEURON[ \t\n]{0,9}\{": ("NMODL", "hcnml writes NMODL, and does not read it"),
     r"^[ \t]*(begintemplate|create) ": ("hoc", "hcnml writes hoc, and does not read it"),
     r"^[ \t]*1[ \t]+\d+([ \t]+[-+.\deE]+){4}[ \t]+-1\b": ("an SWC reconstruction", "use hcnml import"),
+    r"\A(IGOR\s|ATF\s|label:)": ("a recording", "give it to hcnml measure, or to hcnml fit with --trace"),
     r"^\[(cells|protocols)[].]": ("a study file", "give it a name that ends in .toml"),
 }
 _VERSION_1 = ("NeuroML version 1", "convert it to NeuroML 2, for example with neuroConstruct")
@@ -38,11 +44,36 @@ def _wrong_format(what: str, hint: str, place: Location, wanted: str = "NeuroML 
     return refusal("wrong-format", f"this is {what}, not {wanted}", place, hint)
 
 
+def _is_abf(data: bytes) -> bool:
+    return data.startswith(_ABF) and b"\0" in data[:16]
+
+
+def binary_recording_format(path: Path) -> str:
+    """Give "ABF" or "NWB" if a recording's file starts as those do, and otherwise ""."""
+    try:
+        if not path.is_file():
+            return ""
+        with path.open("rb") as file:
+            start = file.read(16)
+    except OSError:
+        return ""
+    if _is_abf(start):
+        return "ABF"
+    return "NWB" if start.startswith(_HDF5) else ""
+
+
 def refuse_binary(data: bytes, name: str) -> None:
     """Refuse a file that starts like a known format other than plain text."""
+    place, wanted = Location(name, 1), "a text file that hcnml reads"
+    if _is_abf(data):
+        raise _wrong_format("a binary ABF recording", _USE_RECORDING, place, wanted)
+    if data.startswith(_HDF5) and name.lower().endswith(".nwb"):
+        raise _wrong_format("an NWB recording", _USE_RECORDING, place, wanted)
+    if name.lower().endswith((".ibw", ".pxp")) and b"\0" in data[:64]:
+        raise _wrong_format(*_IGOR_BINARY, place, wanted)
     for start, (what, hint) in _BINARY.items():
         if data.startswith(start):
-            raise _wrong_format(what, hint, Location(name, 1), "a text file that hcnml reads")
+            raise _wrong_format(what, hint, place, wanted)
 
 
 def refuse_other_text(text: str, name: str) -> None:

@@ -55,6 +55,7 @@ def test_shape_is_that_of_the_closed_form(number):
     firing = Firing.of(TIME, TRAIN, 0.01, 0.11)
     assert firing.steepest_rise(number) == pytest.approx(HEIGHT / WIDTH * np.exp(-0.5), rel=2e-4)
     assert firing.threshold(number) == pytest.approx(-0.06 + above_rest, abs=3e-6)
+    assert firing.trough(number) == pytest.approx(-0.06 - DIP, abs=1e-8)
     assert firing.afterhyperpolarisation(number) == pytest.approx(above_rest + DIP, abs=3e-6)
 
 

@@ -92,3 +92,9 @@ def spike_threshold(arguments: Arguments) -> Compute:
 def ahp(arguments: Arguments) -> Compute:
     firing, number, slope = _firing(arguments), _number(arguments), slope_of(arguments)
     return lambda run: firing(run).afterhyperpolarisation(number, slope)
+
+
+@kind("ahp_trough", "mV")
+def ahp_trough(arguments: Arguments) -> Compute:
+    firing, number = _firing(arguments), _number(arguments)
+    return lambda run: firing(run).trough(number)

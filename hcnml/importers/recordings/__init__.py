@@ -1,0 +1,1 @@
+"""Electrophysiological recordings, from the files of acquisition programs and from text."""
