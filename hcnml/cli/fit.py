@@ -17,8 +17,11 @@ from hcnml.cli.options import (
     threads_option,
 )
 from hcnml.cli.progress import shown_progress
-from hcnml.fitting.result import FitResult, Residual
+from hcnml.cli.recordings import RecordingOptions, recording_options
+from hcnml.fitting.result import FIGURE, FitResult, Residual
+from hcnml.loading import load_path
 from hcnml.report.terminal import aligned
+from hcnml.study.loading import find_file
 
 Given = TypeVar("Given")
 
@@ -27,7 +30,12 @@ Given = TypeVar("Given")
 @click.argument("path")
 @click.option("--free", multiple=True, metavar="NAME=LOW..HIGH", help='A parameter to fit: "leak.erev=-90..-50 mV".')
 @click.option("--target", "targets", multiple=True, metavar="MEASURE=VALUE", help='"control.rest=-58 +- 1 mV".')
-@click.option("--trace", "traces", multiple=True, metavar="[RUN=]FILE", help="A recorded potential to fit a run to.")
+@click.option("--trace", "traces", multiple=True, metavar="[RUN=]FILE", help="A recording: ABF, NWB or text.")
+@click.option(
+    "--measure", "measures", multiple=True, metavar="ID", help="Fit this measure of the trace, not its samples."
+)
+@click.option("--site", metavar="NAME", help="The electrode's, for a recording with commands. Default: the soma.")
+@recording_options
 @click.option("--seed", type=int, metavar="N", help="Default: 0.")
 @click.option("--generations", type=int, metavar="N", help="At most. Default: 100.")
 @click.option("--population", type=int, metavar="N", help="Default: 8 for each parameter, and at least 32.")
@@ -41,6 +49,9 @@ def command(
     free: tuple[str, ...],
     targets: tuple[str, ...],
     traces: tuple[str, ...],
+    measures: tuple[str, ...],
+    site: str | None,
+    recording: RecordingOptions,
     backend: str | None,
     threads: int | None,
     output: Path,
@@ -50,12 +61,17 @@ def command(
 ) -> None:
     """Fit parameters to target measures or recorded traces. Flags replace what a study's [fit] says."""
     from hcnml.fitting.running import fit_request, run_fit
+    from hcnml.fitting.trace_targets import TraceRequest
 
-    recorded = [_run_and_file(text) for text in traces]
-    study = loader.one(path, [name for name, _ in assignments(free)])
-    request = fit_request(study, _once(assignments(free)), _once(assignments(targets)), _once(recorded), **numbers)
+    if not traces and (measures or recording.are_given):
+        raise click.UsageError("the flags that say how to read a recording need a --trace")
+    recorded = []
+    for run, file in _once([_run_and_file(text) for text in traces]).items():
+        recorded.append(TraceRequest(file, run, "", recording.selection, recording.start, recording.end, "", measures))
+    study = load_path(find_file(path), loader.changes, loader.limits, loader.cells, loader.protocols)
+    request = fit_request(study, _once(assignments(free)), _once(assignments(targets)), recorded, **numbers)
     with shown_progress() as progress:
-        result = run_fit(study, request, chosen_backend(backend), output, threads, progress)
+        result = run_fit(study, request, chosen_backend(backend), output, threads, progress, site, show_warnings)
     show_warnings(result.warnings)
     click.echo(json.dumps(result.as_json(), indent=1) if as_json else _text(result, output))
     raise SystemExit(0 if result.met else 1)
@@ -86,7 +102,11 @@ def _row(found: Residual) -> list[str]:
 
 
 def _remarks(result: FitResult, parameter: str) -> str:
+    if parameter in result.no_effect:
+        return "no effect on any target: left as it was"
     remarks = []
+    if parameter in result.undetermined:
+        remarks.append("not determined by the targets")
     if parameter in result.at_bounds:
         remarks.append("at a bound")
     if parameter in result.unwritten:
@@ -96,17 +116,24 @@ def _remarks(result: FitResult, parameter: str) -> str:
 
 def _text(result: FitResult, output: Path) -> str:
     """Lay out the fitted parameters and the targets as two tables."""
-    values = [[name, value, _remarks(result, name)] for name, value in result.values.items()]
+    values = []
+    for name, value in result.values.items():
+        error = result.standard_errors.get(name)
+        shown = ["-" if name in result.no_effect else value, "-" if error is None else f"{error:.2g}"]
+        values.append([name, *shown, _remarks(result, name)])
     heading = ["measure", "unit", "target", "value", "residual", "tolerance", ""]
     met = sum(residual.met for residual in result.residuals)
     return "\n".join(
         [
-            *aligned([["parameter", "fitted", ""], *values], 3),
+            *aligned([["parameter", "fitted", "standard error", ""], *values], 4),
+            *(f"These trade off against each other: {', '.join(group)}" for group in result.trade_offs),
             "",
             *aligned([heading, *map(_row, result.residuals)], 2),
             *(f"{found.name} is undefined: {found.note}" for found in result.residuals if found.residual is None),
             "",
+            *result.notes,
             f"{met} of {len(result.residuals)} targets are met.",
             f"The fitted model is {output / result.provenance['model']}",
+            f"It is drawn over the data in {output / FIGURE}",
         ]
     )

@@ -11,13 +11,15 @@ from hcnml.fitting.targets import MeasureTarget
 from hcnml.fitting.trace_targets import TraceTarget
 from hcnml.model.traces import Samples
 from hcnml.study.running import Progress
-from hcnml.variants.evaluator import Evaluator
+from hcnml.variants.evaluator import Evaluation, Evaluator
 from hcnml.variants.parameters import Variant
 
 Target = MeasureTarget | TraceTarget
 
 _SLOPE_STEP = 1e-5
 """Of the distance between a parameter's bounds."""
+_ADAPTIVE_SLOPE_STEP = 3e-3
+"""The adaptive method's error jumps when its steps change, which would swamp a shorter difference."""
 _POLISH_STEPS = 40
 
 
@@ -28,30 +30,52 @@ class Search:
         self.evaluator, self.targets, self.threads = evaluator, targets, threads or core_count()
         self.spans = [axis.span for axis in evaluator.axes if axis.span]
         self.evaluations = 0
+        samples = sum(len(target.trace.time) for target in targets if isinstance(target, TraceTarget))
+        self._negligible_share = 0.05 / max(samples, 50)
+        """Of the cost. A move by one standard error adds about the cost of one sample."""
+        is_adaptive = any(run.model.is_adaptive for run in evaluator.runs.values())
+        self.slope_step = _ADAPTIVE_SLOPE_STEP if is_adaptive else _SLOPE_STEP
 
     def _variant(self, point: Samples) -> Variant:
         return tuple(span.rounded_at(place) for span, place in zip(self.spans, point, strict=True))
 
-    def _evaluate(self, variants: Sequence[Variant], reduce: Callable[[Samples], object]) -> Samples:
-        """Run the variants in batches on the threads, and give for each what `reduce` makes of its misses."""
+    def place_of(self, variant: Variant) -> Samples:
+        """Give a variant's point in the unit cube."""
+        places = []
+        for span, value in zip(self.spans, variant, strict=True):
+            low, high, at = (
+                np.log(np.abs([span.low, span.high, value])) if span.logarithmic else (span.low, span.high, value)
+            )
+            places.append((at - low) / (high - low))
+        return np.array(places)
+
+    def _evaluate(self, variants: Sequence[Variant], reduce: Callable[[Evaluation], object]) -> Samples:
+        """Run the variants in batches on the threads, and give what `reduce` makes of each."""
         size = self.evaluator.batch_size(len(variants), self.threads)
 
         def run_batch(first: int) -> list[object]:
-            rows = []
-            for evaluation in self.evaluator(variants[first : first + size]):
-                misses = np.concatenate([target.misses(evaluation) for target in self.targets])
-                rows.append(reduce(misses))
-            return rows
+            return [reduce(evaluation) for evaluation in self.evaluator(variants[first : first + size])]
 
         self.evaluations += len(variants)
         batches = in_parallel(run_batch, range(0, len(variants), size), self.threads)
         return np.array(list(chain.from_iterable(batches)))
 
+    def _misses_in(self, evaluation: Evaluation) -> Samples:
+        return np.concatenate([target.misses(evaluation) for target in self.targets])
+
+    def readings_in(self, evaluation: Evaluation) -> Samples:
+        """Give all the values that the targets are about, in tolerances, with NaN for what is undefined."""
+        return np.concatenate([target.readings(evaluation) for target in self.targets])
+
+    def readings(self, points: Sequence[Samples]) -> Samples:
+        """Give a row of readings for each point of the unit cube."""
+        return self._evaluate([self._variant(point) for point in points], self.readings_in)
+
     def _costs(self, variants: Sequence[Variant]) -> Samples:
-        return self._evaluate(variants, lambda misses: np.sum(misses**2))
+        return self._evaluate(variants, lambda evaluation: np.sum(self._misses_in(evaluation) ** 2))
 
     def _misses(self, points: Sequence[Samples]) -> Samples:
-        return self._evaluate([self._variant(point) for point in points], lambda misses: misses)
+        return self._evaluate([self._variant(point) for point in points], self._misses_in)
 
     def best(self, seed: int, generations: int, population: int, progress: Progress) -> Variant:
         """Search, and give the best variant found.
@@ -87,13 +111,18 @@ class Search:
         """Refine a point by least squares, with all the finite differences of a Jacobian run as one batch."""
 
         def jacobian(point: Samples) -> Samples:
-            steps = np.where(point < 0.5, _SLOPE_STEP, -_SLOPE_STEP)
+            steps = np.where(point < 0.5, self.slope_step, -self.slope_step)
             misses = self._misses([point, *(point + np.diag(steps))])
             return np.asarray((misses[1:] - misses[0]).T / steps)
 
         with np.errstate(all="ignore"):
             found = least_squares(
-                lambda point: self._misses([point])[0], start, jacobian, (0, 1), max_nfev=_POLISH_STEPS
+                lambda point: self._misses([point])[0],
+                start,
+                jacobian,
+                (0, 1),
+                ftol=min(self._negligible_share / 10, 1e-6),
+                max_nfev=_POLISH_STEPS,
             )
         return np.asarray(found.x)
 
@@ -103,7 +132,7 @@ class Search:
         for digits in (4, 6, 8, 12):
             rounded += [self._rounded(candidate, digits) for candidate in candidates]
         costs = self._costs(rounded)
-        is_near_best = costs <= costs.min() * 1.001 + 1e-8
+        is_near_best = costs <= costs.min() * (1 + self._negligible_share) + 1e-8
         first = int(is_near_best.argmax())
         return rounded[first], float(costs[first])
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from hcnml.diagnostics import UsageError
 from hcnml.fitting.targets import read_targets
 from hcnml.fitting.trace_targets import TraceRequest
+from hcnml.importers.recordings.sweeps import Selection
 from hcnml.lems.units import Unit
+from hcnml.read.formats import binary_recording_format
 from hcnml.study.changes import Change, unknown_parameter
 from hcnml.study.defaults import with_defaults_stated
 from hcnml.study.file.table import Table
@@ -90,17 +92,28 @@ def _trace(table: Table) -> TraceRequest:
     def unit(key: str) -> Unit | None:
         return table.unit(key) if key in table else None
 
-    column = table.text("column") if "column" in table else None
+    def column() -> str | int | None:
+        if "column" not in table:
+            return None
+        return table.get("column", int) if type(table.data["column"]) is int else table.text("column")
+
+    file = table.file.path.parent / table.get("file", str).replace("\\", "/")
+    if file_format := binary_recording_format(file):
+        hint = "give it with --trace: the study that the fit then writes holds its sweeps as CSV"
+        raise table.mistake("file", f"a study's files are text, and this one is {file_format}", "wrong-format", hint)
+    interval = table.optional_quantity("interval", TIME)
+    if interval is not None and interval <= 0:
+        raise table.mistake("interval", "the interval between samples must be above 0", "impossible-value")
+    sweeps = (table.get("sweep", int),) if "sweep" in table else ()
     request = TraceRequest(
-        table.file.path.parent / table.get("file", str).replace("\\", "/"),
+        file,
         table.get("run", str, ""),
         table.get("variable", str, ""),
-        table.get("column", int) if type(table.data.get("column")) is int else column,
-        unit("time_unit"),
-        unit("unit"),
+        Selection(sweeps, column(), time_unit=unit("time_unit"), unit=unit("unit"), interval=interval),
         table.optional_quantity("start", TIME),
         table.optional_quantity("end", TIME),
         table.get("tolerance", str, ""),
+        tuple(table.texts("measures")),
     )
     table.finish()
     return request

@@ -47,6 +47,11 @@ class MeasureTarget:
         residual = self.report(evaluation).residual
         return np.array([UNDEFINED_MISS if residual is None else residual / self.tolerance])
 
+    def readings(self, evaluation: Evaluation) -> Samples:
+        """Give the value itself in tolerances, or NaN if it is undefined, as an array of one."""
+        value = evaluation.outcomes[self.cell, self.measure.id]
+        return np.array([np.nan if isinstance(value, str) else value / self.tolerance])
+
 
 def read_targets(study: Study, name: str, text: str) -> Iterator[MeasureTarget]:
     """Read a target as it was typed. `name` is cell.measure, or a measure, which gives a target for every cell."""
@@ -57,7 +62,7 @@ def read_targets(study: Study, name: str, text: str) -> Iterator[MeasureTarget]:
         raise UsageError(f'these runs of {study.name} give no measure "{name}"; {suggestion(name, known)}')
     for cell, measure in chosen:
         try:
-            yield _target(cell, study.measures[measure], text)
+            yield parse_target(cell, study.measures[measure], text)
         except ValueError as problem:
             raise UsageError(f'{name}: {problem}; write "-58 ± 1 mV", "2..3 ms", "1.." or "..0"') from None
 
@@ -67,10 +72,10 @@ def expected_targets(study: Study) -> Iterator[MeasureTarget]:
     for cell, name in available(study):
         measure = study.measures[name]
         if cell in measure.expected:
-            yield _target(cell, measure, repr(measure.expected[cell]))
+            yield parse_target(cell, measure, repr(measure.expected[cell]))
 
 
-def _target(cell: str, measure: Measure, text: str) -> MeasureTarget:
+def parse_target(cell: str, measure: Measure, text: str) -> MeasureTarget:
     """Parse a value or a range, with or without a margin after "±". Raise ValueError if it is neither."""
     wanted, *rest = re.split(r"±|\+/?-", text, maxsplit=1)
     margin = rest[0] if rest else None

@@ -1,19 +1,25 @@
 """A recorded trace as the target of a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from hashlib import file_digest, sha256
 from pathlib import Path
 
 import numpy as np
 
 from hcnml.checking.trace_agreement import shown_unit
-from hcnml.diagnostics import RunError, UsageError, suggestion
+from hcnml.diagnostics import Location, RunError, UsageError, refusal, suggestion
 from hcnml.fitting.result import Residual
 from hcnml.fitting.targets import UNDEFINED_MISS
-from hcnml.importers.csv_trace import Trace, read_trace
-from hcnml.lems.quantities import parse_quantity
-from hcnml.lems.units import Unit
+from hcnml.importers.csv_trace import Trace
+from hcnml.importers.recordings.reading import read_sweeps
+from hcnml.importers.recordings.sweeps import RecordingData, Selection, Sweep, fault_of, numbers_text
+from hcnml.lems.quantities import core_units, parse_quantity
+from hcnml.limits import Limits
 from hcnml.model.circuit import Probe
-from hcnml.model.traces import Samples
+from hcnml.model.traces import Samples, Traces
+from hcnml.read.formats import binary_recording_format
+from hcnml.read.text import read_text
+from hcnml.study.sources import digest
 from hcnml.study.study import Run, Study
 from hcnml.symbolic.dimensions import VOLTAGE
 from hcnml.variants.evaluator import Evaluation
@@ -30,12 +36,27 @@ class TraceRequest:
     file: Path
     run: str = ""
     variable: str = ""
-    column: str | int | None = None
-    time_unit: Unit | None = None
-    unit: Unit | None = None
+    selection: Selection = field(default_factory=Selection)
     start: float | None = None
     end: float | None = None
     tolerance: str = ""
+    measures: tuple[str, ...] = ()
+    """If there are any, their values in the recording are the targets, and not its samples."""
+    data: RecordingData | Traces | None = None
+    """What is given from Python. `file` is then only a name."""
+
+    def digest(self, limits: Limits) -> str:
+        """Give the SHA-256 of the file or of the samples."""
+        if isinstance(self.data, Traces):
+            arrays = [self.data.time, *self.data.columns.values()]
+        elif self.data is not None:
+            arrays = [array for sweep in self.data.sweeps for array in (sweep.time, sweep.response)]
+        elif binary_recording_format(self.file):
+            with self.file.open("rb") as file:
+                return file_digest(file, "sha256").hexdigest()
+        else:
+            return digest(read_text(self.file, limits))
+        return sha256(np.concatenate(arrays).tobytes()).hexdigest()
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +83,11 @@ class TraceTarget:
         misses = np.full(count, UNDEFINED_MISS) if isinstance(differences, RunError) else differences / self.tolerance
         return np.asarray(misses / count**0.5)
 
+    def readings(self, evaluation: Evaluation) -> Samples:
+        """Give the misses, or NaN for each if the run has failed."""
+        failed = isinstance(self._differences(evaluation), RunError)
+        return np.full(len(self.trace.time), np.nan) if failed else self.misses(evaluation)
+
     def report(self, evaluation: Evaluation) -> Residual:
         """Give the RMS difference between the model and the recording."""
         scale, unit = shown_unit(self.probe)
@@ -86,16 +112,35 @@ def read_trace_target(study: Study, request: TraceRequest) -> TraceTarget:
     """Read a recording, and pair it with the run and the variable that it is of."""
     run = study.runs[_one_of(request.run, list(study.runs), "run")]
     probe = _chosen_probe(run, request.variable)
-    whole = read_trace(
-        request.file,
-        probe.dimension,
-        column=request.column,
-        time_unit=request.time_unit,
-        unit=request.unit,
-        limits=study.documents[0].limits,
-    )
-    trace = _part_to_fit(whole, request, run)
+    trace = _part_to_fit(_whole_trace(request, probe, study.documents[0].limits), request, run)
     return TraceTarget(run, probe, request.file, trace, _tolerance(request, probe, trace))
+
+
+def _whole_trace(request: TraceRequest, probe: Probe, limits: Limits) -> Trace:
+    """Give the one sweep that the request names."""
+    recording, name = request.data, request.file.name
+    if isinstance(recording, Traces):
+        columns = list(recording.columns)
+        column = columns[0] if len(columns) == 1 else _one_of(probe.name, columns, "column of the traces")
+        sweep = Sweep(1, np.asarray(recording.time, dtype=float), np.asarray(recording.columns[column], dtype=float))
+        if fault := fault_of(sweep, probe.dimension):
+            raise UsageError(f"{name}, which must be in SI units: {fault}")
+        return Trace(sweep.time, sweep.response)
+    if recording is None:
+        recording = read_sweeps(request.file, request.selection, limits, probe.dimension)
+    if recording.dimension != probe.dimension:
+        found, wanted = map(core_units().describe, (recording.dimension, probe.dimension))
+        raise UsageError(f"{name} holds a {found}, but {probe.name} is a {wanted}")
+    if len(recording.sweeps) > 1:
+        numbers = numbers_text(sweep.number for sweep in recording.sweeps)
+        message = f"{name} has the sweeps {numbers}, and the run can follow only one"
+        if recording.why_no_command:
+            message += f"; their commands are not known, since {recording.why_no_command}"
+        if request.data is not None:
+            raise UsageError(f"{message}. Choose one with its select()")
+        hint = "choose one with `sweeps` (--sweeps) or `column` (--column)"
+        raise refusal("ambiguous-trace", message, Location(str(request.file)), hint)
+    return Trace(recording.sweeps[0].time, recording.sweeps[0].response)
 
 
 def _chosen_probe(run: Run, variable: str) -> Probe:
@@ -118,8 +163,8 @@ def _part_to_fit(whole: Trace, request: TraceRequest, run: Run) -> Trace:
     if len(trace.time) < 2 or trace.time[0] < -1e-12 or trace.time[-1] > length * 1e-3 + 1e-9:
         span = f"{whole.time[0] * 1e3:g} to {whole.time[-1] * 1e3:g} ms"
         raise UsageError(
-            f"{request.file} runs from {span}, and {run.name} from 0 to {length:g} ms; "
-            "the part to fit must lie within both: change the duration, or give the trace a start and an end"
+            f"{request.file.name} runs from {span}, and {run.name} from 0 to {length:g} ms; "
+            "the part to fit must lie within both: change the duration, or give `start` and `end` (--start, --end)"
         )
     return trace
 

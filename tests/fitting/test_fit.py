@@ -91,7 +91,8 @@ targets = { plain.peak = "80.. ± 5 mV", weak.peak_time = "3.5 ms" }
     result = invoke("fit", write_study(tmp_path, section), "-o", tmp_path / "out")
     rows = {line.split()[0]: line for line in result.stdout.splitlines() if line}
     assert result.exit_code == 1
-    assert rows["gna.condDensity"].split(None, 1)[1].split() == ["x1.2", "at", "a", "bound"]
+    assert rows["gna.condDensity"].split()[1] == "x1.2"
+    assert rows["gna.condDensity"].endswith("at a bound")
     assert rows["plain.peak"].endswith("MISSED")
     assert rows["weak.peak_time"].endswith("met")
     # One is the protocol's, and the other is in a file that both cells use.
