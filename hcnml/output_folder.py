@@ -92,29 +92,29 @@ def _digest(data: bytes) -> str:
     return sha256(data.replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
-def write_export(folder: Path, files: Mapping[str, str]) -> list[Path]:
+def write_export(folder: Path, files: Mapping[str, str], manifest: str = MANIFEST) -> list[Path]:
     """Write an export and its manifest, and give the paths of the export's files.
 
     The manifest says which files are ours and unedited. Those that the new export lacks are removed.
     """
     earlier: dict[str, str] = {}
     with suppress(OSError, ValueError, KeyError, TypeError):
-        earlier = dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["files"])
+        earlier = dict(json.loads((folder / manifest).read_text(encoding="utf-8"))["files"])
     contents = {name: text.encode() for name, text in sorted(files.items())}
     digests = {name: _digest(data) for name, data in contents.items()}
 
     def is_ours(name: str) -> bool:
-        if name == MANIFEST:
+        if name == manifest:
             return True
         path = folder / name
         if not path.resolve().is_relative_to(folder.resolve()) or not path.is_file():
             return False
         return _digest(path.read_bytes()) in (earlier.get(name), digests.get(name))
 
-    contents[MANIFEST] = (json.dumps({"format": _MANIFEST_FORMAT, "files": digests}, indent=1) + "\n").encode()
+    contents[manifest] = (json.dumps({"format": _MANIFEST_FORMAT, "files": digests}, indent=1) + "\n").encode()
     stale = [name for name in earlier if name not in contents and is_ours(name)]
     written = write_whole(folder, {name: [data] for name, data in contents.items()}, is_ours, stale)
-    return [path for path in written if path != folder / MANIFEST]
+    return [path for path in written if path != folder / manifest]
 
 
 def write_results(folder: Path, contents: Mapping[str, Iterable[bytes]]) -> list[Path]:

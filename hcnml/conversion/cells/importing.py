@@ -1,0 +1,122 @@
+"""The steps of importing a NEURON model, from its files to a folder that holds a study."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from hcnml.backends.cache import write_files
+from hcnml.conversion.cells.building import mechanism_library
+from hcnml.conversion.cells.live import LiveCell
+from hcnml.conversion.cells.mechanisms import Mechanisms, translate_mechanisms, verify_mechanisms
+from hcnml.conversion.cells.notes import left_out, listed, notes
+from hcnml.conversion.cells.protocol import ELECTRODES, electrode_stimuli, watched_variables
+from hcnml.conversion.cells.session import Original, OriginalRun, loaded
+from hcnml.conversion.cells.source import ModelSource
+from hcnml.conversion.cells.study_files import study_files, write_cell
+from hcnml.conversion.cells.verifying import Comparison, compare
+from hcnml.diagnostics import Diagnostic, Location, ModelError, RunError, error, refusal
+from hcnml.limits import Limits
+from hcnml.study.loading import load_study
+from hcnml.study.study import STUDY_FILE, Study
+
+_NO_EFFECT_MV = 1e-6
+
+
+@dataclass
+class CellImport:
+    """What an import has found so far. It has `files` only if it is complete and agrees with the original."""
+
+    cell: LiveCell | None = None
+    mechanisms: Mechanisms = field(default_factory=Mechanisms)
+    left_out: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    comparison: Comparison | None = None
+    files: dict[str, str] = field(default_factory=dict)
+
+
+def import_cell(
+    source: ModelSource, found: CellImport, limits: Limits, notify: Callable[[str], object], verify: bool = True
+) -> None:
+    """Import a model into `found`, which keeps what was learnt before a failure. It writes nothing of the user's.
+
+    `verify` says whether each mod file is also held to NEURON by itself. The whole cell always is.
+    Raises ModelError for what cannot be imported, and RunError if the model fails or the import does not agree with it.
+    """
+    where = Location(str(source.files[-1]))
+    if source.mod_files:
+        notify(f"compiling {len(source.mod_files)} mod file{'s' * (len(source.mod_files) > 1)}")
+    library = mechanism_library(source.mod_files)
+    notify("loading the model")
+    with loaded(source, library) as original, TemporaryDirectory(prefix="hcnml-") as scratch:
+        output = original.output
+        found.cell = cell = original.read()
+        _require_runnable(cell, where, limits)
+        found.mechanisms = mechanisms = translate_mechanisms(cell, source.mod_files, where, limits)
+        if mechanisms.files and not mechanisms.refused:
+            notify("checking each mod file")
+            verify_mechanisms(mechanisms, verify)
+        if mechanisms.refused:
+            raise ModelError(mechanisms.refused.values())
+        written = write_cell(cell, mechanisms, source.files[-1].name, where)
+
+        notify(f"running the original for {cell.duration:g} ms")
+        run = original.run(cell.step, cell.duration, watched=watched_variables(cell))
+        if not np.isfinite(run.potential).all():
+            raise RunError(f"the potential of {where} does not stay finite in NEURON")
+        _require_no_effect(original, cell, mechanisms, run)
+        by_electrode = {one.name: electrode_stimuli(one, cell, run) for one in cell.points if one.kind in ELECTRODES}
+        stimuli = [stimulus for own in by_electrode.values() for stimulus in own]
+        found.left_out = list(left_out(cell, mechanisms, by_electrode))
+        found.notes = list(notes(cell, mechanisms, stimuli, output))
+
+        files = study_files(cell, written, stimuli)
+        found.comparison = compare(_loaded_study(files, Path(scratch), limits), original, cell, run, notify)
+    if not found.comparison.agrees:
+        raise RunError(
+            "the import differs from the original, and a shorter step does not help, so nothing was written. "
+            "The script may change the model during its run, or start it in a way that NeuroML cannot say"
+        )
+    found.files = files
+
+
+def _require_runnable(cell: LiveCell, where: Location, limits: Limits) -> None:
+    limits.require("compartments", cell.compartment_count, "compartments", where)
+    if cell.has_linear_mechanism:
+        raise refusal("unsupported", "the model has a LinearMechanism, which NeuroML cannot say", where)
+    if not 0 < cell.step <= cell.duration:
+        message = f"the model's run, from {cell.start:g} to {cell.end:g} ms in steps of {cell.step:g} ms, is empty"
+        raise refusal("impossible-value", message, where, 'set it with --call, such as --call "tstop = 100"')
+    limits.require("samples", cell.duration / cell.step, "samples", where)
+
+
+def _require_no_effect(original: Original, cell: LiveCell, mechanisms: Mechanisms, run: OriginalRun) -> None:
+    """Refuse the point processes that cannot be imported, unless the original runs just the same without them."""
+    points = [point for point in cell.points if point.kind in mechanisms.refused_points]
+    if not points:
+        return
+    without = original.run(cell.step, cell.duration, without=[point.name for point in points])
+    if np.abs(without.potential - run.potential).max() <= _NO_EFFECT_MV:
+        return
+    problems: list[Diagnostic] = []
+    for kind, problem in mechanisms.refused_points.items():
+        names = listed([point.name for point in points if point.kind == kind])
+        mechanisms.refused[kind] = problem
+        problems.append(replace(problem, message=f"{problem.message} (the cell has {names})"))
+    raise ModelError(problems)
+
+
+def _loaded_study(files: Mapping[str, str], folder: Path, limits: Limits) -> Study:
+    """Load the study from a scratch folder. An error names the file as it would have been called."""
+    write_files(files, folder)
+    try:
+        return load_study(folder / STUDY_FILE, limits=limits)
+    except ModelError as problem:
+        errors = []
+        for found in problem.diagnostics:
+            if found.severity == "error":
+                where = replace(found.location, file=f"{Path(found.file).name} (not written)")
+                errors.append(error(found.code, found.message, where, found.hint))
+        raise ModelError(errors) from None

@@ -1,0 +1,124 @@
+"""Finding and translating the mod file of each mechanism that a live cell has."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from hcnml.conversion.cells.live import LiveCell
+from hcnml.conversion.cells.protocol import ELECTRODES
+from hcnml.conversion.verification import Outcome, verify
+from hcnml.diagnostics import Diagnostic, Location, ModelError, error
+from hcnml.importers.nmodl import Translation, outline, translate
+from hcnml.limits import Limits
+from hcnml.resources import shipped
+
+BUILT_IN = ("pas", "hh", "AlphaSynapse")
+"""NEURON's own mechanisms for which templates/neuron_import has the equations."""
+_CANNOT_BE_SAID = {
+    "extracellular": "NeuroML has no potential outside the membrane",
+    "fastpas": "use pas in its place",
+}
+
+
+@dataclass
+class Mechanisms:
+    """What becomes of each kind of mechanism in a cell. All are by their names in NEURON."""
+
+    files: dict[str, Path] = field(default_factory=dict)
+    """The author's mod file of each that the cell has."""
+    densities: dict[str, Translation] = field(default_factory=dict)
+    inputs: dict[str, Translation] = field(default_factory=dict)
+    """Point processes that take no events."""
+    observers: list[str] = field(default_factory=list)
+    """Those that write neither a current nor a concentration."""
+    refused: dict[str, Diagnostic] = field(default_factory=dict)
+    """Those that stand in the way of the import."""
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    """Of holding each of the author's files by itself to NEURON."""
+    refused_points: dict[str, Diagnostic] = field(default_factory=dict)
+    """Kinds of point process that cannot be imported, which matters only if one has an effect."""
+
+
+def translate_mechanisms(cell: LiveCell, mod_files: list[Path], where: Location, limits: Limits) -> Mechanisms:
+    """Translate the mechanisms of a cell. `where` is the place for a refusal that no mod file is to blame for."""
+    own_files, unreadable = _outlines(mod_files, limits)
+    point_counts = Counter(point.kind for point in cell.points if point.kind not in ELECTRODES)
+    found = Mechanisms()
+    for name, count in (_compartment_counts(cell) | point_counts).items():
+        refusals = found.refused_points if name in point_counts else found.refused
+        path, kind = own_files.get(name, (None, ""))
+        if path:
+            found.files[name] = path
+        elif name in BUILT_IN:
+            path = shipped("templates") / "neuron_import" / f"{name}.mod"
+        if kind == "observer" or name == "APCount":
+            found.observers.append(name)
+        elif kind == "synapse" or name in ("ExpSyn", "Exp2Syn"):
+            hint = "remove the synapses with --call, or set their weights to 0"
+            refusals[name] = error("unsupported", f"the events that drive {name} cannot be imported", where, hint)
+        elif path is None:
+            refusals[name] = _without_file(name, unreadable, where)
+        else:
+            try:
+                _add(found, translate(path, count == 1, limits))
+            except ModelError as problem:
+                refusals[name] = problem.diagnostics[0]
+    return found
+
+
+def verify_mechanisms(found: Mechanisms, with_neuron: bool) -> None:
+    """Hold each of the author's files to NEURON, also outside the range that the cell's run visits."""
+    own = {name: one for name, one in (found.densities | found.inputs).items() if name in found.files}
+    usable = {}
+    for name, outcome in zip(own, verify(list(own.values()), with_neuron=False), strict=True):
+        if outcome.refusal:
+            # The cell gives the file other values, so this is no reason to refuse it.
+            reason = f"not verified by itself: with its defaults, {outcome.reason}"
+            outcome = Outcome(outcome.path, "translated", reason, own[name])
+        elif with_neuron:
+            usable[name] = own[name]
+        found.outcomes[name] = outcome
+    for name, outcome in zip(usable, verify(list(usable.values())), strict=True):
+        found.outcomes[name] = outcome
+        if outcome.refusal:
+            hint = "with --no-verify, only the run of the whole cell is compared"
+            found.refused[name] = replace(outcome.refusal, hint=hint)
+
+
+def _outlines(mod_files: list[Path], limits: Limits) -> tuple[dict[str, tuple[Path, str]], list[Diagnostic]]:
+    """Give each mechanism's file and kind, and the error of each file that cannot be parsed."""
+    known: dict[str, tuple[Path, str]] = {}
+    unreadable = []
+    for path in mod_files:
+        try:
+            name, kind = outline(path, limits)
+            known[name] = (path, kind)
+        except ModelError as problem:
+            unreadable.append(problem.diagnostics[0])
+    return known, unreadable
+
+
+def _compartment_counts(cell: LiveCell) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for section in cell.sections:
+        for name in section.compartments[0].mechanisms:
+            counts[name] += len(section.compartments)
+    return counts
+
+
+def _add(found: Mechanisms, translation: Translation) -> None:
+    if translation.kind == "observer":
+        found.observers.append(translation.name)
+    elif translation.kind == "input":
+        found.inputs[translation.name] = translation
+    else:
+        found.densities[translation.name] = translation
+
+
+def _without_file(name: str, unreadable: list[Diagnostic], where: Location) -> Diagnostic:
+    if name in _CANNOT_BE_SAID:
+        return error("unsupported", f'the cell has the mechanism "{name}"', where, _CANNOT_BE_SAID[name])
+    hint = "name its folder with --mod; a channel of the Channel Builder cannot be imported"
+    if unreadable:
+        hint = f"it may be in {unreadable[0].location}, which cannot be read: {unreadable[0].message}"
+    return error("unsupported", f'no mod file was found for the mechanism "{name}"', where, hint)

@@ -1,0 +1,224 @@
+"""Loads a NEURON model for `hcnml import`, and then answers requests about it.
+
+The arguments are two file descriptors. Each line of the first is a request in JSON, and each line of the second an
+answer. Every request after the loading is served by a fork, so each finds the model as its script left it.
+"""
+
+import atexit
+import json
+import os
+import signal
+import sys
+import traceback
+from contextlib import contextmanager
+
+import hcnml_reading as reading
+import numpy as np
+from neuron import h
+
+DEFAULT_STEP = 0.025
+DEFAULT_DURATION = 5.0
+PARTS_OF_A_RUN = 200
+"""A run gives a sign of life after each, so that a long one is not taken for one that hangs."""
+
+requests = os.fdopen(int(sys.argv[1]))
+answers = os.fdopen(int(sys.argv[2]), "w", buffering=1)
+
+
+def answer(**content):
+    sys.stdout.flush()
+    print(json.dumps(content), file=answers)
+
+
+class Watcher:
+    """Notes what the model is like each time that it is initialised."""
+
+    def __init__(self):
+        self.count = 0
+        self.potential = None
+        self.v_init = None
+        self.electrodes = {}
+        self.local_variables = []
+        self.is_tstop_newer = False
+        """Whether tstop was set by a later file or statement than the one that last ran the model."""
+        self.is_loading = True
+        # Only in a handler of type 3 may sections be freed.
+        self.handlers = [h.FInitializeHandler(3, self.keep_local_variables), h.FInitializeHandler(0, self.note)]
+
+    def note(self):
+        self.count += 1
+        self.v_init = h.v_init
+        self.potential = next((section(0.5).v for section in h.allsec()), None)
+        self.electrodes = reading.electrode_settings()
+        self.is_tstop_newer = False
+
+    def keep_local_variables(self):
+        """Let a cell that lives in a Python function, such as main(), outlast it until the next initialisation."""
+        if self.is_loading:
+            frames = [frame for frame, _ in traceback.walk_stack(sys._getframe(1))]
+            self.local_variables = [dict(frame.f_locals) for frame in frames if frame.f_locals is not frame.f_globals]
+
+    @contextmanager
+    def watching_tstop(self):
+        count, time, tstop = self.count, h.t, h.tstop
+        yield
+        self.is_tstop_newer |= (self.count, h.t) == (count, time) and h.tstop != tstop
+
+
+def init_repeats_start(watcher):
+    """Tell whether init() gives the potential that the script last started from. A fork tries it, to leave no trace."""
+    if os.fork() == 0:
+        last = watcher.potential
+        attempt(h.stdinit)
+        os._exit(0 if abs(watcher.potential - last) < 1e-3 else 1)
+    return os.wait()[1] == 0
+
+
+class Model:
+    """The loaded model, with the step and the duration that its script means."""
+
+    def __init__(self, watcher):
+        self.script_runs = watcher.count if h.t > 0 else 0
+        self.changed_since_run = reading.changed(watcher.electrodes) if self.script_runs else []
+        self.uses_cvode = bool(h.CVode().active())
+        self.second_order = int(h.secondorder)
+        if watcher.count and watcher.potential != watcher.v_init == h.v_init and not init_repeats_start(watcher):
+            # The script gave finitialize() its potential directly.
+            h.v_init = watcher.potential
+        self.end = h.tstop
+        if self.script_runs and not watcher.is_tstop_newer and not self.ran_to_tstop():
+            self.end = h.t
+        if not (self.script_runs or self.uses_cvode):
+            h.setdt()
+        self.step = DEFAULT_STEP if self.uses_cvode else h.dt
+
+    def ran_to_tstop(self):
+        """Tell whether tstop, and not the time that the script reached, is the end of its run."""
+        if h.running_ and self.uses_cvode:
+            return True  # Here run() can overshoot by any amount.
+        return h.tstop != DEFAULT_DURATION and h.t <= h.tstop + h.dt * h.nstep_steprun
+
+    def initialise(self, step, as_written=False):
+        """Initialise the model through its own init(), with backward Euler steps unless it is to run as written."""
+        h.cvode_active(as_written and self.uses_cvode)
+        if not as_written:
+            h.secondorder = 0
+        h.dt, h.steps_per_ms = step, 1 / step
+        h.stdinit()
+
+    def read(self, request):
+        start = reading.Start()
+        self.initialise(self.step)
+        cell = reading.read_cell(start)
+        cell |= {
+            "step": self.step if self.uses_cvode else h.dt,
+            "end": self.end,
+            "uses_cvode": self.uses_cvode,
+            "second_order": self.second_order,
+            "script_runs": self.script_runs,
+            "changed_since_run": self.changed_since_run,
+        }
+        with open(request["file"], "w") as file:
+            json.dump(cell, file)
+
+    def run(self, request):
+        """Record the potential at the middle of the default section, and the given variables of point processes."""
+        if not request["as_written"]:
+            reading.idealise()
+        elsewhere = h.Section(name="elsewhere") if request["without"] else None
+        for point in reading.objects_named(request["without"]):
+            point.loc(elsewhere(0.5))
+        pointers = [h._ref_t, reading.default_section()(0.5)._ref_v]
+        for name, variable in request["watched"]:
+            pointers += [getattr(point, f"_ref_{variable}") for point in reading.objects_named([name])]
+        vectors = [h.Vector().record(pointer, sec=reading.default_section()) for pointer in pointers]
+        self.initialise(request["step"], request["as_written"])
+        # The model's init() may have set a step of its own, or run for a while.
+        if not h.CVode().active():
+            h.dt, h.steps_per_ms = request["step"], 1 / request["step"]
+            h.setdt()
+        h.frecord_init()
+        start = h.t
+        for part in range(1, PARTS_OF_A_RUN + 1):
+            h.continuerun(start + request["duration"] * part / PARTS_OF_A_RUN)
+            signal.alarm(request["seconds"])
+            answer(status="running")
+        rows = np.array([vector.as_numpy() for vector in vectors])
+        rows[0] -= start
+        np.save(request["file"], rows)
+
+
+def load(request, namespace, watcher):
+    """Load the model's files, and then carry out the statements in the language of the last file."""
+    for path in request["files"]:
+        os.chdir(os.path.dirname(path))
+        with watcher.watching_tstop():
+            if path.lower().endswith(".py"):
+                run_python(path, namespace)
+            elif not h.load_file(1, os.path.basename(path)):
+                raise RuntimeError(f"NEURON could not load {os.path.basename(path)}")
+    for statement in request["statements"]:
+        with watcher.watching_tstop():
+            if request["files"][-1].lower().endswith(".py"):
+                exec(statement, namespace)
+            elif not h(statement):
+                raise RuntimeError(f"NEURON could not carry out: {statement}")
+
+
+def run_python(path, namespace):
+    with open(path, "rb") as file:
+        code = compile(file.read(), path, "exec")
+    namespace["__file__"] = path
+    sys.argv = [path]
+    sys.path.insert(0, os.path.dirname(path))
+    try:
+        exec(code, namespace)
+    except SystemExit as stop:
+        if stop.code:
+            raise
+
+
+def serve(watcher):
+    """Answer requests until there are no more."""
+    watcher.is_loading = False
+    h.ParallelContext().nthread(1)  # A fork has no threads.
+    model = Model(watcher)
+    signal.alarm(0)
+    answer(status="done")
+    for line in requests:
+        request = json.loads(line)
+        if os.fork() == 0:
+            signal.alarm(request["seconds"])
+            attempt(getattr(model, request["action"]), request)
+            os._exit(0)
+        answer(status="failed" if os.wait()[1] else "done")
+    os._exit(0)
+
+
+def attempt(action, *arguments):
+    """Do something, and end the process if it fails. Only the model's own frames are shown."""
+    try:
+        action(*arguments)
+    except BaseException as problem:
+        frames = [frame for frame in traceback.extract_tb(problem.__traceback__) if frame.filename != __file__]
+        print("".join([*traceback.format_list(frames), *traceback.format_exception_only(problem)]), flush=True)
+        os._exit(1)
+
+
+def main():
+    request = json.loads(requests.readline())
+    # hcnml ends this process in time. The alarm is for the case that hcnml has itself been killed.
+    signal.alarm(request["seconds"])
+    if request["library"]:
+        h.nrn_load_dll(request["library"])
+    # Models are written for nrngui, and an init() of their own must come after the standard one.
+    h.load_file("nrngui.hoc")
+    watcher = Watcher()
+    namespace = {"__name__": "__main__", "h": h}
+    # A hoc script may end in quit().
+    atexit.register(attempt, serve, watcher)
+    attempt(load, request, namespace, watcher)
+    attempt(serve, watcher)
+
+
+main()
