@@ -12,7 +12,7 @@ from hcnml.measures import UndefinedMeasureError
 from hcnml.model.traces import Samples, Traces
 from hcnml.study.measures.definition import Measure
 from hcnml.study.measures.of_recording import measure_response
-from hcnml.study.signals import Recorded
+from hcnml.study.signals import RESETS, Recorded
 from hcnml.study.study import Study
 from hcnml.variants.evaluator import Evaluation
 
@@ -51,7 +51,7 @@ def read_feature_targets(study: Study, request: TraceRequest) -> Iterator[Featur
         if wanted not in own:
             raise UsageError(f'{run.name} has no measure "{wanted}"; {suggestion(wanted, own)}')
         measure = own[wanted]
-        if {signal.name for signal in measure.signals} != {source.probe.name}:
+        if {signal.name for signal in measure.signals if signal.variable != RESETS} != {source.probe.name}:
             raise UsageError(f"{wanted} needs more than {source.probe.name}, which is all that {name} holds")
         try:
             value = measured_in(source, measure, source.trace.values)

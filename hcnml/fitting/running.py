@@ -33,6 +33,7 @@ from hcnml.variants.tuned_run import played_samples
 
 REPORT = "fit.json"
 _UNCHANGED = "x1"
+_UNFINISHED = "The search was still improving when it stopped; give it more generations, or narrower bounds."
 _POPULATION_PER_PARAMETER = 8
 
 
@@ -164,7 +165,7 @@ class _Fit:
             no_effect=self._named(inert),
             undetermined=self._named(uncertainty.undetermined),
             trade_offs=tuple(map(self._named, uncertainty.trade_offs)),
-            notes=(*self.notes, *uncertainty.assumptions),
+            notes=(*self.notes, *uncertainty.assumptions, *([] if search.has_converged else [_UNFINISHED])),
         )
         if folder is not None:
             self._write(folder, fitted, result, evaluation)

@@ -21,6 +21,9 @@ _SLOPE_STEP = 1e-5
 _ADAPTIVE_SLOPE_STEP = 3e-3
 """The adaptive method's error jumps when its steps change, which would swamp a shorter difference."""
 _POLISH_STEPS = 40
+_TETHER = 1e-5
+"""A pull to the start that is too weak to matter. Without it, a parameter with no effect makes the Jacobian singular,
+and SciPy then takes no Gauss–Newton step."""
 
 
 class Search:
@@ -30,6 +33,7 @@ class Search:
         self.evaluator, self.targets, self.threads = evaluator, targets, threads or core_count()
         self.spans = [axis.span for axis in evaluator.axes if axis.span]
         self.evaluations = 0
+        self.has_converged = False
         samples = sum(len(target.trace.time) for target in targets if isinstance(target, TraceTarget))
         self._negligible_share = 0.05 / max(samples, 50)
         """Of the cost. A move by one standard error adds about the cost of one sample."""
@@ -110,20 +114,18 @@ class Search:
     def _polished(self, start: Samples) -> Samples:
         """Refine a point by least squares, with all the finite differences of a Jacobian run as one batch."""
 
+        def residuals(point: Samples) -> Samples:
+            return np.concatenate([self._misses([point])[0], _TETHER * (point - start)])
+
         def jacobian(point: Samples) -> Samples:
             steps = np.where(point < 0.5, self.slope_step, -self.slope_step)
             misses = self._misses([point, *(point + np.diag(steps))])
-            return np.asarray((misses[1:] - misses[0]).T / steps)
+            return np.vstack([(misses[1:] - misses[0]).T / steps, _TETHER * np.eye(len(point))])
 
+        least_gain = min(self._negligible_share / 10, 1e-6)
         with np.errstate(all="ignore"):
-            found = least_squares(
-                lambda point: self._misses([point])[0],
-                start,
-                jacobian,
-                (0, 1),
-                ftol=min(self._negligible_share / 10, 1e-6),
-                max_nfev=_POLISH_STEPS,
-            )
+            found = least_squares(residuals, start, jacobian, (0, 1), ftol=least_gain, max_nfev=_POLISH_STEPS)
+        self.has_converged = found.status > 0
         return np.asarray(found.x)
 
     def _shortest(self, candidates: Sequence[Variant]) -> tuple[Variant, float]:

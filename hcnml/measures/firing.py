@@ -1,4 +1,4 @@
-"""The spikes within a window, such as a step of current: their rate and timing, and the shape of each."""
+"""The spikes within a window, such as a step of current: their timing, and the shape of each."""
 
 from dataclasses import dataclass
 
@@ -50,12 +50,6 @@ class Firing:
         found = spikes.find(time, potential, threshold)
         within = [index for index, spike in enumerate(found) if start <= spike.rise < end]
         return Firing(time, potential, start, end, found, within)
-
-    def rate(self) -> float:
-        """Give the number of spikes over the window's length."""
-        if self.end <= self.start:
-            raise UndefinedMeasureError("the window has no length")
-        return len(self.within) / (self.end - self.start)
 
     def latency(self, number: int = 1) -> float:
         """Give the time from the window's start to a spike's peak."""

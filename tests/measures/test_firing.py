@@ -40,7 +40,6 @@ protocols.step.stimuli.pulse = { delay = "10 ms", duration = "60 ms", amplitude 
 
 def test_timing_is_that_of_the_closed_form():
     firing = Firing.of(TIME, TRAIN, 0.01, 0.11)
-    assert firing.rate() == pytest.approx(40)
     assert [firing.latency(1), firing.latency(-1)] == pytest.approx([0.010003, 0.057503], abs=1e-8)
     # Each interval is 1.5 times the one before.
     assert firing.adaptation() == pytest.approx(0.5 / 2.5, abs=1e-6)

@@ -16,11 +16,11 @@ from hcnml.importers.recordings.sweeps import SHOWN_UNITS, RecordingData, Sweep
 from hcnml.lems.quantities import parse_unit
 from hcnml.limits import Limits
 from hcnml.measures import UndefinedMeasureError, efel_features
-from hcnml.model.traces import Samples
+from hcnml.model.traces import Samples, Traces
 from hcnml.study.file.table import Table, TomlFile
 from hcnml.study.measures.definition import KINDS, Arguments, Measure
 from hcnml.study.protocol import Protocol, Stimulus
-from hcnml.study.signals import Recorded, Signal, SiteName
+from hcnml.study.signals import RESETS, Recorded, Signal, SiteName
 from hcnml.symbolic.dimensions import VOLTAGE, Dimension
 
 _OF_ANY_VARIABLE = ("value", "minimum", "maximum")
@@ -53,6 +53,11 @@ class _ResponseAsRun:
     response: Samples
     response_dimension: Dimension
     stimulus: Callable[[str, str], float]
+
+    @property
+    def traces(self) -> Traces:
+        """It has no events, so spikes are found in the response."""
+        return Traces(self.time, {})
 
     def __getitem__(self, signal: Signal) -> Samples:
         return self.response
@@ -131,7 +136,7 @@ def _read_measure(recording: RecordingData, kind: str, keys: Mapping[str, Any]) 
         if not has_command and '"stimulus"' in problem.diagnostics[0].message:
             raise UsageError(f"{kind} needs a step, and {recording.name} has no command with one") from None
         raise
-    if any(signal.variable != "v" or signal.group or signal.site.segment for signal in arguments.signals):
+    if any(signal.variable not in ("v", RESETS) or signal.group or signal.site.segment for signal in arguments.signals):
         raise _needs_a_model(kind)
     unit_name, unit = file.root.get("unit", str, usual), file.root.unit("unit", usual)
     if usual is not None and unit.dimension != parse_unit(usual).dimension:
