@@ -85,7 +85,7 @@ def test_capacitive_and_ionic_currents_add_up_to_the_stimulus(tmp_path):
 def test_bars_show_the_papers_value(tmp_path):
     axes = drawn(tmp_path, 'kind = "bars"\nmeasure = "rest"\nbase = -70')
     assert [bar.get_height() for bar in axes.patches] == pytest.approx([5, 5])
-    assert axes.collections[0].get_segments()[0].tolist() == [[0.35, -66], [0.35, -62]]
+    assert axes.collections[0].get_segments()[0].tolist() == [[0.42, -66], [0.42, -62]]
 
 
 def test_curves_put_a_series_in_one_unit(tmp_path):

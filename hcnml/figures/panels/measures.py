@@ -76,18 +76,18 @@ def bars(request: Request) -> Draw:
 
     def draw(axes: Axes, results: Results) -> None:
         by_cell = len(measures) == 1
-        width = 0.7 if by_cell else 0.7 / len(cells)
+        width = 0.7 / (1 if by_cell else len(cells))
         for index, cell in enumerate(cells):
             from_middle = index - (len(cells) - 1) / 2
-            offset = index if by_cell else from_middle * width
+            offset = index if by_cell else from_middle * 1.2 * width
             places = np.arange(len(measures)) + offset
             values = np.array([results.value(cell, measure) for measure in measures])
             label = None if by_cell or len(cells) == 1 else results.words(cell)
             axes.bar(places, values - base, width, base, color=results.colour(cell), alpha=0.55, label=label)
             for place, value, measure in zip(places, values, measures, strict=True):
                 _write_value(axes, place, value, base)
-                # At the bar's edge, so that the bar's number is not read as the mark's.
-                _mark_published(axes, place + width / 2, measure.paper.get(cell, ""), paper_label)
+                # Beside the bar, so that the bar's number is not read as the mark's.
+                _mark_published(axes, place + 0.6 * width, measure.paper.get(cell, ""), paper_label)
         names = [results.words(cell) for cell in cells]
         if not by_cell:
             names = [results.words(series_name(m.id) if len(groups) > 1 else "", series_label(m.id)) for m in measures]
