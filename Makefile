@@ -32,6 +32,7 @@ benchmarks: install
 	$(BIN)/python -m benchmarks.stepping $(HAY)
 	HCNML_CFLAGS=$(AVX2) $(BIN)/python -m benchmarks.equal_error $(if $(HAY),--hay $(HAY) --plot docs/equal_error.png) $(if $(LTS),--lts $(LTS))
 	$(BIN)/python -m benchmarks.whole_commands $(HAY)
+	$(BIN)/python -m benchmarks.python_loop
 	$(BIN)/python -m benchmarks.sweep_scaling
 	$(BIN)/python -m benchmarks.steady_state $(HAY)
 

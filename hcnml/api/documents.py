@@ -87,8 +87,8 @@ def _drop_foreign_markup(root: Element) -> None:
         element.attributes = {name: text for name, text in element.attributes.items() if not _FOREIGN.search(name)}
 
 
-def neuroml_text(document: Document, name: str) -> str:
-    """Write a document and all that it includes as one NeuroML file, in the schema's spelling where it has one."""
+def neuroml_root(document: Document, name: str) -> Element:
+    """Copy a document and all that it includes into one NeuroML element, in the schema's spelling where it has one."""
     root = Element("neuroml", {"id": name}, document.roots[0].source)
     for element in document.top_level:
         if element.tag not in _NOT_NEUROML and not repeats_the_standard(element):
@@ -96,4 +96,4 @@ def neuroml_text(document: Document, name: str) -> str:
     _drop_foreign_markup(root)
     conform(root, document.types)
     conform_quantities(root, document.units)
-    return xml_text(root)
+    return root

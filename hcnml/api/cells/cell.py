@@ -180,11 +180,11 @@ class Cell:
         """Give the cell's model, with the changes that were made, as a libNeuroML document.
 
         Returns:
-            A `neuroml.NeuroMLDocument` with all that the cell's file holds or includes. NeuroML keeps the temperature
-            in a network and not in a cell, so that is not written.
+            A `neuroml.NeuroMLDocument` with all that the cell's file holds or includes. A file with components that
+            libNeuroML has no class for stays an include. The temperature is no part of a cell, and is not written.
 
         Raises:
-            ModelError: If libNeuroML has no class for a part of the cell, and would drop it.
+            ModelError: If libNeuroML has no class for something that was changed or is in the cell's own file.
 
         Example:
             >>> cell = hcnml.Cell("kamiya2019", "control").set({"resistivity.value": "150 ohm_cm"})

@@ -1,39 +1,61 @@
 """A cell as a libNeuroML document. libNeuroML drops what it has no class for, so the result is checked."""
 
 import io
+import os
 from contextlib import redirect_stdout
+from pathlib import Path
 from typing import Any
 
 from hcnml.api.cells.parameters import edited
 from hcnml.api.cells.running import Variant
-from hcnml.api.documents import document_of, neuroml_text
-from hcnml.backends.neuroml.schema import objections
+from hcnml.api.cells.source import CellSource
+from hcnml.api.documents import document_of, neuroml_root
+from hcnml.backends.neuroml.schema import objections, xml_text
 from hcnml.diagnostics import ModelError, refusal
-from hcnml.lems.document import Document
+from hcnml.lems.document import Document, read_document
 from hcnml.model.circuit import Model
+from hcnml.read.element import Element
 
 
 def as_libneuroml(variant: Variant) -> Any:
-    """Give a `neuroml.NeuroMLDocument` that is known to hold the same cell, or raise ModelError."""
-    from neuroml.nml.nml import parseString
+    """Give a `neuroml.NeuroMLDocument` that is known to hold the same cell, or raise ModelError.
 
+    Included files are merged into it, but for those with something that libNeuroML cannot hold, which stay included.
+    """
     source = variant.source
     document = edited(source.whole, variant.changed)
-    with redirect_stdout(io.StringIO()):
-        result = parseString(neuroml_text(document, source.name).encode(), silence=True, print_warnings=False)
-    again = document_of(result, document.limits)[0]
-    kept = {element.id for element in again.components}
-    lost = [one for one in document.components if one.id not in kept and one.tag != "Simulation"]
-    try:
-        is_same = not lost and _contents(source.lowered(_plain(again))) == _contents(source.lowered(_plain(document)))
-    except ModelError:
-        is_same = False
-    if is_same:
+    root = neuroml_root(document, source.name)
+    if (result := _if_intact(root, document, source)) is not None:
         return result
-    unknown = [element for top in document.top_level for element, _ in objections(top)]
-    culprit = next(iter([*lost, *unknown]), source.document.components[0])
-    hint = "hcnml.save_study writes the cell as a file that hcnml and jNeuroML read"
+    unknown = [top for top in root.children if objections(top)]
+    changed_files = {os.path.abspath(one.element.source.name) for one in variant.changed.values()}
+    for file in dict.fromkeys(top.source for top in unknown if top.source is not root.source):
+        path = os.path.abspath(file.name)
+        covered = {os.path.abspath(included.source.name) for included in read_document(Path(path)).roots}
+        if changed_files.isdisjoint(covered):
+            root.children = [top for top in root.children if os.path.abspath(top.source.name) not in covered]
+            root.add("include", {"href": path})
+    if (result := _if_intact(root, document, source)) is not None:
+        return result
+    culprit = next((top for top in unknown if top in root.children), source.document.components[0])
+    hint = "hcnml.save_study writes the cell as a file"
     raise refusal("unsupported", f"libNeuroML cannot hold {culprit.title} as it is", culprit.at(), hint)
+
+
+def _if_intact(root: Element, document: Document, source: CellSource) -> Any:
+    """Give what libNeuroML reads from `root`, or None unless that has every component and the same cell."""
+    from neuroml.nml.nml import GDSParseError, parseString
+
+    try:
+        with redirect_stdout(io.StringIO()):
+            result = parseString(xml_text(root).encode(), silence=True, print_warnings=False)
+        again = document_of(result, document.limits)[0]
+        ids = {element.id for element in document.components if element.tag != "Simulation"}
+        has_all = ids <= {element.id for element in again.components}
+        is_same = has_all and _contents(source.lowered(_plain(again))) == _contents(source.lowered(_plain(document)))
+    except (ModelError, GDSParseError):
+        return None
+    return result if is_same else None
 
 
 def _plain(document: Document) -> Document:

@@ -13,7 +13,8 @@ from hcnml.api.cells.parameters import name_of, text_of
 from hcnml.api.cells.results import Curve, Measured, Performed, Response
 from hcnml.api.cells.running import Variant, site_tables
 from hcnml.api.cells.source import CellSource
-from hcnml.api.documents import neuroml_text
+from hcnml.api.documents import neuroml_root
+from hcnml.backends.neuroml.schema import xml_text
 from hcnml.diagnostics import UsageError
 from hcnml.experiments.design import Design, Tables, merged
 from hcnml.names import Namer, identifier
@@ -122,7 +123,7 @@ class _StudyWriter:
         sites = site_tables(source)
         if self._sites and self._sites != sites:
             raise UsageError(f'"{source.name}" has other sites than the cells before it; save it as a study of its own')
-        self._sites, text = sites, neuroml_text(source.document, source.name)
+        self._sites, text = sites, xml_text(neuroml_root(source.document, source.name))
         written = [file for file in self._cell_files.values() if self._files[file] == text]
         file = written[0] if written else f"{self._file_names.fresh_ignoring_case(source.name)}.cell.nml"
         self._cell_files[source], self._files[file] = file, text
