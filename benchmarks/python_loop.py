@@ -4,7 +4,7 @@
 
 The cell is one compartment with Hodgkin and Huxley's channels, and each run is a step of 500 ms in time steps of 25 µs.
 NEURON has its built-in `hh` with its tables, and `psolve`, which is its fastest way to run. It settles for 200 ms in
-steps of 1 ms, which comes within 1 µV of the rest that hcnml solves for. Loading and compiling are timed apart.
+steps of 1 ms, where hcnml solves for the rest. Loading and compiling are timed apart.
 """
 
 import json

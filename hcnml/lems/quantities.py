@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 
 from hcnml.lems.units import Quantity, Unit, UnitTable
 from hcnml.read.core_types import core_definitions
@@ -37,6 +37,7 @@ def core_units() -> UnitTable:
     return UnitTable(core_definitions())
 
 
+@lru_cache(maxsize=256)
 def _plain(text: str) -> str:
     """Spell superscripts, Greek letters and other typography in ASCII."""
     text = re.sub("([⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+)", r"^\1", text)

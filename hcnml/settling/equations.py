@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dgetrf, dgetrs, zgetrf, zgetrs
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import SuperLU, splu
 
@@ -25,6 +26,8 @@ from hcnml.symbolic.expression import evaluate
 Indices = NDArray[np.intp]
 JUST_BEFORE_START = -1e-6
 """ms: far more than the margin within which times compare as equal, and far less than any step."""
+LARGEST_DENSE = 40
+"""Up to so many unknowns, dense matrices are the faster."""
 _TO_POINT_UNITS = 1e-2
 """From mA/cm² times µm² to nA."""
 
@@ -70,6 +73,7 @@ class Structure:
         self.resistances = [layout.column(part) for part in layout.resistance]
         self.capacitance = layout.column(layout.capacitance)
         self.start_potential = layout.column(layout.start_potential)
+        self.scales = {group: self._scales(group) for group in self.groups}
         self._find_pattern()
 
     def _add(self, count: int) -> Indices:
@@ -98,9 +102,19 @@ class Structure:
         places[used] = self._add(int(used.sum()))
         return places
 
+    def _scales(self, group: Instances) -> Samples:
+        """Give the factor of each of a mechanism's terms and slopes in each instance, which makes a current nA."""
+        terms, unscaled = group.terms.terms, np.ones(len(group.nodes))
+        areas = np.array(self.layout.area)[group.nodes]
+        to_nanoamps = unscaled if group.mechanism.role == "point" else _TO_POINT_UNITS * areas
+        of_terms = [to_nanoamps if term.role == "current" else unscaled for term in terms]
+        return np.array([*of_terms, *(of_terms[index] for index, _ in group.terms.slopes)]).reshape(-1, len(unscaled))
+
     def _find_pattern(self) -> None:
-        """Find where each slope goes in the Jacobian, in the order in which `Equations` lists them."""
+        """Find where each term goes in F and each slope in J, in the order in which `Equations` lists them."""
         child, parent, diagonal = self.potentials[self.children], self.potentials[self.parents], np.arange(self.size)
+        of_terms = [group.unknowns[term.row] for group in self.groups for term in group.terms.terms]
+        self.row_of_rate = np.concatenate([diagonal, child, parent, *of_terms])
         rows, columns = [diagonal, child, parent, child, parent], [diagonal, child, parent, parent, child]
         for group in self.groups:
             for term, name in group.terms.slopes:
@@ -109,9 +123,26 @@ class Structure:
         entries, self.entry_of_slope = np.unique(
             np.concatenate(columns) * self.size + np.concatenate(rows), return_inverse=True
         )
+        self.place_of_entry = entries
+        """In the dense matrix, counted column by column."""
         self.row_of_entry = (entries % self.size).astype(np.intc)
         self.first_entry = np.searchsorted(entries, np.arange(self.size + 1) * self.size).astype(np.intc)
         self.diagonal_entries = self.entry_of_slope[: self.size]
+
+
+class DenseFactors:
+    """The LU factors of a small matrix, for which setting up a sparse solver would take longer than solving."""
+
+    def __init__(self, matrix: NDArray[Any]) -> None:
+        factorise, self._solve = (zgetrf, zgetrs) if np.iscomplexobj(matrix) else (dgetrf, dgetrs)
+        # Rows are in different units, which would mislead the choice of pivots.
+        self._row_scales = 1 / np.maximum(np.abs(matrix).max(axis=1), 1e-300)
+        self._factors, self._pivots, failure = factorise(matrix * self._row_scales[:, None], overwrite_a=True)
+        if failure:
+            raise RuntimeError("the matrix is singular")
+
+    def solve(self, right_side: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(self._solve(self._factors, self._pivots, (right_side.T * self._row_scales).T)[0])
 
 
 @dataclass(frozen=True)
@@ -128,11 +159,15 @@ class Linearisation:
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.rates).all() and np.isfinite(self.slopes).all())
 
-    def factorised(self, shift: complex | Samples) -> SuperLU:
+    def factorised(self, shift: complex | Samples) -> "SuperLU | DenseFactors":
         """Factorise shift · M − J. Raises RuntimeError if it is singular."""
         structure = self.structure
         entries = -self.slopes.astype(np.result_type(shift, float), copy=False)
         entries[structure.diagonal_entries] += shift * self.mass
+        if structure.size <= LARGEST_DENSE:
+            dense = np.zeros(structure.size**2, entries.dtype)
+            dense[structure.place_of_entry] = entries
+            return DenseFactors(dense.reshape(structure.size, structure.size).T)
         matrix = csc_array((entries, structure.row_of_entry, structure.first_entry), (structure.size, structure.size))
         # Columns have a few entries each, too few for SuperLU's dense panels to pay.
         return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.0, relax=1, panel_size=1)
@@ -204,7 +239,7 @@ class Equations:
             plan = group.terms.plan
             states = {state.name: np.float64(0) for state in plan.states}
             known = self.variables(group, y) | states | {"t": 0.0}
-            states |= {name: evaluate(value, known) for name, value in plan.start.items()}
+            states |= zip(plan.start, group.terms.start_values(known), strict=True)
             states |= {name: evaluate(value, known | states) for name, value in plan.concentrations.items()}
             for name, value in states.items():
                 if name in group.unknowns:
@@ -218,23 +253,20 @@ class Equations:
         structure, coupling = self.structure, self._coupling
         child, parent = structure.potentials[structure.children], structure.potentials[structure.parents]
         axial = coupling * (y[parent] - y[child])
-        rates = self._has_default * (self._default - y)
-        np.add.at(rates, child, axial)
-        np.add.at(rates, parent, -axial)
+        rates = [self._has_default * (self._default - y), axial, -axial]
         slopes = [-self._has_default, -coupling, -coupling, coupling, coupling]
         with np.errstate(all="ignore"):
             for group in structure.groups:
-                terms = group.terms.terms
-                results = group.terms.values_and_slopes(self.variables(group, y))
-                unscaled = np.ones(len(group.nodes))
-                to_nanoamps = unscaled if group.mechanism.role == "point" else _TO_POINT_UNITS * self._area[group.nodes]
-                scales = [to_nanoamps if term.role == "current" else unscaled for term in terms]
-                for term, scale, value in zip(terms, scales, results, strict=False):
-                    np.add.at(rates, group.unknowns[term.row], scale * value)
-                for (index, _), value in zip(group.terms.slopes, results[len(terms) :], strict=True):
-                    slopes.append(scales[index] * value)
+                # One row for each term and then for each slope, and one column for each instance.
+                values = np.empty_like(structure.scales[group])
+                for row, value in enumerate(group.terms.values_and_slopes(self.variables(group, y))):
+                    values[row] = value
+                values *= structure.scales[group]
+                rates.append(values[: len(group.terms.terms)].ravel())
+                slopes.append(values[len(group.terms.terms) :].ravel())
+        summed = np.bincount(structure.row_of_rate, np.concatenate(rates)).astype(float, copy=False)
         entries = np.bincount(structure.entry_of_slope, np.concatenate(slopes)).astype(float, copy=False)
-        return Linearisation(structure, self.mass, rates, entries)
+        return Linearisation(structure, self.mass, summed, entries)
 
     def as_initial_state(self, y: Samples) -> InitialState:
         structure = self.structure

@@ -12,7 +12,7 @@ from math import ceil, log
 import numpy as np
 
 from hcnml.model.traces import Samples
-from hcnml.settling.equations import Linearisation
+from hcnml.settling.equations import LARGEST_DENSE, Linearisation
 
 _FASTEST_SHIFT = 10.0
 """1/ms"""
@@ -30,6 +30,9 @@ _CONVERGED = 1e-8
 def is_stable(system: Linearisation, scale: Samples) -> bool:
     """Tell whether every small disturbance dies out. `scale` is a typical size of each variable."""
     propagate = _propagator(system)
+    if len(scale) <= LARGEST_DENSE:
+        matrix = propagate(np.diag(scale)) / scale[:, None]
+        return bool(np.isfinite(matrix).all() and np.abs(np.linalg.eigvals(matrix)).max() < _NEUTRAL)
     return _spectral_radius(lambda vector: propagate(vector * scale) / scale, len(scale)) < _NEUTRAL
 
 
@@ -41,9 +44,10 @@ def _propagator(system: Linearisation) -> Callable[[Samples], Samples]:
     cut_off = system.factorised(_CUT_OFF)
 
     def propagate(disturbance: Samples) -> Samples:
+        """Advance one disturbance, or each column of a matrix of them."""
         for weights, factors in steps:
-            disturbance = factors.solve(weights * disturbance) - disturbance
-        return np.asarray(cut_off.solve(_CUT_OFF * system.mass * disturbance))
+            disturbance = factors.solve((weights * disturbance.T).T) - disturbance
+        return np.asarray(cut_off.solve((_CUT_OFF * system.mass * disturbance.T).T))
 
     return propagate
 

@@ -46,6 +46,7 @@ class Terms:
                     self.slopes.append((index, name))
                     slopes.append(slope)
         self.values_and_slopes = CompiledExpressions([*(term.value for term in self.terms), *slopes])
+        self.start_values = CompiledExpressions(list(planned.start.values()))
 
     def _terms(self) -> Iterator[Term]:
         mechanism = self.plan.mechanism

@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 import numpy as np
@@ -15,9 +16,10 @@ from hcnml.api.cells.conversion import as_libneuroml
 from hcnml.api.cells.results import Curve, Measured, Performed, Response, series_column
 from hcnml.api.cells.running import Variant
 from hcnml.api.cells.series import quantities
-from hcnml.api.cells.source import load_source
+from hcnml.api.cells.source import CellSource, load_source
 from hcnml.api.documents import LemsModel, NeuroMLDocument
 from hcnml.api.models import Changes
+from hcnml.backends.base import Backend
 from hcnml.backends.choice import choose_backend
 from hcnml.diagnostics import Diagnostic, ModelError, ModelWarning, UsageError, suggestion
 from hcnml.experiments.design import Design, applying
@@ -231,7 +233,7 @@ class Cell:
         if settings.get("tolerance") is not None:
             stated["tolerance"] = f"{settings['tolerance']} mV"
         stated.pop("backend", None)
-        backend = choose_backend(settings.get("backend"), lambda note: warnings.warn(note, stacklevel=5))
+        backend = _backend_for(self._variant.source, str(settings.get("backend") or ""))
         performed = Performed.of(self._variant, design.with_settings(**stated), backend)
         _warn(performed.warnings, depth=2)
         return performed
@@ -559,6 +561,12 @@ class Cell:
         found = linearised(run.model).between(run.place(signals[0]), run.place(signals[-1]), numbers)
         columns = {"frequency": numbers, "impedance": np.abs(found) / 1e6, "phase": np.angle(found, deg=True)}
         return Curve(columns, {"frequency": "Hz", "impedance": "MΩ", "phase": "degrees"}, performed)
+
+
+# Looking for a compiler takes as long as a short run, so it is done once for each cell that is loaded.
+@lru_cache(maxsize=64)
+def _backend_for(source: CellSource, name: str) -> Backend:
+    return choose_backend(name, lambda note: warnings.warn(note, stacklevel=6))
 
 
 def _warn(diagnostics: Iterable[Diagnostic], depth: int = 1) -> None:

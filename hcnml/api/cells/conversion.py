@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections import Counter
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from hcnml.diagnostics import ModelError, refusal
 from hcnml.lems.document import Document, read_document
 from hcnml.model.circuit import Model
 from hcnml.read.element import Element
+
+_DESCRIPTIVE = {"id", "type", "description", "metaid", "neuroLexId"}
 
 
 def as_libneuroml(variant: Variant) -> Any:
@@ -50,12 +53,21 @@ def _if_intact(root: Element, document: Document, source: CellSource) -> Any:
         with redirect_stdout(io.StringIO()):
             result = parseString(xml_text(root).encode(), silence=True, print_warnings=False)
         again = document_of(result, document.limits)[0]
-        ids = {element.id for element in document.components if element.tag != "Simulation"}
-        has_all = ids <= {element.id for element in again.components}
+        # Compared in one spelling. libNeuroML may add a default, but must drop nothing.
+        has_all = _inventory(neuroml_root(document, "old")) <= _inventory(neuroml_root(again, "new"))
         is_same = has_all and _contents(source.lowered(_plain(again))) == _contents(source.lowered(_plain(document)))
     except (ModelError, GDSParseError):
         return None
     return result if is_same else None
+
+
+def _inventory(root: Element) -> Counter[tuple[str, str]]:
+    """Count each attribute within each top-level element, apart from those that only describe."""
+    counts: Counter[tuple[str, str]] = Counter()
+    for top in root.children:
+        for element in top.descendants():
+            counts.update((top.id or top.get("name"), name) for name in element.attributes.keys() - _DESCRIPTIVE)
+    return counts
 
 
 def _plain(document: Document) -> Document:

@@ -27,7 +27,7 @@ from hcnml.rules.runs import check_run
 from hcnml.study.file.reader import FORMAT, StudyReader
 from hcnml.study.signals import Recorded
 from hcnml.study.study import STUDY_FILE, Study, StudyCell
-from hcnml.symbolic.dimensions import TEMPERATURE, VOLTAGE
+from hcnml.symbolic.dimensions import TEMPERATURE, VOLTAGE, tidy
 from hcnml.variants.tuned_run import TunedAttribute, TunedRun
 
 _STRENGTHS = ("amplitude", "finishAmplitude", "conductance", "testingVoltage")
@@ -81,8 +81,8 @@ def _range_around(value: Quantity) -> tuple[float, float]:
     """Give the values that are validated at once, so that a loop within them need not validate each."""
     if value.dimension in (VOLTAGE, TEMPERATURE):
         margin = 0.05 if value.dimension == VOLTAGE else 10
-        return value.si - margin, value.si + margin
-    return value.si / 1000, value.si * 1000
+        return tidy(value.si - margin), tidy(value.si + margin)
+    return tidy(value.si / 1000), tidy(value.si * 1000)
 
 
 class PreparedDesign:

@@ -20,6 +20,9 @@ from hcnml.model.traces import Samples, Traces
 _LARGEST_LONG = 2 ** (8 * ctypes.sizeof(ctypes.c_long) - 1) - 1
 """The solver counts in C's long, which has only 32 bits on Windows."""
 
+_BRIEF_WORK = 1e6
+"""Compartment-steps: a tenth of a second at most."""
+
 
 class _Job(ctypes.Structure):
     """`struct job` in templates/c/solver.h.j2."""
@@ -52,6 +55,13 @@ class _Job(ctypes.Structure):
         return "the run was interrupted" if self.stop else "the C solver ran out of memory"
 
 
+def _is_brief(problem: Problem, variants: int) -> bool:
+    """Tell whether a job is sure to be over in a moment, in which case starting a thread would be much of its time."""
+    model = problem.model
+    size = len(problem.layout.parent) + len(model.points) + len(model.connections)
+    return not model.is_adaptive and variants * size * sum(phase.steps for phase in model.phases) < _BRIEF_WORK
+
+
 class Library:
     """A built solver, loaded into this process."""
 
@@ -62,7 +72,7 @@ class Library:
         self, problem: Problem, variants: Sequence[Mapping[str, float]], initial_states: Sequence[InitialState] = ()
     ) -> list[Traces | DivergenceError]:
         """Run each variant of a problem, and give its traces or its divergence."""
-        if threading.current_thread() is threading.main_thread():
+        if threading.current_thread() is threading.main_thread() and not _is_brief(problem, len(variants)):
             # Python handles Ctrl-C only between calls, so the main thread must not be the one inside C.
             return in_parallel(lambda _: self.run(problem, variants, initial_states), [None])[0]
         model = problem.model
