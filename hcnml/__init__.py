@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hcnml.api.cells.results import Curve, Measured, Response
     from hcnml.api.cells.saving import save_study
     from hcnml.api.models import check, export, load, morphology_graph, simulate, validate
+    from hcnml.api.recordings import Recording, read_recording
     from hcnml.api.variants import fit, sweep
     from hcnml.checking.results import CheckReport, Result
     from hcnml.fitting.result import FitResult
@@ -32,6 +33,7 @@ __all__ = [
     "MissingToolError",
     "ModelError",
     "ModelWarning",
+    "Recording",
     "Response",
     "Result",
     "RunError",
@@ -44,6 +46,7 @@ __all__ = [
     "fit",
     "load",
     "morphology_graph",
+    "read_recording",
     "save_study",
     "simulate",
     "stimuli",
@@ -57,12 +60,14 @@ _HOMES = {
     "Curve": "api.cells.results",
     "FitResult": "fitting.result",
     "Measured": "api.cells.results",
+    "Recording": "api.recordings",
     "Response": "api.cells.results",
     "Result": "checking.results",
     "Study": "study.study",
     "Traces": "model.traces",
     "UndefinedMeasureError": "measures",
     "fit": "api.variants",
+    "read_recording": "api.recordings",
     "save_study": "api.cells.saving",
     "sweep": "api.variants",
 }

@@ -29,7 +29,22 @@ class Location:
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """One finding about a model. `code` is stable between releases; `message` is not."""
+    """One finding about a model. `code` is stable between releases; `message` is not.
+
+    Attributes:
+        severity: "error" or "warning".
+        code: The rule's name, such as "unknown-channel".
+        message: What is wrong.
+        hint: How it might be mended; it may be empty.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("slip.nml").write_text('<neuroml id="slip"><ionChannelHH id="k" conductance="1mV"/></neuroml>')
+        >>> print(hcnml.validate("slip.nml")[0])
+        error[wrong-unit]: conductance must be conductance, but "1mV" is voltage
+          --> slip.nml:1
+        ...
+    """
 
     severity: Severity
     code: str
@@ -84,7 +99,16 @@ def _excerpt(location: Location, room: int = 100) -> list[str]:
 
 
 class ModelWarning(UserWarning):
-    """A warning about a model or a run, as Python's `warnings` carries it. `diagnostic` has its code and place."""
+    """A warning about a model or a run, as Python's `warnings` carries it. `diagnostic` has its code and place.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", hcnml.ModelWarning)
+        ...     _ = hcnml.Cell("kamiya2019", "control").set({"resistivity.value": "1e9 ohm_cm"})
+        >>> caught[-1].message.diagnostic.code
+        'unit-slip'
+    """
 
     def __init__(self, diagnostic: Diagnostic) -> None:
         super().__init__(diagnostic)
@@ -92,11 +116,32 @@ class ModelWarning(UserWarning):
 
 
 class HcnmlError(Exception):
-    """The base of every error that hcnml raises on purpose."""
+    """The base of every error that hcnml raises on purpose.
+
+    Example:
+        >>> try:
+        ...     hcnml.load("kamiya2018")
+        ... except hcnml.HcnmlError as problem:
+        ...     print(problem)
+        kamiya2018 does not exist; did you mean "kamiya2019"?
+    """
 
 
 class ModelError(HcnmlError):
-    """The model or study is invalid, or asks for something that hcnml cannot do right."""
+    """The model or study is invalid, or asks for something that hcnml cannot do right.
+
+    Attributes:
+        diagnostics: Every finding, each with its file and line.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("slip.nml").write_text('<neuroml id="slip"><ionChannelHH id="k" conductance="1mV"/></neuroml>')
+        >>> try:
+        ...     hcnml.load("slip.nml")
+        ... except hcnml.ModelError as problem:
+        ...     print(problem.diagnostics[0].code)
+        wrong-unit
+    """
 
     def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
         self.diagnostics = tuple(diagnostics)
@@ -107,11 +152,24 @@ class ModelError(HcnmlError):
 
 
 class RunError(HcnmlError):
-    """A build or a simulation failed."""
+    """A build failed, a run diverged or had no rest to start from, or output could not be written.
+
+    Example:
+        >>> import os
+        >>> hcnml.export("kamiya2019", "numpy", os.devnull, cell="control", protocol="spike")
+        Traceback (most recent call last):
+        hcnml.diagnostics.RunError: cannot write into ...
+    """
 
 
 class UsageError(HcnmlError):
-    """The request itself is wrong: an unknown backend, cell or parameter."""
+    """The request itself is wrong: an unknown backend, cell or parameter.
+
+    Example:
+        >>> hcnml.Cell("kamiya2019", "contrl")
+        Traceback (most recent call last):
+        hcnml.diagnostics.UsageError: kamiya2019 has no cell "contrl"; did you mean "control"?
+    """
 
 
 class UnknownNameError(UsageError, KeyError):
@@ -126,7 +184,15 @@ class UnknownNameError(UsageError, KeyError):
 
 
 class MissingToolError(HcnmlError):
-    """A simulator or compiler is not installed. The message says how to get it."""
+    """A simulator or compiler is not installed. The message says how to get it.
+
+    Example:
+        >>> cell = hcnml.Cell("byczkowicz2019", "control")
+        >>> try:
+        ...     response = cell.run(duration="1 ms", backend="neuron")
+        ... except hcnml.MissingToolError:
+        ...     response = cell.run(duration="1 ms", backend="numpy")
+    """
 
 
 def error(code: str, message: str, location: Location, hint: str = "") -> Diagnostic:

@@ -30,6 +30,22 @@ def study_tests(
     """Give a test function with a case for each cell and measure, and a last one for the traces and all else.
 
     Give it a name that starts with `test_`. The study runs once, when the first case does.
+
+    Args:
+        source: As for `hcnml.load`.
+        backends: As for `hcnml.check`.
+        baseline: A file of earlier results that the measures must still have.
+        set: Parameters to change first.
+
+    Returns:
+        The function, for pytest to collect.
+
+    Raises:
+        ModelError: If the study is invalid.
+
+    Example:
+        >>> from hcnml.testing import study_tests
+        >>> test_kamiya = study_tests("kamiya2019", ["neuron", "c"])
     """
     study = load(source, set=set)
     pairs = []

@@ -157,7 +157,7 @@ def test_a_response_is_a_mapping_with_units(passive):
     assert response.units == {"soma/v": "V", "soma/step/i": "A"}
     assert "v" not in response and response.get("v") is None and len(response) == 2
     assert response.to_dataframe().loc[20.0, "soma/step/i (pA)"] == pytest.approx(10)
-    assert [axes.get_ylabel() for axes in response.plot().figure.axes] == ["V (mV)", "I (pA)"]
+    assert [axes.get_ylabel() for axes in response.plot()] == ["V (mV)", "I (pA)"]
     assert pickle.loads(pickle.dumps(response))["soma/v"][-1] == response["soma/v"][-1]
     with pytest.raises(KeyError, match="soma/v") as raised:
         response["v"]
@@ -197,7 +197,7 @@ def test_a_measure_records_what_it_needs(load):
         (lambda cell: cell.fi_curve("0..10 pA"), "number of its points"),
         (lambda cell: cell.impedance()["z"], "impedance"),
         (lambda cell: cell.attenuation("soma"), "no path"),
-        (lambda cell: hcnml.Cell(3), "not a int"),
+        (lambda cell: hcnml.Cell(3), "and not 3"),
         (lambda cell: hcnml.Cell("byczkowicz2019"), "control"),
         (lambda cell: Waveform([1, np.nan], "pA", "1 ms"), "finite"),
         (lambda cell: hcnml.save_study("nowhere", value=1.0), "not a result"),
@@ -300,7 +300,26 @@ def test_what_was_done_is_saved_as_a_study_that_gives_the_same_values(patch, tmp
     assert list(hcnml.load(path).sections["figures"]) == ["resonance"]
 
 
+def test_a_cell_is_exported_and_fitted_with_its_changes(patch, tmp_path):
+    changed = patch.set({"gl.erev": "-85 mV", "temperature": "30 degC"})
+    hcnml.export(changed, "neuron", tmp_path)
+    template = (tmp_path / "cells/Cell_neuron.hoc").read_text()
+    assert "-85" in template and "celsius = 30" in template
+    truth = changed.set({"gh.condDensity": "0.8 mS/cm2"})
+    response = truth.run(Step("-20 pA", "100 ms"), step="0.1 ms")
+    command = np.where((response.time > 0.00995) & (response.time < 0.10995), -20, 0)
+    recording = hcnml.Recording(response.time, response["soma/v"], command, time_unit="s", unit="V", command_unit="pA")
+    result = hcnml.fit(changed, {"gh.condDensity": "0.1..2 mS/cm2"}, traces=recording, generations=1, population=8)
+    assert float(result.values["gh.condDensity"].split()[0]) == pytest.approx(0.8, rel=0.005)
+
+
 def test_reprs_are_short(patch):
     study = hcnml.load("byczkowicz2019").only("control", "spike")
-    for shown in (study, hcnml.simulate(study), patch.set({"*.erev": "+=1 mV"}), Waveform(range(999), "pA", "1 ms")):
+    for shown in (
+        study,
+        hcnml.check(study, ["c"]),
+        hcnml.simulate(study),
+        patch.set({"*.erev": "+=1 mV"}),
+        Waveform(range(999), "pA", "1 ms"),
+    ):
         assert len(repr(shown)) < 160

@@ -1,4 +1,4 @@
-"""Models that a program holds in memory: libNeuroML's documents and PyLEMS's models."""
+"""Models that a program holds in memory: libNeuroML's documents, PyLEMS's models, and Cells."""
 
 import io
 import re
@@ -35,17 +35,27 @@ class LemsModel(Protocol):
     def export_to_dom(self) -> Any: ...
 
 
+@runtime_checkable
+class LoadedCell(Protocol):
+    """A `hcnml.Cell`, which this module cannot import."""
+
+    def _as_file(self) -> tuple[Path, str, str | None]:
+        """Give the name and text of a file with the cell alone, and its temperature."""
+
+
 def document_of(source: object, limits: Limits) -> tuple[Document, Path]:
     """Read a model from memory. Give it with the name of the file that it stands for, in the current folder."""
     if isinstance(source, LemsModel):
         path, text = Path("model.xml"), _lems_text(source, limits)
+    elif isinstance(source, LoadedCell):
+        path, text, _ = source._as_file()
     elif isinstance(source, NeuroMLDocument):
         path, buffer = Path(f"{getattr(source, 'id', None) or 'document'}.nml"), io.StringIO()
         source.export(buffer, 0, name_="neuroml", namespacedef_='xmlns="http://www.neuroml.org/schema/neuroml2"')
         text = buffer.getvalue()
     else:
-        kinds = "a path, a study, a libNeuroML document or a PyLEMS model"
-        raise UsageError(f"a model is {kinds}, and not a {type(source).__name__}")
+        kinds = "a path, a Study, a Cell, a libNeuroML document or a PyLEMS model"
+        raise UsageError(f"a model is {kinds}, and not {source!r:.60}")
     return document_from_text(text, path, limits), path
 
 

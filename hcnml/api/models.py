@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hcnml.api.documents import LemsModel, NeuroMLDocument, document_of
+from hcnml.api.documents import LemsModel, LoadedCell, NeuroMLDocument, document_of
 from hcnml.backends.base import Backend
 from hcnml.backends.choice import choose_backend, choose_backends, export_target
 from hcnml.checking.baseline import Baseline
@@ -32,16 +32,31 @@ if TYPE_CHECKING:
     import networkx
 
 
-Source = str | os.PathLike[str] | NeuroMLDocument | LemsModel | Study
-"""A file, a study's folder, the name of a shipped study, a libNeuroML document, a PyLEMS model, or what `load` gave."""
+Source = str | os.PathLike[str] | NeuroMLDocument | LemsModel | LoadedCell | Study
+"""A file, a study's folder, a shipped study's name, a libNeuroML document, a PyLEMS model, a Cell or a Study."""
 Changes = Mapping[str, str | float]
 Names = str | Sequence[str]
 
 
 def load(source: Source, *, set: Changes | None = None, allow: Names = ()) -> Study:
-    """Read and validate, with parameters changed as by `--set`. Raises ModelError if there is an error.
+    """Read and validate a model or a study.
 
-    `allow` has the codes of errors that are only to be warned of, as by `--allow`.
+    Args:
+        source: A NeuroML, LEMS or study file, a study's folder, the name of a shipped study, a libNeuroML document,
+            a PyLEMS model, a Cell, or a Study.
+        set: New values by name, as for `--set`: a quantity, a factor such as "x0.5", or a shift such as "+=5 mV".
+        allow: The codes of errors that are only to be warned of, as by `--allow`.
+
+    Returns:
+        The Study, with any warnings in its `warnings`. A file without a study is one without measures.
+
+    Raises:
+        ModelError: If the model is invalid or unsupported.
+        UsageError: If the source or a parameter does not exist.
+
+    Example:
+        >>> hcnml.load("kamiya2019", set={"temperature": "30 degC"}).cells
+        ['control', 'rest_90', 'rest_100']
     """
     return load_runs(source, set, allow=allow)
 
@@ -67,6 +82,8 @@ def load_runs(
         return study.only(cells, protocols) if cells or protocols else study
     if isinstance(source, str | os.PathLike):
         return load_path(find_file(source), changes, limits, cells, protocols)
+    if isinstance(source, LoadedCell) and (temperature := source._as_file()[2]):
+        changes.insert(0, Change("temperature", temperature))
     return load_document(*document_of(source, limits), changes, cells, protocols)
 
 
@@ -89,7 +106,24 @@ def warn_of(diagnostics: Iterable[Diagnostic]) -> None:
 
 
 def validate(source: Source, *, allow: Names = ()) -> list[Diagnostic]:
-    """Give all errors and warnings. An invalid model is an answer here, not an exception."""
+    """Find every mistake in a model or a study. An invalid model is an answer here, and not an exception.
+
+    Args:
+        source: As for `load`, or a folder of files.
+        allow: The codes of errors that are only to be warned of.
+
+    Returns:
+        The errors and warnings, each with its file and line.
+
+    Raises:
+        UsageError: If the source does not exist.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("slip.nml").write_text('<neuroml id="slip"><ionChannelHH id="k" conductance="1mV"/></neuroml>')
+        >>> [(found.code, found.line) for found in hcnml.validate("slip.nml") if found.severity == "error"]
+        [('wrong-unit', 1)]
+    """
     if isinstance(source, str | os.PathLike):
         return validate_paths(find_files(source), Limits().allowing(listed(allow)))
     try:
@@ -111,7 +145,33 @@ def export(
     tolerance: float | None = None,
     prefix: str | None = None,
 ) -> list[Path]:
-    """Write standalone code for a target into a folder, and give the files' paths."""
+    """Write code that runs without hcnml.
+
+    Args:
+        source: As for `load`.
+        to: "neuron", "numpy", "c", "arbor", "neuroml", or another backend's name.
+        output: The folder. Only files that an earlier export wrote, and that are unedited, are replaced.
+        cell: Only the runs of this cell of a study.
+        protocol: Only the runs of this protocol.
+        set: Parameters to change first, as for `load`.
+        allow: The codes of errors that are only to be warned of.
+        method: "fixed" or "adaptive". By default, what the source states, or else "fixed".
+        tolerance: The adaptive method's error a step, as a number of mV.
+        prefix: For NEURON: a prefix for all names, so that several exports can share a process.
+
+    Returns:
+        The paths of the files.
+
+    Raises:
+        ModelError: If the model is invalid, or the target cannot express it.
+        UsageError: If the source, the target, a cell, a protocol or a parameter does not exist.
+        RunError: If the folder cannot be written.
+
+    Example:
+        >>> files = hcnml.export("kamiya2019", "neuron", "export", cell="control", protocol="spike")
+        >>> "Cell_control.hoc" in [path.name for path in files]
+        True
+    """
     backend, study = export_target(to, prefix), load_runs(source, set, cell, protocol, allow, method, tolerance)
     warn_of(study.run_warnings())
     models = study.models(backend)
@@ -132,7 +192,33 @@ def simulate(
     tolerance: float | None = None,
     output_interval: str | None = None,
 ) -> Traces:
-    """Run one simulation; in a study, `cell` and `protocol` say which. By default on C or, with no compiler, NumPy."""
+    """Make one run that a file or a study describes. To choose the stimuli in Python, use `Cell`.
+
+    Args:
+        source: As for `load`.
+        backend: By default "c" or, with no compiler, "numpy".
+        cell: Which cell of a study, if it has several.
+        protocol: Which of its protocols, if it has several.
+        set: Parameters to change first, as for `load`.
+        allow: The codes of errors that are only to be warned of.
+        method: "fixed" or "adaptive". By default, what the source states, or else "fixed".
+        tolerance: The adaptive method's error a step, as a number of mV.
+        output_interval: The time between samples, such as "1 ms". By default, each step gives one.
+
+    Returns:
+        What was recorded, in SI units.
+
+    Raises:
+        ModelError: If the model is invalid, or the backend cannot run it.
+        UsageError: If a name does not exist, or the arguments leave more than one run.
+        RunError: If the run diverges, or is to start from a rest that the model does not have.
+        MissingToolError: If the backend is not installed.
+
+    Example:
+        >>> traces = hcnml.simulate("byczkowicz2019", cell="control", protocol="spike")
+        >>> bool(traces["bouton_7/v"].max() > 0)
+        True
+    """
     study = load_runs(source, set, cell, protocol, allow, method, tolerance)
     if len(study.runs) > 1:
         raise UsageError(f"choose one run with cell= and protocol=, of {', '.join(study.runs)}")
@@ -155,7 +241,28 @@ def check(
 ) -> CheckReport:
     """Run on each backend, and hold them to each other, to the study's expected values and to a baseline.
 
-    `source` may also be an OMV test (.omt), or a folder that holds such tests at any depth.
+    Args:
+        source: As for `load`; or a folder of studies, an OMV test (.omt), or a folder with such tests at any depth.
+        backends: Their names. By default, those of "numpy", "neuron" and "c" that are installed.
+        set: Parameters to change first, as for `load`.
+        allow: The codes of errors that are only to be warned of.
+        baseline: A file of earlier results that the measures must still have.
+        converge: Whether also to estimate each measure's error from the time step and the compartments.
+        method: "fixed" or "adaptive". By default, what the source states, or else "fixed".
+        tolerance: The adaptive method's error a step, as a number of mV.
+
+    Returns:
+        The report. A check that fails raises nothing: see its `passed`.
+
+    Raises:
+        ModelError: If the model is invalid.
+        UsageError: If a name does not exist.
+        MissingToolError: If a backend that was named is not installed, or fewer than two of the usual ones are.
+
+    Example:
+        >>> study = hcnml.load("byczkowicz2019").only("control", "spike")
+        >>> hcnml.check(study, ["c", "neuron"]).passed
+        True
     """
 
     def loaded(one: Source) -> Study:
@@ -174,7 +281,25 @@ def check(
 
 
 def morphology_graph(source: Source, cell: str | None = None) -> networkx.DiGraph:
-    """Give a cell's segments by id, with edges from parent to child. `cell` is a study's name for it, or its id."""
+    """Give a cell's shape as a NetworkX graph.
+
+    Args:
+        source: As for `load`.
+        cell: A study's name for the cell, or its id. It is needed if there are several shapes.
+
+    Returns:
+        The segments by id, with edges from parent to child. Each node has `name`, `proximal`, `distal` and `length`,
+        in µm.
+
+    Raises:
+        ModelError: If the model is invalid.
+        UsageError: If the cell does not exist, or must be named.
+
+    Example:
+        >>> graph = hcnml.morphology_graph("byczkowicz2019", "control")
+        >>> graph.nodes[15]["name"], graph.nodes[15]["length"]
+        ('bouton_7', 8.0)
+    """
     from hcnml.model.graph import segment_graph
 
     study = load(source)

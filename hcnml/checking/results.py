@@ -50,7 +50,14 @@ class OmvDetails:
 
 @dataclass(frozen=True)
 class Result:
-    """One measure of one cell on each backend; or, of kind "trace", one recorded column where they differ most."""
+    """One measure of one cell on each backend; or, of kind "trace", one recorded column where they differ most.
+
+    Example:
+        >>> report = hcnml.check(hcnml.load("byczkowicz2019").only("control", "spike"), ["c"])
+        >>> velocity = next(result for result in report.results if result.measure == "velocity")
+        >>> round(velocity.values["c"], 3), velocity.unit, velocity.status
+        (0.443, 'm/s', 'pass')
+    """
 
     study: str
     cell: str
@@ -191,7 +198,13 @@ class Evidence:
 
 @dataclass(frozen=True)
 class CheckReport:
-    """All that a check found: its results, what was not run, and why backends disagree."""
+    """All that a check found: its results, what was not run, and why backends disagree.
+
+    Example:
+        >>> report = hcnml.check(hcnml.load("byczkowicz2019").only("control", "spike"), ["c"])
+        >>> report
+        <CheckReport: ... results on c; passed>
+    """
 
     results: tuple[Result, ...]
     versions: Mapping[str, str] = field(default_factory=dict)
@@ -202,6 +215,11 @@ class CheckReport:
     disagreements: tuple[Disagreement, ...] = ()
     convergence: tuple[Convergence, ...] = ()
     evidence: tuple[Evidence, ...] = field(default=(), repr=False, compare=False)
+
+    def __repr__(self) -> str:
+        failed = sum(not result.passed for result in self.results)
+        verdict = "passed" if self.passed else f"{failed} failed"
+        return f"<CheckReport: {len(self.results)} results on {', '.join(self.versions) or 'no backend'}; {verdict}>"
 
     @property
     def passed(self) -> bool:

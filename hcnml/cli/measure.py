@@ -8,6 +8,7 @@ import click
 from hcnml.checking.running import check_studies
 from hcnml.cli.options import Loader, loads_studies, show_warnings
 from hcnml.cli.progress import shown_progress
+from hcnml.cli.recordings import RecordingOptions, is_recording, measure_recording, recording_options
 from hcnml.cli.reports import Reporter, reports
 from hcnml.diagnostics import UsageError
 from hcnml.experiments.automatic import generate_study
@@ -15,15 +16,33 @@ from hcnml.loading import SECTION_READERS
 
 
 @click.command("measure")
-@click.argument("path", type=click.Path(exists=True, dir_okay=False, path_type=Path), metavar="CELL.nml")
+@click.argument("path", type=click.Path(exists=True, dir_okay=False, path_type=Path), metavar="CELL.nml|RECORDING")
 @click.option("--temperature", metavar="VALUE", help='Such as "34 degC". Default: that of a network in the file.')
 @click.option("--all", "every_experiment", is_flag=True, help="Also f–I, I–V, resonance and the other experiments.")
+@recording_options
 @reports
 @loads_studies
 def command(
-    path: Path, temperature: str | None, every_experiment: bool, converge: bool, reporter: Reporter, loader: Loader
+    path: Path,
+    temperature: str | None,
+    every_experiment: bool,
+    converge: bool,
+    recording: RecordingOptions,
+    reporter: Reporter,
+    loader: Loader,
 ) -> None:
-    """Measure a cell that has no study: velocity, sag and entry ratio on each backend."""
+    """Measure a cell that has no study, on each backend: velocity, sag and entry ratio or, with --all, much more.
+
+    Given a recording, such as an ABF, NWB or CSV file, measure each of its sweeps.
+    """
+    if is_recording(path):
+        for_models = [temperature, converge, reporter.backend_names, reporter.files, loader.changes, loader.cells]
+        if any(for_models) or loader.protocols or reporter.is_brief:
+            raise UsageError(f"{path} is a recording, which takes only --json and the flags that say how to read it")
+        measure_recording(path, recording, reporter.as_json, loader.limits)
+        return
+    if recording.are_given:
+        raise UsageError(f"{path} is a model, and --sweeps, --column, --start and their like are for a recording")
     with reporter.recording_errors():
         if path.suffix == ".toml":
             raise UsageError(f"{path} is a study, which has its own measures: hcnml check {path}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -101,22 +101,22 @@ class Traces(Mapping[str, Samples]):
             table[with_unit(name, unit.name)] = values * unit.per_si
         return pandas.DataFrame(table, index=pandas.Index(self.time * 1e3, name="time (ms)"))
 
-    def plot(self, *names: str, axes: Axes | None = None, label: str | None = None) -> Axes:
+    def plot(self, *names: str, axes: Axes | Sequence[Axes] | None = None, label: str | None = None) -> list[Axes]:
         """Draw columns against time with Matplotlib, in one panel for each unit.
 
         Args:
             *names: The columns to draw. By default, all.
-            axes: Axes to draw on, as to compare two runs. The columns must then share a unit.
+            axes: Axes to draw on, one for each unit, such as those that an earlier call gave.
             label: The lines' name in the legend. By default, that of the column.
 
         Returns:
-            The axes of the first panel.
+            The axes of the panels. `axes[0].figure.savefig(...)` writes them to a file.
 
         Raises:
-            UsageError: If a name was not recorded, or columns of several units are to share `axes`.
+            UsageError: If a name was not recorded, or there are not as many `axes` as units.
 
         Example:
-            >>> hcnml.Cell("byczkowicz2019", "control").run(duration="1 ms").plot().get_ylabel()
+            >>> hcnml.Cell("byczkowicz2019", "control").run(duration="1 ms").plot()[0].get_ylabel()
             'V (mV)'
         """
         from matplotlib import pyplot
@@ -125,16 +125,18 @@ class Traces(Mapping[str, Samples]):
         for name in names or self.columns:
             values = self[name]
             panels.setdefault(self._usual_unit(name), {})[name] = values
-        if not panels or (axes is not None and len(panels) > 1):
-            raise UsageError(f"name columns of one unit to draw; there are: {', '.join(self.columns) or 'none'}")
+        if not panels:
+            raise UsageError("no column was recorded, so there is nothing to draw")
         if axes is None:
             every_axes = list(pyplot.subplots(len(panels), sharex=True, squeeze=False, layout="constrained")[1].flat)
         else:
-            every_axes = [axes]
+            every_axes = list(np.ravel(np.array(axes, dtype=object)))
+        if len(every_axes) != len(panels):
+            raise UsageError(f"these columns need {len(panels)} axes, one for each unit: {', '.join(names or self)}")
         for own, (unit, columns) in zip(every_axes, panels.items(), strict=True):
             for name, values in columns.items():
                 own.plot(self.time * 1e3, values * unit.per_si, label=label or name)
             own.set_ylabel(with_unit(unit.symbol, unit.name))
             own.legend(loc="upper right", frameon=False)
         every_axes[-1].set_xlabel("time (ms)")
-        return every_axes[0]
+        return every_axes

@@ -120,7 +120,14 @@ class UnscheduledRun:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A validated model or study, as `hcnml.load` gives it."""
+    """A validated model or study, as `hcnml.load` gives it.
+
+    Its public members are `name`, `title`, `warnings`, `cells`, `protocols`, `only` and `models`.
+
+    Example:
+        >>> hcnml.load("byczkowicz2019").only(cells=["camp"], protocols=["spike"]).cells
+        ['camp']
+    """
 
     name: str
     path: Path
@@ -147,10 +154,12 @@ class Study:
 
     @property
     def cells(self) -> list[str]:
+        """The names of the cells that it runs."""
         return list(dict.fromkeys(run.cell for run in self.runs.values()))
 
     @property
     def protocols(self) -> list[str]:
+        """The names of the protocols that it runs, with each member of a series by itself."""
         return list(dict.fromkeys(run.protocol for run in self.runs.values() if run.protocol))
 
     def changed(self, changes: Sequence[Change]) -> Study:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 import numpy as np
@@ -17,10 +18,11 @@ from hcnml.api.cells.results import Curve, Measured, Performed, Response, series
 from hcnml.api.cells.running import Variant
 from hcnml.api.cells.series import quantities
 from hcnml.api.cells.source import CellSource, load_source
-from hcnml.api.documents import LemsModel, NeuroMLDocument
+from hcnml.api.documents import LemsModel, NeuroMLDocument, neuroml_root
 from hcnml.api.models import Changes
 from hcnml.backends.base import Backend
 from hcnml.backends.choice import choose_backend
+from hcnml.backends.neuroml.schema import xml_text
 from hcnml.diagnostics import Diagnostic, ModelError, ModelWarning, UsageError, suggestion
 from hcnml.experiments.design import Design, applying
 from hcnml.experiments.sites import along_path
@@ -194,6 +196,11 @@ class Cell:
             '150 ohm_cm'
         """
         return as_libneuroml(self._variant)
+
+    def _as_file(self) -> tuple[Path, str, str | None]:
+        source = self._variant.source
+        root = neuroml_root(parameters.edited(source.document, self._variant.changed), source.name)
+        return Path(f"{source.name}.cell.nml"), xml_text(root), self._variant.temperature
 
     def run(
         self,

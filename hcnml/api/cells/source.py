@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from hcnml.api.documents import document_of
+from hcnml.api.documents import LoadedCell, document_of
 from hcnml.diagnostics import Diagnostic, ModelError, UsageError, suggestion
 from hcnml.experiments.automatic import chosen_cell, network_temperature
 from hcnml.experiments.sites import find_root, find_soma
@@ -90,6 +90,8 @@ def load_source(source: object, name: str | None) -> CellSource:
         if source.stated_cells:
             return _of_study(source, name)
         return _of_document(apply(source.documents[0], source.changes)[0], source.path, name)
+    if isinstance(source, LoadedCell):
+        raise UsageError("this is a Cell already; `set` gives a variant of it")
     if not isinstance(source, str | os.PathLike):
         return _of_document(*document_of(source, Limits()), name)
     path = find_file(source)
