@@ -19,6 +19,7 @@ _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
 _COMMENT = re.compile(r"^\s*(?:%|#(?!N/A|[A-Z/0]+[!?]))[#% ]*")
 """A spreadsheet's #DIV/0! starts none."""
+_DAMAGED_NUMBER = re.compile(r"^(?:[-+]?(?:nan|inf|n/?a)$|#|[-+]?\d)|\d[.,]\d", re.IGNORECASE)
 _TAIL = 20
 _SEPARATORS = (";", "\t", ",", " ")
 
@@ -92,7 +93,7 @@ class _Reader:
         self.lines = lines
         self.filled = [number for number, line in enumerate(lines, 1) if line.strip(" \t,;")]
         self.content = [number for number in self.filled if not _COMMENT.match(lines[number - 1])]
-        self.separator = max(_SEPARATORS, key=self._numeric_share)
+        self.separator = max(_SEPARATORS, key=lambda one: (self._numeric_share(one), len(self._tail(one))))
         tail = self._tail(self.separator)
         if not tail:
             message = "no row holds a time and a value" if self.content else "the file is empty"
@@ -143,6 +144,8 @@ class _Reader:
         for index, (number, row) in enumerate(zip(rows, cells, strict=True)):
             numbers[index, self.columns] = self._values(number, row, width)
         self._check_decimal_mark(rows, cells)
+        if width == 1:
+            self._require_every_sample(rows)
         headings, line = self._headings(rows[0], width)
         may_be_one_column = self.fewest_columns == 1 and self.separator == "," and width == 2 and not any(headings)
         if may_be_one_column and not any("." in cell for row in cells for cell in row):
@@ -159,6 +162,17 @@ class _Reader:
             if not math.isfinite(value):
                 raise self._mistake(number, f'"{row[column]}" is not a number' if row[column] else "a value is missing")
         return values
+
+    def _require_every_sample(self, rows: list[int]) -> None:
+        """Refuse what may be a lost value in a lone column: without times, it would shift all that follow."""
+        gaps = np.diff(rows)
+        if gaps.max() > gaps.min():
+            raise self._mistake(rows[int(gaps.argmax())] + 1, "a value is missing")
+        above = [number for number in self.content if number < rows[0]]
+        if above and _DAMAGED_NUMBER.search(cell := "".join(self._cells(above[-1]))):
+            raise self._mistake(above[-1], f'"{cell}" is not a number')
+        if above and rows[0] - above[-1] > gaps.max() and rows[0] - 1 not in self.filled:
+            raise self._mistake(rows[0] - 1, "a value is missing")
 
     def _check_decimal_mark(self, rows: list[int], cells: list[list[str]]) -> None:
         """Refuse commas that could group thousands as well as mark decimals."""

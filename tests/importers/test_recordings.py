@@ -162,6 +162,7 @@ TEXTS = {
     "neuron, a longer count": ("label:v(.5)\r\n3\r\n0 -65.5\r\n0.5 -60\r\n1 -50\r\n", {}),
     "one column": ("-65.5\n-60\n-50\n", {"interval": "500 us", "unit": "mV"}),
     "one column with a heading": ("V (mV)\n-65.5\n-60\n-50\n", {"interval": "500 us"}),
+    "one column with separators": ("V (mV),\n-65.5,\n-60,\n-50,\n", {"interval": "500 us"}),
     "atf": (
         'ATF\t1.0\n1\t3\n"Signals="\t"IN 0"\t"IN 0"\n"Time (s)"\t"Trace #1 (mV)"\t"Trace #2 (mV)"\n'
         "0\t1\t-65.5\n0.0005\t1\t-60\n0.001\t1\t-50\n",
@@ -192,6 +193,8 @@ def test_text_formats(tmp_path, name):
         (TEXTS["igor"][0], {"interval": "1 ms"}, 2, "its own times"),
         ("label:soma.v(0.5)\n3\n0 -65\n1 -60\n", {}, 1, "3 points are declared, and 2 follow"),
         ("label:soma.ina(0.5)\n2\n0 -0.1\n1 -0.2\n", {}, 1, "states no unit"),
+        ("NaN\n-60\n-50\n", {"interval": "1 ms", "unit": "mV"}, 1, "not a number"),
+        ("v (mV)\n-65\n-60\n\n-50\n", {"interval": "1 ms"}, 4, "a value is missing"),
         ("-65,5\n-60,1\n-50,2\n", {"interval": "1 ms", "unit": "mV"}, 1, "decimal mark"),
         ('"Time (s)"\t"Trace #1 (mV)"\t"Trace #1 (mV)"\n0\t1\t2\n1\t1\t2\n', {}, 1, "several signals"),
     ],
