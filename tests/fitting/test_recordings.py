@@ -60,6 +60,7 @@ def test_five_parameters_are_recovered_from_noisy_steps_and_a_sixth_has_no_effec
     assert (report["no_effect"], report["values"]["resistivity.value"]) == (["resistivity.value"], "x1")
     assert "no effect on any target" in done.stdout
     assert "no simulation is given" not in done.stderr
+    assert "still improving" not in done.stdout
     assert '<resistivity value="100 ohm_cm"/>' in (out / "cell.nml").read_text()
     assert list(report["recording"]) == [path.name]
     assert "<svg" in (out / "fit.svg").read_text()
