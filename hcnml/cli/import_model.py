@@ -92,16 +92,21 @@ def _lines(found: CellImport, comparison: Comparison, study: Path | None) -> Ite
     rows += [_row(plain, one) for one in dict.fromkeys([comparison.whole_run, *comparison.refinements])]
     if comparison.as_written:
         rows.append(_row("the original as written", comparison.as_written))
+    if comparison.scripts_run:
+        rows.append(_row("the script's own last run", comparison.scripts_run))
     yield from aligned(rows, 1)
-    if comparison.agrees and not comparison.refinements:
-        yield "They agree to rounding."
-    elif comparison.agrees:
-        is_negligible = max(one.size for one in comparison.refinements) <= 1
-        yield "The difference is negligible." if is_negligible else "The difference shrinks with the step."
+    if comparison.agrees:
+        yield f"The difference from {plain} {_verdict(comparison)}."
     if found.left_out or found.notes:
         yield ""
     yield from (f"Left out: {text}." for text in found.left_out)
     yield from found.notes
+
+
+def _verdict(comparison: Comparison) -> str:
+    if not comparison.refinements:
+        return "is one of rounding"
+    return "is negligible" if max(one.size for one in comparison.refinements) <= 1 else "shrinks with the step"
 
 
 def _row(label: str, difference: Difference) -> list[str]:

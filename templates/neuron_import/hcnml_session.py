@@ -30,6 +30,12 @@ def answer(**content):
     print(json.dumps(content), file=answers)
 
 
+def record(pointers):
+    """Record the time, the potential at the middle of the default section, and further variables."""
+    section = reading.default_section()
+    return [h.Vector().record(pointer, sec=section) for pointer in (h._ref_t, section(0.5)._ref_v, *pointers)]
+
+
 class Watcher:
     """Notes what the model is like each time that it is initialised."""
 
@@ -41,9 +47,10 @@ class Watcher:
         self.local_variables = []
         self.is_tstop_newer = False
         """Whether tstop was set by a later file or statement than the one that last ran the model."""
+        self.section, self.recordings = None, []
         self.is_loading = True
         # Only in a handler of type 3 may sections be freed.
-        self.handlers = [h.FInitializeHandler(3, self.keep_local_variables), h.FInitializeHandler(0, self.note)]
+        self.handlers = [h.FInitializeHandler(3, self.prepare), h.FInitializeHandler(0, self.note)]
 
     def note(self):
         self.count += 1
@@ -52,11 +59,24 @@ class Watcher:
         self.electrodes = reading.electrode_settings()
         self.is_tstop_newer = False
 
-    def keep_local_variables(self):
-        """Let a cell that lives in a Python function, such as main(), outlast it until the next initialisation."""
-        if self.is_loading:
-            frames = [frame for frame, _ in traceback.walk_stack(sys._getframe(1))]
-            self.local_variables = [dict(frame.f_locals) for frame in frames if frame.f_locals is not frame.f_globals]
+    def prepare(self):
+        """Get ready for a run that the script makes itself, and record it."""
+        if not self.is_loading:
+            return
+        # A cell that lives in a Python function, such as main(), must outlast it until the next initialisation.
+        frames = [frame for frame, _ in traceback.walk_stack(sys._getframe(1))]
+        self.local_variables = [dict(frame.f_locals) for frame in frames if frame.f_locals is not frame.f_globals]
+        del frames
+        section = reading.default_section()
+        self.section = section and section.name()
+        self.recordings = record([]) if section else []
+
+    def last_run(self):
+        """Give the time and the potential of the script's last run, if they are those of the default section."""
+        section = reading.default_section()
+        if not (section and section.name() == self.section and len({len(one) for one in self.recordings}) == 1):
+            return None
+        return np.array([vector.to_python() for vector in self.recordings])
 
     @contextmanager
     def watching_tstop(self):
@@ -78,7 +98,9 @@ class Model:
     """The loaded model, with the step and the duration that its script means."""
 
     def __init__(self, watcher):
-        self.script_runs = watcher.count if h.t > 0 else 0
+        self.script_runs = watcher.count > 0 and h.t > 0
+        self.last_run = watcher.last_run() if self.script_runs else None
+        watcher.recordings = []
         self.changed_since_run = reading.changed(watcher.electrodes) if self.script_runs else []
         self.uses_cvode = bool(h.CVode().active())
         self.second_order = int(h.secondorder)
@@ -121,6 +143,11 @@ class Model:
         with open(request["file"], "w") as file:
             json.dump(cell, file)
 
+    def recall(self, request):
+        """Save the script's own last run, if there is one."""
+        if self.last_run is not None:
+            np.save(request["file"], self.last_run)
+
     def run(self, request):
         """Record the potential at the middle of the default section, and the given variables of point processes."""
         if not request["as_written"]:
@@ -128,10 +155,10 @@ class Model:
         elsewhere = h.Section(name="elsewhere") if request["without"] else None
         for point in reading.objects_named(request["without"]):
             point.loc(elsewhere(0.5))
-        pointers = [h._ref_t, reading.default_section()(0.5)._ref_v]
+        pointers = []
         for name, variable in request["watched"]:
             pointers += [getattr(point, f"_ref_{variable}") for point in reading.objects_named([name])]
-        vectors = [h.Vector().record(pointer, sec=reading.default_section()) for pointer in pointers]
+        vectors = record(pointers)
         self.initialise(request["step"], request["as_written"])
         # The model's init() may have set a step of its own, or run for a while.
         if not h.CVode().active():

@@ -11,7 +11,7 @@ from hcnml.backends.cache import write_files
 from hcnml.conversion.cells.building import mechanism_library
 from hcnml.conversion.cells.live import LiveCell
 from hcnml.conversion.cells.mechanisms import Mechanisms, translate_mechanisms, verify_mechanisms
-from hcnml.conversion.cells.notes import left_out, listed, notes
+from hcnml.conversion.cells.notes import left_out, listed, notes, unread_features
 from hcnml.conversion.cells.protocol import ELECTRODES, electrode_stimuli, watched_variables
 from hcnml.conversion.cells.session import Original, OriginalRun, loaded
 from hcnml.conversion.cells.source import ModelSource
@@ -69,7 +69,7 @@ def import_cell(
         _require_no_effect(original, cell, mechanisms, run)
         by_electrode = {one.name: electrode_stimuli(one, cell, run) for one in cell.points if one.kind in ELECTRODES}
         stimuli = [stimulus for own in by_electrode.values() for stimulus in own]
-        found.left_out = list(left_out(cell, mechanisms, by_electrode))
+        found.left_out = [*left_out(cell, mechanisms, by_electrode), *unread_features(cell, source.files)]
         found.notes = list(notes(cell, mechanisms, stimuli, output))
 
         files = study_files(cell, written, stimuli)

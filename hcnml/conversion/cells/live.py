@@ -94,8 +94,8 @@ class LiveCell:
     """Those that init() changes after its last finitialize(), without a step."""
     uses_cvode: bool
     second_order: int
-    script_runs: int
-    """How often the script itself initialised the model, if it also ran it."""
+    script_runs: bool
+    """Whether the script itself runs the model."""
     changed_since_run: list[str]
     """The electrodes that the script changed after it began its last run."""
 
@@ -120,7 +120,7 @@ class LiveCell:
         names = []
         for point in self.points:
             if point.kind == "VClamp" and (point.values["tau1"] or point.values["tau2"]):
-                names += [point.name] if any(point.values[f"dur[{level}]"] for level in range(3)) else []
+                names += [point.name] if any(point.values[f"dur[{level}]"] > 0 for level in range(3)) else []
         return names
 
     def compartment_at(self, site: Site) -> Compartment:

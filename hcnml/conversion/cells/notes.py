@@ -1,6 +1,8 @@
 """What an import leaves out or does otherwise than the original, in sentences."""
 
+import re
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from hcnml.conversion.cells.live import LiveCell
 from hcnml.conversion.cells.mechanisms import Mechanisms
@@ -30,15 +32,27 @@ def left_out(cell: LiveCell, mechanisms: Mechanisms, stimuli: dict[str, list[Sti
             yield f"{listed(names)}: {reason}"
 
 
+def unread_features(cell: LiveCell, files: Sequence[Path]) -> Iterator[str]:
+    """Name what the text of the model's files shows, and NEURON's live cell does not."""
+    text = "\n".join(path.read_text(errors="replace") for path in files)
+    text = re.sub(r"(?s)/\*.*?\*/|(//|#)[^\n]*", "", text)
+    for name in dict.fromkeys(re.findall(r"\b(fstim|fclamp|fsyn)\s*\(", text)):
+        yield f"{name}(): NEURON does not tell its settings, so write it as a point process"
+    if re.search(r"\bproc\s+run\s*\(", text) and not cell.script_runs:
+        yield 'the model\'s own run(): to take the values that it sets, add --call "run()"'
+
+
 def notes(cell: LiveCell, mechanisms: Mechanisms, stimuli: Sequence[Stimulus], output: Sequence[str]) -> Iterator[str]:
     """Say where the study is not simply the script's run. `output` is what the script printed while it loaded."""
     for line in output:
         if line.startswith(("NEURON: ", "Couldn't find")):
             yield f'The script went on after an error, so the cell may be incomplete: "{line}".'
             break
-    if cell.script_runs > 2 or cell.changed_since_run:
+    if cell.script_runs:
         changed = f", and changed {listed(cell.changed_since_run)} since" if cell.changed_since_run else ""
-        yield f"The script ran the model itself{changed}. The protocol has the settings that it left."
+        yield f"The script ran the model itself{changed}. The study has the values that it left."
+    if cell.start:
+        yield f"init() ends at t = {cell.start:g} ms, which is the study's t = 0."
     if cell.uses_cvode:
         yield f"The model uses CVode. The protocol has a fixed step of {cell.step:g} ms; --method adaptive is nearer."
     if cell.second_order:

@@ -61,10 +61,12 @@ class Original:
         try:
             self._ask("loading", files=files, statements=self._source.statements, library=str(library or ""))
         except RunError as failure:
-            if is_whole:
-                raise
-            hint = "The model's folder is too large to be copied whole: give the model a folder of its own"
-            raise RunError(f"{failure}\n{hint}") from None
+            lines = [str(failure)]
+            if not is_whole:
+                lines.append("The model's folder is too large to be copied whole: give the model a folder of its own")
+            if library is None:
+                lines.append("No mod files were found. If the model has some, name their folder with --mod")
+            raise RunError("\n".join(lines)) from None
 
     def read(self) -> LiveCell:
         """Initialise the model, and read its cell."""
@@ -93,6 +95,18 @@ class Original:
         self._ask("running", action="run", file=str(path), without=without, **settings)
         times, potential, *others = np.load(path)
         return OriginalRun(times, potential, dict(zip(watched, others, strict=True)))
+
+    def scripts_run(self, start: float) -> OriginalRun | None:
+        """Give the last run that the script made itself, if any, with the time counted from `start`."""
+        path = self._scratch / "script.npy"
+        self._ask("running", action="recall", file=str(path))
+        if not path.exists():
+            return None
+        times, potential = np.load(path)
+        # An init() that settles may have set the time back.
+        first = int(np.flatnonzero(np.diff(times) < 0).max(initial=-1)) + 1
+        kept = first + np.flatnonzero(times[first:] >= start)
+        return OriginalRun(times[kept] - start, potential[kept], {}) if len(kept) > 1 else None
 
     def _ask(self, activity: str, **request: object) -> None:
         """Send a request, and wait until it is done."""

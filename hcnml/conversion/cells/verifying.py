@@ -26,7 +26,9 @@ class Comparison:
     refinements: list[Difference]
     """The same over the first part of the run, and then with shorter steps. Empty if there is nothing to shrink."""
     as_written: Difference | None
-    """From the original with its own tables and method, if it has any."""
+    """From the original with its own tables and method, if it has any and its script makes no run."""
+    scripts_run: Difference | None
+    """From the last run that the script made itself, with whatever it changed on the way."""
 
     @property
     def agrees(self) -> bool:
@@ -53,12 +55,14 @@ def compare(
             refinements.append(difference(step, Trace(run.time, run.potential), _simulated(study.changed(changes))))
             if _is_settled(refinements):
                 break
-    as_written = None
-    if cell.tables or cell.uses_cvode or cell.second_order or cell.lagging_clamps:
+    as_written = scripts_run = None
+    if own := original.scripts_run(cell.start):
+        scripts_run = difference(cell.step, Trace(own.time, own.potential), ours)
+    elif cell.tables or cell.uses_cvode or cell.second_order or cell.lagging_clamps:
         notify("running the original as written")
         run = original.run(cell.step, cell.duration, as_written=True)
         as_written = difference(cell.step, Trace(run.time, run.potential), ours)
-    return Comparison(whole_run, refinements, as_written)
+    return Comparison(whole_run, refinements, as_written, scripts_run)
 
 
 def _is_settled(refinements: list[Difference]) -> bool:

@@ -90,6 +90,18 @@ def test_a_script_with_its_own_loop_that_writes_a_file_and_quits(run, tmp_path):
     assert [path.name for path in (tmp_path / "model").iterdir()] == ["model.hoc"]
 
 
+def test_a_change_that_the_script_makes_between_two_parts_of_its_run_shows(run):
+    report, _ = original(run(CELL + "usetable_hh = 0\nstdinit()\ncontinuerun(15)\ngnabar_hh = 0\ncontinuerun(30)\n"))
+    own_run = report["comparison"]["scripts_run"]
+    assert (own_run["original_spikes"], own_run["imported_spikes"]) == (1, 0)
+    assert "values that it left" in report["notes"][0]
+
+
+def test_an_old_electrode_and_an_own_run_are_named(run):
+    report, _ = original(run(CELL + "proc run() {\n fstim(1)\n fstim(0, 0.5, 2, 5, 0.1)\n}\n"))
+    assert [text.partition(":")[0] for text in report["left_out"]] == ["fstim()", "the model's own run()"]
+
+
 PYTHON = """
 from neuron import h
 h.load_file("stdrun.hoc")
