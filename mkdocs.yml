@@ -23,24 +23,28 @@ nav:
       - Overview: index.md
       - install.md
       - tutorial.md
+      - cell.md
+      - examples.md
   - How-to:
-      - studies.md
       - experiments.md
       - checking.md
       - ci.md
       - omv.md
       - sweeps.md
+      - recordings.md
       - fitting.md
       - figures.md
       - waveforms.md
-      - import.md
       - neuron.md
-      - python.md
+      - import.md
+      - import-mod.md
+      - import-cell.md
       - Contributing: repository/CONTRIBUTING.md
   - Concepts:
+      - concepts.md
+      - settling.md
       - numerics.md
       - adaptive.md
-      - settling.md
       - ions.md
       - architecture.md
       - The papers:
@@ -50,8 +54,11 @@ nav:
           - papers/szegedi2023.md
   - Reference:
       - cli.md
+      - python.md
       - api.md
+      - studies.md
       - measures.md
+      - spike-features.md
       - backends.md
       - neuroml.md
       - files.md

@@ -37,7 +37,7 @@ class Diagnostic:
         message: What is wrong.
         hint: How it might be mended; it may be empty.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> _ = Path("slip.nml").write_text('<neuroml id="slip"><ionChannelHH id="k" conductance="1mV"/></neuroml>')
         >>> print(hcnml.validate("slip.nml")[0])
@@ -101,7 +101,7 @@ def _excerpt(location: Location, room: int = 100) -> list[str]:
 class ModelWarning(UserWarning):
     """A warning about a model or a run, as Python's `warnings` carries it. `diagnostic` has its code and place.
 
-    Example:
+    Examples:
         >>> import warnings
         >>> with warnings.catch_warnings(record=True) as caught:
         ...     warnings.simplefilter("always", hcnml.ModelWarning)
@@ -118,7 +118,7 @@ class ModelWarning(UserWarning):
 class HcnmlError(Exception):
     """The base of every error that hcnml raises on purpose.
 
-    Example:
+    Examples:
         >>> try:
         ...     hcnml.load("kamiya2018")
         ... except hcnml.HcnmlError as problem:
@@ -133,7 +133,7 @@ class ModelError(HcnmlError):
     Attributes:
         diagnostics: Every finding, each with its file and line.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> _ = Path("slip.nml").write_text('<neuroml id="slip"><ionChannelHH id="k" conductance="1mV"/></neuroml>')
         >>> try:
@@ -154,7 +154,7 @@ class ModelError(HcnmlError):
 class RunError(HcnmlError):
     """A build failed, a run diverged or had no rest to start from, or output could not be written.
 
-    Example:
+    Examples:
         >>> import os
         >>> hcnml.export("kamiya2019", "numpy", os.devnull, cell="control", protocol="spike")
         Traceback (most recent call last):
@@ -165,7 +165,7 @@ class RunError(HcnmlError):
 class UsageError(HcnmlError):
     """The request itself is wrong: an unknown backend, cell or parameter.
 
-    Example:
+    Examples:
         >>> hcnml.Cell("kamiya2019", "contrl")
         Traceback (most recent call last):
         hcnml.diagnostics.UsageError: kamiya2019 has no cell "contrl"; did you mean "control"?
@@ -186,7 +186,7 @@ class UnknownNameError(UsageError, KeyError):
 class MissingToolError(HcnmlError):
     """A simulator or compiler is not installed. The message says how to get it.
 
-    Example:
+    Examples:
         >>> cell = hcnml.Cell("byczkowicz2019", "control")
         >>> try:
         ...     response = cell.run(duration="1 ms", backend="neuron")

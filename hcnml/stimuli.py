@@ -40,7 +40,7 @@ class Stimulus(ABC):
     Raises:
         UsageError: If a quantity lacks its unit or has the wrong one, or a duration is negative.
 
-    Example:
+    Examples:
         >>> hcnml.stimuli.Step(50)
         Traceback (most recent call last):
         hcnml.diagnostics.UsageError: Step's amplitude: "50" needs a unit of current, as in "50 pA"
@@ -82,7 +82,7 @@ class Step(Stimulus):
         duration: How long it lasts.
         delay: When it begins.
 
-    Example:
+    Examples:
         >>> cell = hcnml.Cell("byczkowicz2019", "control")
         >>> response = cell.run(hcnml.stimuli.Step("-10 pA", "100 ms"))
     """
@@ -106,7 +106,7 @@ class Hold(Stimulus):
     Args:
         amplitude: The current.
 
-    Example:
+    Examples:
         >>> hold = hcnml.stimuli.Hold("-5 pA")
     """
 
@@ -130,7 +130,7 @@ class Ramp(Stimulus):
         delay: When it begins.
         start: The current at its beginning.
 
-    Example:
+    Examples:
         >>> ramp = hcnml.stimuli.Ramp("200 pA", "1 s")
     """
 
@@ -159,7 +159,7 @@ class Chirp(Stimulus):
         delay: When it begins.
         start: The frequency at its beginning. If it equals `to`, the wave is a plain sine.
 
-    Example:
+    Examples:
         >>> chirp = hcnml.stimuli.Chirp("1 pA", to="20 Hz", duration="10 s")
     """
 
@@ -196,7 +196,7 @@ class Noise(Stimulus):
         correlation_time: The time over which its autocorrelation falls to 1/e.
         seed: Which of the possible courses it takes.
 
-    Example:
+    Examples:
         >>> noise = hcnml.stimuli.Noise("20 pA", mean="50 pA", seed=1)
     """
 
@@ -238,7 +238,7 @@ class Synapse(Stimulus):
         decay: The time constant of its decay.
         delay: When it begins.
 
-    Example:
+    Examples:
         >>> inhibition = hcnml.stimuli.Synapse("2 nS", reversal="-80 mV", decay="8 ms")
     """
 
@@ -277,7 +277,7 @@ class Train(Stimulus):
         count: How many there are.
         interval: The time from the beginning of one to that of the next.
 
-    Example:
+    Examples:
         >>> from hcnml.stimuli import Step, Train
         >>> train = Train(Step("2 nA", "0.1 ms"), count=20, interval="10 ms")
     """
@@ -318,7 +318,7 @@ class VoltageClamp(Stimulus):
         then: The potential after the step, at which tail currents flow. By default, the holding potential.
         resistance: The series resistance.
 
-    Example:
+    Examples:
         >>> clamp = hcnml.stimuli.VoltageClamp("-60 mV", to="-120 mV", then="-70 mV")
     """
 
@@ -364,7 +364,7 @@ class Waveform(Stimulus):
         interval: The time from one sample to the next. The first is at t = 0.
         resistance: The series resistance, if it is a clamp.
 
-    Example:
+    Examples:
         >>> triangle = hcnml.stimuli.Waveform([0, 50, 0], "pA", interval="100 ms")
     """
 

@@ -43,7 +43,7 @@ def study_tests(
     Raises:
         ModelError: If the study is invalid.
 
-    Example:
+    Examples:
         >>> from hcnml.testing import study_tests
         >>> test_kamiya = study_tests("kamiya2019", ["neuron", "c"])
     """

@@ -54,7 +54,7 @@ def load(source: Source, *, set: Changes | None = None, allow: Names = ()) -> St
         ModelError: If the model is invalid or unsupported.
         UsageError: If the source or a parameter does not exist.
 
-    Example:
+    Examples:
         >>> hcnml.load("kamiya2019", set={"temperature": "30 degC"}).cells
         ['control', 'rest_90', 'rest_100']
     """
@@ -118,7 +118,7 @@ def validate(source: Source, *, allow: Names = ()) -> list[Diagnostic]:
     Raises:
         UsageError: If the source does not exist.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> _ = Path("slip.nml").write_text('<neuroml id="slip"><ionChannelHH id="k" conductance="1mV"/></neuroml>')
         >>> [(found.code, found.line) for found in hcnml.validate("slip.nml") if found.severity == "error"]
@@ -167,7 +167,7 @@ def export(
         UsageError: If the source, the target, a cell, a protocol or a parameter does not exist.
         RunError: If the folder cannot be written.
 
-    Example:
+    Examples:
         >>> files = hcnml.export("kamiya2019", "neuron", "export", cell="control", protocol="spike")
         >>> "Cell_control.hoc" in [path.name for path in files]
         True
@@ -214,7 +214,7 @@ def simulate(
         RunError: If the run diverges, or is to start from a rest that the model does not have.
         MissingToolError: If the backend is not installed.
 
-    Example:
+    Examples:
         >>> traces = hcnml.simulate("byczkowicz2019", cell="control", protocol="spike")
         >>> bool(traces["bouton_7/v"].max() > 0)
         True
@@ -259,7 +259,7 @@ def check(
         UsageError: If a name does not exist.
         MissingToolError: If a backend that was named is not installed, or fewer than two of the usual ones are.
 
-    Example:
+    Examples:
         >>> study = hcnml.load("byczkowicz2019").only("control", "spike")
         >>> hcnml.check(study, ["c", "neuron"]).passed
         True
@@ -295,7 +295,7 @@ def morphology_graph(source: Source, cell: str | None = None) -> networkx.DiGrap
         ModelError: If the model is invalid.
         UsageError: If the cell does not exist, or must be named.
 
-    Example:
+    Examples:
         >>> graph = hcnml.morphology_graph("byczkowicz2019", "control")
         >>> graph.nodes[15]["name"], graph.nodes[15]["length"]
         ('bouton_7', 8.0)

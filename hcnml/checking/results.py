@@ -52,7 +52,7 @@ class OmvDetails:
 class Result:
     """One measure of one cell on each backend; or, of kind "trace", one recorded column where they differ most.
 
-    Example:
+    Examples:
         >>> report = hcnml.check(hcnml.load("byczkowicz2019").only("control", "spike"), ["c"])
         >>> velocity = next(result for result in report.results if result.measure == "velocity")
         >>> round(velocity.values["c"], 3), velocity.unit, velocity.status
@@ -200,7 +200,7 @@ class Evidence:
 class CheckReport:
     """All that a check found: its results, what was not run, and why backends disagree.
 
-    Example:
+    Examples:
         >>> report = hcnml.check(hcnml.load("byczkowicz2019").only("control", "spike"), ["c"])
         >>> report
         <CheckReport: ... results on c; passed>

@@ -34,7 +34,7 @@ class Traces(Mapping[str, Samples]):
     Raises:
         UsageError: For a name that was not recorded. It is a KeyError too, and lists the names that were.
 
-    Example:
+    Examples:
         >>> traces = hcnml.simulate("kamiya2019", cell="control", protocol="spike")
         >>> name = next(iter(traces))
         >>> traces.units[name], len(traces[name]) == len(traces.time)
@@ -89,7 +89,7 @@ class Traces(Mapping[str, Samples]):
         Returns:
             A table whose index is "time (ms)" and whose headings have the units, as in "soma/v (mV)".
 
-        Example:
+        Examples:
             >>> hcnml.Cell("byczkowicz2019", "control").run(duration="1 ms").to_dataframe().index.name
             'time (ms)'
         """
@@ -115,7 +115,7 @@ class Traces(Mapping[str, Samples]):
         Raises:
             UsageError: If a name was not recorded, or there are not as many `axes` as units.
 
-        Example:
+        Examples:
             >>> hcnml.Cell("byczkowicz2019", "control").run(duration="1 ms").plot()[0].get_ylabel()
             'V (mV)'
         """

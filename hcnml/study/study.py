@@ -124,7 +124,7 @@ class Study:
 
     Its public members are `name`, `title`, `warnings`, `cells`, `protocols`, `only` and `models`.
 
-    Example:
+    Examples:
         >>> hcnml.load("byczkowicz2019").only(cells=["camp"], protocols=["spike"]).cells
         ['camp']
     """

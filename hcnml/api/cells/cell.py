@@ -82,7 +82,7 @@ class Cell:
         ModelError: If the model is invalid.
         UsageError: If the source or the cell does not exist.
 
-    Example:
+    Examples:
         >>> hcnml.Cell("byczkowicz2019", "control")
         <Cell control: 110 compartments, 37 °C>
     """
@@ -133,7 +133,7 @@ class Cell:
         Returns:
             A table with the columns "value", "unit" and "changed". Its index has the names that `set` takes.
 
-        Example:
+        Examples:
             >>> table = hcnml.Cell("byczkowicz2019", "control").parameters()
             >>> table.loc["nav.condDensity", "unit"]
             'S_per_m2'
@@ -156,7 +156,7 @@ class Cell:
         Raises:
             UsageError: If a name matches nothing, or a value is impossible or has the wrong unit.
 
-        Example:
+        Examples:
             >>> blocked = hcnml.Cell("byczkowicz2019", "control").set({"hcn_*.condDensity": "x0"})
         """
         if not isinstance(changes, Mapping):
@@ -190,7 +190,7 @@ class Cell:
         Raises:
             ModelError: If libNeuroML has no class for something that was changed or is in the cell's own file.
 
-        Example:
+        Examples:
             >>> cell = hcnml.Cell("kamiya2019", "control").set({"resistivity.value": "150 ohm_cm"})
             >>> cell.to_neuroml().cells[0].biophysical_properties.intracellular_properties.resistivities[0].value
             '150 ohm_cm'
@@ -221,7 +221,7 @@ class Cell:
         Returns:
             The recorded columns, in SI units.
 
-        Example:
+        Examples:
             >>> cell = hcnml.Cell("byczkowicz2019", "control")
             >>> response = cell.run(hcnml.stimuli.Step("2 nA", "0.1 ms"), record=["bouton_3", "bouton_11"])
             >>> list(response), bool(response["bouton_11/v"].max() > 0)
@@ -279,7 +279,7 @@ class Cell:
         Raises:
             UndefinedMeasureError: If no step fires the cell, or it fires without one.
 
-        Example:
+        Examples:
             >>> hcnml.Cell("byczkowicz2019", "control").rheobase("5 ms").unit
             'pA'
         """
@@ -306,7 +306,7 @@ class Cell:
         Returns:
             The columns "current" (pA) and "rate" (Hz), with the measure "firing_gain" (Hz/nA).
 
-        Example:
+        Examples:
             >>> curve = hcnml.Cell("szegedi2023", "control").fi_curve("0..200 pA:5", "200 ms")
             >>> float(curve["rate"][0])
             0.0
@@ -339,7 +339,7 @@ class Cell:
         Returns:
             The columns "current" (pA) and "potential" (mV).
 
-        Example:
+        Examples:
             >>> list(hcnml.Cell("byczkowicz2019", "control").iv_curve("-20,-10,10 pA", "100 ms"))
             ['current', 'potential']
         """
@@ -370,7 +370,7 @@ class Cell:
         Returns:
             The columns "potential" (mV), "current" (pA) at the end of each step, and "peak" (pA).
 
-        Example:
+        Examples:
             >>> list(hcnml.Cell("byczkowicz2019", "control").clamp_iv_curve("-120..-80 mV:3", "50 ms"))
             ['potential', 'current', 'peak']
         """
@@ -407,7 +407,7 @@ class Cell:
             The columns "potential" (mV) and "tail" (pA), with the measures "half_activation" and
             "activation_slope" (mV).
 
-        Example:
+        Examples:
             >>> curve = hcnml.Cell("byczkowicz2019", "hcn_only").activation_curve(step="1 ms", after="20 ms")
             >>> bool(curve.measures["activation_slope"] < 0)
             True
@@ -439,7 +439,7 @@ class Cell:
         Returns:
             The columns "current" (pA), "rebound" (mV), which has no point where the cell fires, and "spikes".
 
-        Example:
+        Examples:
             >>> curve = hcnml.Cell("byczkowicz2019", "control").rebound("-50 pA")
             >>> bool(curve["rebound"][0] > 0)
             True
@@ -473,7 +473,7 @@ class Cell:
             The columns "number" and "relative_peak", which is each peak from rest over the first. The measure
             "summation" is the last of those.
 
-        Example:
+        Examples:
             >>> curve = hcnml.Cell("byczkowicz2019", "control").summation(hcnml.stimuli.Synapse("0.1 nS"))
             >>> float(curve["relative_peak"][0])
             1.0
@@ -503,7 +503,7 @@ class Cell:
         Returns:
             The columns "distance" (µm) and "share", at up to 40 places. The measure "attenuation" is the last share.
 
-        Example:
+        Examples:
             >>> curve = hcnml.Cell("byczkowicz2019", "control").attenuation("bouton_11", site="bouton_7")
             >>> bool(0 < curve.measures["attenuation"] < 1)
             True
@@ -552,7 +552,7 @@ class Cell:
         Raises:
             UndefinedMeasureError: If the cell's equations have no linear form.
 
-        Example:
+        Examples:
             >>> curve = hcnml.Cell("szegedi2023", "control").impedance()
             >>> bool(curve.measures["resonance_frequency"] > 0)
             True

@@ -95,7 +95,7 @@ class Measured(float):
     Attributes:
         unit: Such as "pA"; empty for a ratio or a count.
 
-    Example:
+    Examples:
         >>> rest = hcnml.Cell("byczkowicz2019", "control").run(duration="1 ms").measure("rest")
         >>> round(rest), rest.unit
         (-79, 'mV')
@@ -120,7 +120,7 @@ class Measured(float):
 class Response(Traces):
     """What `Cell.run` recorded: `Traces` from which measures can be taken.
 
-    Example:
+    Examples:
         >>> response = hcnml.Cell("byczkowicz2019", "control").run(record=["bouton_3"], duration="5 ms")
         >>> response
         <Response: bouton_3/v; 5 ms in 201 samples>
@@ -142,7 +142,7 @@ class Response(Traces):
             UndefinedMeasureError: If the response lacks what the measure is about, such as a spike.
             UsageError: If the kind or one of its keys does not exist.
 
-        Example:
+        Examples:
             >>> cell = hcnml.Cell("byczkowicz2019", "control")
             >>> response = cell.run(hcnml.stimuli.Step("-20 pA", "200 ms"))
             >>> response.measure("input_resistance").unit
@@ -196,7 +196,7 @@ class Curve(Mapping[str, Samples]):
     Raises:
         UsageError: For a name that is no column. It is a KeyError too.
 
-    Example:
+    Examples:
         >>> curve = hcnml.Cell("byczkowicz2019", "control").impedance(["1 Hz", "10 Hz"])
         >>> curve.units
         {'frequency': 'Hz', 'impedance': 'MΩ', 'phase': 'degrees'}
@@ -245,7 +245,7 @@ class Curve(Mapping[str, Samples]):
         Returns:
             A table whose headings have the units, with the first column as its index.
 
-        Example:
+        Examples:
             >>> list(hcnml.Cell("byczkowicz2019", "control").impedance().to_dataframe())
             ['impedance (MΩ)', 'phase (degrees)']
         """
@@ -260,7 +260,7 @@ class Curve(Mapping[str, Samples]):
         Returns:
             The axes of its panels. `axes[0].figure.savefig(...)` writes it to a file.
 
-        Example:
+        Examples:
             >>> magnitude, phase = hcnml.Cell("byczkowicz2019", "control").impedance().plot()
         """
         from matplotlib import pyplot

@@ -43,7 +43,7 @@ def save_study(folder: str | os.PathLike[str], /, **results: Saved | Sequence[Sa
         UsageError: If something is no result of a Cell, or the members of a list are not the same experiment.
         RunError: If the folder cannot be written.
 
-    Example:
+    Examples:
         >>> cell = hcnml.Cell("byczkowicz2019", "control")
         >>> response = cell.run(hcnml.stimuli.Step("-20 pA", "200 ms"))
         >>> path = hcnml.save_study("my_study", sag=response.measure("sag_ratio"))
