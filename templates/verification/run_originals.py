@@ -157,11 +157,10 @@ def probe_grid(name, job, number):
     """Give the recordings of one condition's grid."""
     condition = job["conditions"][number]
     set_globals(name, condition)
-    grid = Grid(name, job, condition)
-    moved = grid.moved_states()
+    moved = Grid(name, job, condition).moved_states()
     recordings = {}
     for index, step in enumerate(job["probing_steps"]):
-        for moment, values in grid.probe(step, moved).items():
+        for moment, values in Grid(name, job, condition).probe(step, moved).items():
             recordings |= {f"grid {number} {index} {moment} {state}": column for state, column in values.items()}
     return recordings
 
@@ -180,41 +179,38 @@ def stimulated(name, job, described):
     return cell
 
 
-def record_traces(name, job):
-    """Give the traces at each step without tables, and at the longest step with them."""
-    set_globals(name, job["conditions"][0])
+def record_traces(name, job, label, step):
+    """Give the traces of one run, at the times of the longest step.
+
+    Each run has new compartments, since finitialize leaves ASSIGNED variables as they were.
+    """
     cells = [stimulated(name, job, described) for described in job["compartments"]]
     vectors = {}
     for cell, described in zip(cells, job["compartments"], strict=True):
+        cell.put(described["concentrations"])
         for variable in ["v", *job["recorded"]]:
             pointer = getattr(cell.segment, f"_ref_{variable}")
-            vectors[f"{described['name']} {variable}"] = h.Vector().record(pointer, sec=cell.section)
+            vectors[f"trace {label} {described['name']} {variable}"] = h.Vector().record(pointer, sec=cell.section)
     context = h.ParallelContext()
     context.set_maxstep(10)
-
-    def run(label, step):
-        for cell, described in zip(cells, job["compartments"], strict=True):
-            cell.put(described["concentrations"])
-        h.dt = step
-        h.finitialize(job["rest"])
-        for cell in cells:
-            cell.send(job["event_times"])
-        context.psolve(job["duration"] + step)
-        stride, count = round(job["steps"][0] / step), round(job["duration"] / job["steps"][0]) + 1
-        return {f"trace {label} {key}": np.array(vector)[::stride][:count] for key, vector in vectors.items()}
-
-    recordings = {}
-    for index, step in enumerate(job["steps"]):
-        recordings |= run(index, step)
-    if use_tables(name, True):
-        recordings |= run("tables", job["steps"][0])
-    return recordings
+    h.dt = step
+    h.finitialize(job["rest"])
+    for cell in cells:
+        cell.send(job["event_times"])
+    context.psolve(job["duration"] + step)
+    stride, count = round(job["steps"][0] / step), round(job["duration"] / job["steps"][0]) + 1
+    return {key: np.array(vector)[::stride][:count] for key, vector in vectors.items()}
 
 
 def run_trial(name, job):
     """Give all recordings of one mechanism."""
     use_tables(name, False)
-    recordings = record_traces(name, job)
+    set_globals(name, job["conditions"][0])
+    recordings = {}
+    for index, step in enumerate(job["steps"]):
+        recordings |= record_traces(name, job, index, step)
+    if use_tables(name, True):
+        recordings |= record_traces(name, job, "tables", job["steps"][0])
     use_tables(name, False)
     for number in range(len(job["conditions"])):
         recordings |= probe_grid(name, job, number)

@@ -68,7 +68,7 @@ def verify(
     trials, models = [], {}
     obstacle = _missing_neuron() if with_neuron else "it was not asked for"
     for translation in translations:
-        trial = Trial(translation)
+        trial = Trial(translation, is_run=not obstacle)
         read = _read(trial)
         if isinstance(read, Diagnostic):
             outcomes[translation] = _refused(translation.path, read)
@@ -102,7 +102,7 @@ def _read(trial: Trial) -> Model | Diagnostic:
         return read_back(trial, trial.conditions[0])
     except ModelError as problem:
         found = next(one for one in problem.diagnostics if one.severity == "error")
-        return error(found.code, f"its equations are no valid model: {found.message}", _place(translation))
+        return error(found.code, f"with its defaults it is no valid model: {found.message}", _place(translation))
 
 
 def _unverified(translation: Translation, why: str, *notes: str) -> Outcome:

@@ -56,9 +56,10 @@ class Condition(NamedTuple):
 
 @dataclass
 class Trial:
-    """All that the two sides need to know of one mechanism."""
+    """All that the two sides need to know of one mechanism. One that is not run needs only a cell to be read in."""
 
     translation: Translation
+    is_run: bool = True
 
     def __post_init__(self) -> None:
         translation = self.translation
@@ -128,6 +129,8 @@ class Trial:
 
     def compartments(self) -> list[Compartment]:
         """List the cells: a clamped one without the mechanism, clamped ones with it, and one that spikes."""
+        if not self.is_run:
+            return [Compartment("clamped", _CLAMP_CONDUCTANCE, [], 0.5)]
         steps = [(onset, span, (v - REST) * _CLAMP_CONDUCTANCE) for onset, span, v in _CLAMP_STEPS]
         cells = [
             Compartment("bare", _CLAMP_CONDUCTANCE, steps, None),

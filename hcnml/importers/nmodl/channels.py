@@ -93,7 +93,9 @@ class Channel:
                 return Node("channelDensity", attributes | ion)
             if (self.ion, law.reversal, region.nernst.get("ca")) == ("ca", symbol("eca"), 2):
                 return Node("channelDensityNernst", attributes | ion)
-        if is_fixed and self._outside == ONE:
+        # A type that adds equations to channelDensity would lose those that it inherits.
+        gates_follow_nernst = any(f"e{name}" in self._from_density for name in region.nernst)
+        if is_fixed and self._outside == ONE and not gates_follow_nernst:
             writer = self._writer("channelDensity", region)
         else:
             writer = self._writer("baseChannelDensityCond", region)

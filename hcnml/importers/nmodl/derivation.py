@@ -137,13 +137,17 @@ class Derivation:
         variables = self._variables
         if self._one_compartment or name not in variables or not variables[name].is_shared:
             return
-        for read in (one.lstrip("@") for one in reads):
-            if read in ("v", "diam", "area") or (read in variables and not variables[read].is_shared):
+        for read in sorted(reads):
+            own = variables.get(read.lstrip("@"))
+            if read in ("v", "diam", "area") or (own and not own.is_shared):
                 message = (
-                    f'"{name}" is GLOBAL, but depends on {read} and is read in another block: '
+                    f'"{name}" is GLOBAL, but depends on {read.lstrip("@")} and is read in another block: '
                     "NEURON gives every compartment the value of the last one"
                 )
-                raise self._place(name).refusal(message, "if each should have its own, declare it RANGE")
+                problem = self._place(name).refusal(message, "if each should have its own, declare it RANGE")
+                if read != "diam" and not (own and own.name == read and own.role == "parameter"):
+                    raise problem
+                self.equations.unless_uniform.setdefault(read, problem)
 
     def _derive_state(self, name: str) -> None:
         equations, own = self.equations, carried(name)

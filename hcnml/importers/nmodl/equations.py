@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from hcnml.diagnostics import ModelError
 from hcnml.model.mechanism import Scheme
 from hcnml.symbolic.expression import Expr, substitute, symbols
 
@@ -28,6 +29,8 @@ class Equations:
     """The states that a CONSERVE fixes, in terms of the others."""
     schemes: list[Scheme] = field(default_factory=list)
     """Their states have derivatives too, which say the same."""
+    unless_uniform: dict[str, ModelError] = field(default_factory=dict)
+    """The refusal that holds if a RANGE parameter, or `diam`, differs between compartments."""
 
     def of_state(self, name: str) -> Iterator[Expr]:
         """Give each expression that sets a state."""
@@ -51,23 +54,6 @@ class Equations:
         for name in self.start:
             results += self.of_state(name)
         return symbols(*results)
-
-    def mapped(self, change: Callable[[Expr], Expr]) -> Equations:
-        """Apply a change to every expression but the start values."""
-
-        def each(table: dict[str, Expr]) -> dict[str, Expr]:
-            return {name: change(value) for name, value in table.items()}
-
-        return Equations(
-            each(self.currents),
-            each(self.concentrations),
-            self.start,
-            each(self.derivatives),
-            each(self.resets),
-            each(self.on_event),
-            each(self.remainders),
-            [scheme.mapped(change) for scheme in self.schemes],
-        )
 
     def conserving(self, value: Expr) -> Expr:
         """Write each state that a CONSERVE fixes in terms of the others."""

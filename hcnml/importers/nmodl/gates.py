@@ -153,6 +153,8 @@ class GateWriter:
         samples = self.document.samples
         candidates = list(pairs(parts, parts)) if steady else [part.args for part in parts if part.op == "+"]
         for alpha, beta in candidates:
+            if alpha == beta or self.document.is_static(alpha + beta):
+                continue
             first, second = samples(alpha), samples(beta)
             with np.errstate(all="ignore"):
                 if steady is not None and not agree(first / (first + second), samples(steady), 1e-14):

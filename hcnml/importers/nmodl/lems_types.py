@@ -195,7 +195,6 @@ class TypeWriter:
             self.add("Constant", name=own, dimension="none", value=value, description=document.description(name))
             return _Text(own)
         if name == WEIGHT:
-            self.add("Property", name="weight", dimension="none", defaultValue="1")
             return _Text("weight")
         return self._from_surroundings(name)
 

@@ -4,6 +4,8 @@ from pathlib import Path
 
 from hcnml.importers.nmodl.statement_parser import StatementParser
 from hcnml.importers.nmodl.syntax import (
+    AT_START,
+    BETWEEN_STEPS,
     Block,
     Body,
     Declaration,
@@ -22,6 +24,7 @@ _LISTS = (
     *("POINTER", "BBCOREPOINTER", "EXTERNAL", "RANDOM"),
 )
 _UNNAMED_BLOCKS = ("INITIAL", "BREAKPOINT", "CONSTRUCTOR", "DESTRUCTOR")
+_HOOKS = (*AT_START, *BETWEEN_STEPS)
 _SOLVED_BLOCKS = ("DERIVATIVE", "KINETIC", "LINEAR", "NONLINEAR", "DISCRETE")
 
 
@@ -140,7 +143,10 @@ class _Parser(StatementParser):
         if self.accept(*_UNNAMED_BLOCKS):
             name = keyword.text
         elif self.accept("BEFORE", "AFTER"):
-            name = f"{keyword.text} {self.name().text} {keyword.line}"
+            name = f"{keyword.text} {self.next.text}"
+            if name not in _HOOKS:
+                raise self.unexpected("INITIAL, BREAKPOINT, SOLVE or STEP")
+            self.take()
         elif self.accept("NET_RECEIVE"):
             name, arguments = keyword.text, self.arguments()
         elif self.accept("FUNCTION", "PROCEDURE", "FUNCTION_TABLE"):
@@ -154,7 +160,7 @@ class _Parser(StatementParser):
             raise self.unexpected("a block, such as PARAMETER or BREAKPOINT")
         body = Body(keyword, [], [Unsupported(keyword)]) if keyword.text == "FUNCTION_TABLE" else self.body()
         block = Block(keyword, name, arguments, body, self.assigned, self.called)
-        if name in self.file.blocks and name not in _UNNAMED_BLOCKS:
+        if name in self.file.blocks and name not in (*_UNNAMED_BLOCKS, *_HOOKS):
             raise keyword.refusal(f"{name} is defined twice", code="duplicate-id")
         self.file.blocks[name] = _joined(self.file.blocks[name], block) if name in self.file.blocks else block
         if name == "NET_RECEIVE" and self.inner_initial:
@@ -163,10 +169,12 @@ class _Parser(StatementParser):
 
 
 def _joined(first: Block, second: Block) -> Block:
-    """Join two INITIAL or two BREAKPOINT blocks, as nocmodl does. Each keeps its own LOCAL variables."""
+    """Join two blocks of one kind, such as INITIAL, as nocmodl does. Each keeps its own LOCAL variables."""
     statements: list[Statement] = []
     for body in (first.body, second.body):
-        solves: list[Statement] = [one for one in body.statements if isinstance(one, Solve) and first.name != "INITIAL"]
+        solves: list[Statement] = [
+            one for one in body.statements if isinstance(one, Solve) and first.name == "BREAKPOINT"
+        ]
         statements += [*solves, body._replace(statements=[one for one in body.statements if one not in solves])]
     body = Body(first.body.token, [], statements)
     return Block(first.keyword, first.name, [], body, first.assigned | second.assigned, first.called + second.called)

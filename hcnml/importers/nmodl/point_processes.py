@@ -34,6 +34,8 @@ class PointProcess:
         is_synapse = "NET_RECEIVE" in document.variables.file.blocks
         base = "baseVoltageDepSynapse" if is_synapse else "baseVoltageDepPointCurrent"
         writer = TypeWriter(document, base, ["v"], is_owner=True)
+        if is_synapse:
+            writer.add("Property", name="weight", dimension="none", defaultValue="1")
         writer.follow_nernst(region.nernst)
         states = writer.declare_states([self.outward])
         writer.result("i", -self.outward, units.NA, "i")

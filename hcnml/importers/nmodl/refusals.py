@@ -78,7 +78,5 @@ def _refuse_effects_elsewhere(block: Block, variables: Variables) -> None:
     for name in sorted(block.assigned & variables.keys()):
         if variables[name].role == "foreign":
             raise variables[name].token.refusal(f'assigning to the {variables[name].unit} "{name}" is not supported')
-    if block.keyword.text in ("BEFORE", "AFTER", "CONSTRUCTOR") and (
-        variables.currents() or variables.concentrations()
-    ):
-        raise block.keyword.refusal(f"a {block.keyword.text} block is not supported")
+    if block.name == "CONSTRUCTOR" and block.assigned:
+        raise block.keyword.refusal("a CONSTRUCTOR that sets variables is not supported")

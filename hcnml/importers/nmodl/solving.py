@@ -261,7 +261,7 @@ class Solver(Interpreter):
     def _solution(self, residuals: list[Expr], sought: list[str], before: dict[str, Expr]) -> dict[str, Expr] | None:
         given = {unknown(name).name: value for name, value in before.items() if name not in sought}
         residuals = [substitute(residual, given) for residual in residuals]
-        found = solve_linear(residuals, [unknown(name).name for name in sought], self.samples)
+        found = solve_linear(residuals, [unknown(name).name for name in sought], self.samples.literal)
         return found and {name: found[unknown(name).name] for name in sought}
 
     def _steady_state(self, sought: list[str], before: dict[str, Expr]) -> dict[str, Expr] | None:

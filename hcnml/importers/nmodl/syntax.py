@@ -7,6 +7,11 @@ from typing import NamedTuple
 
 from hcnml.importers.nmodl.tokens import Scan, Token
 
+AT_START = ("BEFORE INITIAL", "INITIAL", "AFTER INITIAL")
+BETWEEN_STEPS = ("AFTER SOLVE", "BEFORE STEP", "BEFORE BREAKPOINT")
+"""The blocks that NEURON runs, in this order, between the solved blocks and the next currents."""
+AFTER_START = ("BREAKPOINT", "NET_RECEIVE", *BETWEEN_STEPS)
+
 
 class Literal(NamedTuple):
     """A number. A string, which only printf takes, counts as 0."""
@@ -236,6 +241,18 @@ class ModFile:
     unit_names: dict[str, str] = field(default_factory=dict)
     blocks: dict[str, Block] = field(default_factory=dict)
     """By name; a block that has none, by its keyword. That inside NET_RECEIVE is "NET_RECEIVE INITIAL"."""
+
+    def assigned_from(self, *entries: str) -> set[str]:
+        """Name the variables that these blocks, and all that they call or solve, may assign to."""
+        assigned: set[str] = set()
+        pending, seen = list(entries), set()
+        while pending:
+            name = pending.pop()
+            if name in self.blocks and name not in seen:
+                seen.add(name)
+                assigned |= self.blocks[name].assigned
+                pending += [token.text for token in self.blocks[name].called]
+        return assigned
 
     def names_after(self, keyword: str) -> list[str]:
         """Give the names that the NEURON block lists after a keyword."""

@@ -51,6 +51,9 @@ class Timeline:
         variable = self.variables[name]
         if variable.role in ("parameter", "constant") or name in self.variables.concentrations():
             return symbol(name)
+        if variable.role != "state" and self.variables.is_set_only_from_hoc(name):
+            message = f'"{name}" is set only by a procedure that hoc must call'
+            return self.solver.obstacle(variable.token.refusal(message, "call it from INITIAL"))
         if variable.role != "state":
             return ZERO
         first = name.partition("[")[0] + "0"
@@ -62,13 +65,15 @@ class Timeline:
         solver.memory = self._surroundings() | {name: self._default(name) for name in self._kept}
         solver.memory |= {f"i{ion}": ZERO for ion in self.variables.file.ions if f"i{ion}" in self._reloaded}
         solver.is_starting = True
-        if "INITIAL" in self.blocks:
-            solver.run(self.blocks["INITIAL"])
+        for name in syntax.AT_START:
+            if name in self.blocks:
+                solver.memory["v"] = symbol("v")
+                solver.run(self.blocks[name])
         solver.is_starting = False
         start = {name: solver.memory[name] for name in self._kept}
         for name, value in start.items():
             builds_on_itself = name in self.constant_symbols and value.args and name in symbols(value)
-            if builds_on_itself and not solver.samples.alike(value, substitute(value, {name: value})):
+            if builds_on_itself and not solver.samples.literal.alike(value, substitute(value, {name: value})):
                 message = f'INITIAL changes the parameter "{name}" again each time that it is run'
                 start[name] = solver.obstacle(solver.assigned_at[name].refusal(message))
         return start | self._connection_start(start)
@@ -96,7 +101,7 @@ class Timeline:
 
     def _between_steps(self) -> Memory:
         """Give each variable the symbol for what it has kept, or its value if that is the same everywhere for good."""
-        assigned = self._assigned_after_start()
+        assigned = self.variables.file.assigned_from(*syntax.AFTER_START)
         memory = {}
         for name, value in self.start.items():
             may_change = name.partition("[")[0].rstrip(".") in assigned or name in self.solver.states
@@ -104,17 +109,6 @@ class Timeline:
             is_settled = not may_change and is_plain and symbols(value) <= self.constant_symbols
             memory[name] = value if is_settled else carried(name)
         return memory
-
-    def _assigned_after_start(self) -> set[str]:
-        assigned: set[str] = set()
-        pending, seen = ["BREAKPOINT", "NET_RECEIVE"], set()
-        while pending:
-            name = pending.pop()
-            if name in self.blocks and name not in seen:
-                seen.add(name)
-                assigned |= self.blocks[name].assigned
-                pending += [token.text for token in self.blocks[name].called]
-        return assigned
 
     def step(self, held: Collection[str] | None = None) -> Step:
         """Run one step.
@@ -135,6 +129,9 @@ class Timeline:
         rest = block and replace(block, body=block.body._replace(statements=others))
         if rest and not self.variables.currents():
             solver.run(rest)
+        for name in syntax.BETWEEN_STEPS:
+            if name in self.blocks:
+                self._run_between(self.blocks[name], before)
         solved = dict(solver.memory)
         if rest and self.variables.currents():
             if held is not None:
@@ -144,6 +141,17 @@ class Timeline:
                 solver.memory["v"] = symbol("v") + shift
                 solver.run(rest)
         return Step(solved, solver.memory, solver.reactions)
+
+    def _run_between(self, block: syntax.Block, before: Memory) -> None:
+        """Run a BEFORE or AFTER block, which cannot rely on a GLOBAL that another block of the step has set."""
+        solver = self.solver
+        shared = [name for name in self._kept if self.variables[name].is_shared and solver.memory[name] != before[name]]
+        message = f"{block.name} reads a GLOBAL that is set in every step, and so is the last compartment's"
+        unknown = solver.obstacle(block.keyword.refusal(message))
+        kept = {name: solver.memory[name] for name in shared}
+        solver.memory |= self._surroundings() | dict.fromkeys(shared, unknown)
+        solver.run(block)
+        solver.memory |= {name: value for name, value in kept.items() if solver.memory[name] == unknown}
 
     def _unfinished_sums(self) -> Memory:
         """While currents are computed, an ion's total holds only those of the mechanisms that came first."""

@@ -144,6 +144,16 @@ class Translation:
     def notes(self) -> list[str]:
         """Where NEURON's results differ from the equations, in sentences."""
         notes = []
+        parameters = (*self.range_parameters, *self.global_parameters)
+        if unset := [name for name in parameters if self.variables[name].value is None]:
+            notes.append(
+                f"The mod file has no default for {', '.join(unset)}, so NEURON's 0 stands until one is given."
+            )
+        for name, problem in self.equations.unless_uniform.items():
+            found = problem.diagnostics[0]
+            notes.append(
+                f"It is the original only where {name} is the same in all compartments. At line {found.line}, {found.message}."
+            )
         for token, reads in self._solver.tables.items():
             if inside := sorted(reads & self.range_parameters.keys()):
                 notes.append(
@@ -204,7 +214,7 @@ class Translation:
         lines = [f"Translated from {self.path.name} by hcnml import."]
         if self.has_tables:
             lines.append("Its TABLEs are left out: the functions are computed exactly, at any potential.")
-        lines += self.notes
+        lines += self.notes if elements else []
         if elements and self.kind in ("channel", "pool"):
             lines += ["", "With the mod file's defaults, a cell places it so:"]
             lines += [str(element).strip("</>").replace(" ", " with ", 1) for element in elements]
@@ -243,6 +253,9 @@ class Translation:
             adjustable = {}
             for name, default in self._region_defaults().items():
                 adjustable[name] = list(dict.fromkeys(region.values.get(name, default) for region in regions))
+            for name, problem in equations.unless_uniform.items():
+                if len(adjustable.get(name, [])) > 1:
+                    raise problem
             fixed = self.variables.defaults() | dict(global_values)
             fixed = {name: value for name, value in fixed.items() if name not in adjustable}
             following = {f"e{ion}" for region in regions for ion in region.nernst}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from hcnml.importers.nmodl.syntax import Declaration, ModFile
+from hcnml.importers.nmodl.syntax import AFTER_START, AT_START, Declaration, ModFile
 from hcnml.importers.nmodl.tokens import Token
 from hcnml.importers.nmodl.units import constant_value
 
@@ -45,7 +45,7 @@ class Variables(dict[str, Variable]):
             for name in (*use.reads, *use.writes):
                 self.ion_of[name] = ion
                 self[name] = Variable(name, "ion", use.token)
-        self._assigned = set().union(*(block.assigned for block in file.blocks.values()))
+        self._assigned = file.assigned_from(*AT_START, *AFTER_START)
         for keyword, tokens in file.listed.items():
             for token in tokens:
                 if token.text not in self:
@@ -85,7 +85,7 @@ class Variables(dict[str, Variable]):
         if section in ("CONSTANT", "UNITS"):
             return "constant"
         is_visible = name in self.file.names_after("RANGE") or name in self.file.names_after("GLOBAL")
-        is_set_from_hoc = section == "ASSIGNED" and is_visible and name not in self._assigned
+        is_set_from_hoc = section == "ASSIGNED" and is_visible and name not in {*self._assigned, *self.currents()}
         return "parameter" if section == "PARAMETER" or is_set_from_hoc else "assigned"
 
     def _is_shared(self, name: str, section: str) -> bool:
@@ -126,6 +126,12 @@ class Variables(dict[str, Variable]):
         for ion, use in self.file.ions.items():
             written |= {name: ion for name in use.writes if name in (f"{ion}i", f"{ion}o")}
         return written
+
+    def is_set_only_from_hoc(self, name: str) -> bool:
+        """Tell whether only procedures that NEURON itself never runs assign to a variable."""
+        stem = name.partition("[")[0]
+        is_assigned = any(stem in block.assigned for block in self.file.blocks.values())
+        return is_assigned and stem not in self._assigned and name not in self.currents()
 
     def ion_symbol(self, name: str) -> str:
         """Give the symbol of an ion's variable. A file that does not READ `cao` may have a `cao` of its own."""
