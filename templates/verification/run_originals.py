@@ -68,11 +68,13 @@ class Compartment:
             self.connection.event(time)
 
 
-def set_globals(name, condition):
-    """Set the temperature and the mechanism's GLOBALs."""
+def set_globals(name, job, condition):
+    """Set the temperature and the mechanism's GLOBALs. Those that it computes are as in a first run."""
     h.celsius = condition["celsius"]
-    for variable, value in condition["global"].items():
+    for variable, value in (dict.fromkeys(job["shared"], 0.0) | condition["global"]).items():
         stem, _, index = variable.rstrip("]").partition("[")
+        if variable in job["shared"] and not hasattr(h, f"{stem}_{name}"):
+            continue
         if index:
             getattr(h, f"{stem}_{name}")[int(index)] = value
         else:
@@ -91,6 +93,7 @@ class Grid:
     """Separate compartments, each held at its own potential and concentrations."""
 
     def __init__(self, name, job, condition):
+        set_globals(name, job, condition)
         self.job, self.columns = job, dict(condition["grid"])
         self.potentials = {key: self.columns.pop(key) for key in ("v_start", "v_moved", "v")}
         self.cells = [Compartment(name, job, condition, 0.5) for _ in self.potentials["v"]]
@@ -117,7 +120,7 @@ class Grid:
         return {state: [pointer[0] for pointer in pointers] for state, pointers in self.pointers.items()}
 
     def currents(self):
-        """Read the currents of the last step: each ion's total, and the mechanism's others."""
+        """Read the currents: each ion's total, and the mechanism's others."""
         found = {f"i{ion}": [getattr(cell.segment, f"i{ion}") for cell in self.cells] for ion in self.job["ions"]}
         for current, ion in self.job["currents"].items():
             if ion is None:
@@ -148,15 +151,16 @@ class Grid:
         # These steps let every other variable catch up.
         h.fadvance()
         h.fadvance()
-        found["before"] = self.states()
+        # A BEFORE STEP block adds the mechanism's current to its ion's once more, so the totals are computed anew.
+        h.fcurrent()
+        found |= {"before": self.states(), "current": self.currents()}
         h.fadvance()
-        return found | {"after": self.states(), "current": self.currents()}
+        return found | {"after": self.states()}
 
 
 def probe_grid(name, job, number):
     """Give the recordings of one condition's grid."""
     condition = job["conditions"][number]
-    set_globals(name, condition)
     moved = Grid(name, job, condition).moved_states()
     recordings = {}
     for index, step in enumerate(job["probing_steps"]):
@@ -184,6 +188,7 @@ def record_traces(name, job, label, step):
 
     Each run has new compartments, since finitialize leaves ASSIGNED variables as they were.
     """
+    set_globals(name, job, job["conditions"][0])
     cells = [stimulated(name, job, described) for described in job["compartments"]]
     vectors = {}
     for cell, described in zip(cells, job["compartments"], strict=True):
@@ -205,7 +210,6 @@ def record_traces(name, job, label, step):
 def run_trial(name, job):
     """Give all recordings of one mechanism."""
     use_tables(name, False)
-    set_globals(name, job["conditions"][0])
     recordings = {}
     for index, step in enumerate(job["steps"]):
         recordings |= record_traces(name, job, index, step)

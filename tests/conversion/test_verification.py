@@ -123,7 +123,7 @@ section = h.Section()
 section.insert("probe")
 h.celsius = 0.7
 h.finitialize(1.3)
-print("values", json.dumps(list(section(0.5).probe.x)))
+print("values", json.dumps([section(0.5).probe.x[index] for index in range(200)]))
 """
 
 

@@ -4,7 +4,6 @@ import json
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -81,7 +80,7 @@ def run_originals(trials: Sequence[Trial]) -> list[Answer]:
                 # One of them keeps NEURON from loading the library.
                 half = len(trials) // 2
                 return [*run_originals(trials[:half]), *run_originals(trials[half:])]
-            answers |= dict.fromkeys(jobs, f"NEURON cannot load it: {_first_error(failure)}")
+            answers |= dict.fromkeys(jobs, f"NEURON cannot load it: {_first_error(str(failure).splitlines())}")
     return [answers[name] for name in names]
 
 
@@ -93,34 +92,28 @@ def _compile(folder: Path, trials: dict[str, Trial]) -> Iterator[tuple[str, str]
     stated = {ion: None if ion in _BUILT_IN_VALENCES else z for ion, z in valences.items()}
     files = {f"mod/{name}.mod": text_to_compile(trial.translation, name) for name, trial in trials.items()}
     write_files(files | {"mod/membrane.mod": render("verification/membrane.mod.j2", ions=stated)}, folder)
-    with suppress(RunError):
-        return _nrnivmodl(folder, "mod")
-    for name in trials:
-        if not list(folder.glob(f"*/{name}.o")):
-            alone = folder / "failed" / name
-            alone.mkdir(parents=True)
-            (folder / "mod" / f"{name}.mod").rename(alone / f"{name}.mod")
-            reason = "it failed"
-            try:
-                _nrnivmodl(alone, ".")
-            except RunError as failure:
-                reason = _first_error(failure).replace(name, trials[name].translation.name)
-            yield name, f"NEURON cannot compile it: {reason}"
-    with suppress(RunError):
-        _nrnivmodl(folder, "mod")
+    log = _nrnivmodl(folder)
+    failed = [name for name in trials if not list(folder.glob(f"*/{name}.o"))]
+    for name in failed:
+        (folder / "mod" / f"{name}.mod").unlink()
+        own = [line for line in log.splitlines() if re.search(rf"\b{name}\.(mod|cpp)", line)]
+        yield name, f"NEURON cannot compile it: {_first_error(own).replace(name, trials[name].translation.name)}"
+    if 0 < len(failed) < len(trials):
+        _nrnivmodl(folder)
 
 
-def _nrnivmodl(folder: Path, sources: str) -> None:
-    command = [find_program("nrnivmodl") or "nrnivmodl", "-incflags", "-O0 -w -fno-diagnostics-color", sources]
-    run_program(command, folder, "nrnivmodl", {"MAKEFLAGS": "-k"})
+def _nrnivmodl(folder: Path) -> str:
+    """Build without optimisation, going on past files that fail, and give the output."""
+    command = [find_program("nrnivmodl") or "nrnivmodl", "-incflags", "-O0 -w -fno-diagnostics-color", "mod"]
+    return run_program(["sh", "-c", '"$@" || true', "sh", *command], folder, "nrnivmodl", {"MAKEFLAGS": "-k"})
 
 
-def _first_error(failure: RunError) -> str:
-    """Pick from a program's output the line that says most."""
-    lines = [line.strip() for line in str(failure).splitlines()[1:] if line.strip()]
-    telling = [line for line in lines if re.search(r"[Ee]rror: |NEURON: | at line \d", line) and "Called" not in line]
-    line = telling[0] if telling else lines[-1] if lines else str(failure)
-    return re.sub(r"^.*?[Ee]rror: | in file .*", "", line).strip()[:200]
+def _first_error(lines: list[str]) -> str:
+    """Pick from a program's output the line that says what went wrong."""
+    for line in lines:
+        if re.search(r"[Ee]rror: |NEURON: | at line \d", line):
+            return re.sub(r"^.*?[Ee]rror: | in file .*", "", line).strip()[:200]
+    return "it gives no reason"
 
 
 def _run(folder: Path, jobs: dict[str, dict[str, object]]) -> dict[str, Answer]:
@@ -161,11 +154,12 @@ def _job(trial: Trial) -> dict[str, object]:
         "sources": dict.fromkeys(trial.driven, protocol.SOURCE_CONDUCTANCE),
         "source_reversal": protocol.SOURCE_REVERSAL,
         "states": [name for name, one in variables.items() if one.role == "state" or name in known],
+        "shared": [name for name, one in variables.items() if one.role == "assigned" and one.is_shared],
         "currents": variables.currents(),
         "recorded": [one.neuron_name for one in trial.recorded],
         "conditions": [_condition(trial, condition) for condition in trial.conditions],
         "compartments": compartments,
-        "probing_steps": protocol.PROBING_STEPS,
+        "probing_steps": trial.probing_steps,
         "steps": protocol.STEPS,
         "duration": protocol.DURATION,
         "event_times": protocol.EVENT_TIMES,

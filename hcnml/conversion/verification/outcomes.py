@@ -8,7 +8,7 @@ from typing import Literal
 from hcnml.backends import get_backend
 from hcnml.conversion.verification.original import Answer, batches, run_originals
 from hcnml.conversion.verification.rates import GridComparison
-from hcnml.conversion.verification.traces import compare_traces, effect_of_tables
+from hcnml.conversion.verification.traces import ROUNDING, compare_traces, effect_of_tables
 from hcnml.conversion.verification.translated import Runs, read_back
 from hcnml.conversion.verification.trial import Trial
 from hcnml.conversion.verification.verdicts import DisagreementError, InconclusiveError
@@ -133,7 +133,7 @@ def _judged(trial: Trial, model: Model, answer: Answer) -> Outcome:
 
 
 def _convergence(difference: float) -> str:
-    if difference < 1e-6:
+    if difference < ROUNDING:
         return "so do clamps and spikes"
     size = f"by {100 * difference:.2g} %" if difference < 1 else "widely"
     return f"clamps and spikes differ {size} at a step of 25 µs, and converge"

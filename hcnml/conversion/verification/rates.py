@@ -16,7 +16,7 @@ from hcnml.model.circuit import Model, Placement, PointProcess
 from hcnml.model.ions import ion_variables
 from hcnml.model.markov import balances
 from hcnml.symbolic.evaluation import CompiledExpressions
-from hcnml.symbolic.expression import Expr, symbols
+from hcnml.symbolic.expression import ZERO, Expr, symbols
 
 TOLERANCE = 1e-4
 Columns = dict[str, np.ndarray]
@@ -58,6 +58,15 @@ class _Part:
         values = compiled({**surroundings, **ions, **self._parameters, **states})
         return {name: value + np.zeros(protocol.POINTS) for name, value in zip(table, values, strict=True)}
 
+    def unsettled_share(self, surroundings: Columns, states: Columns) -> np.ndarray | float:
+        """Bound the occupancy that NEURON leaves unsettled: its steady state is one implicit step of 1e9 ms."""
+        outflows: dict[str, Expr] = {}
+        for scheme in self.mechanism.schemes:
+            for step in scheme.transitions:
+                outflows[step.source] = outflows.get(step.source, ZERO) + step.rate
+        rates = list(self.evaluated(outflows, surroundings, states).values())
+        return np.minimum(1e-8 / np.abs(rates).min(axis=0), 1.0) if rates else 0.0
+
     def at(self, started: Columns, surroundings: Columns, original: Columns) -> Columns:
         """Give the states that stand for NEURON's. One that NEURON hides is known only if nothing drives it."""
         states = started | self.evaluated(self.mechanism.after_step, surroundings, started)
@@ -81,7 +90,7 @@ class GridComparison:
     def run(self) -> None:
         """Raise DisagreementError unless each quantity agrees at each point, by some length of step."""
         with np.errstate(all="ignore"):
-            for index in range(len(protocol.PROBING_STEPS)):
+            for index in range(len(self._trial.probing_steps)):
                 self._collect(index)
             for (what, name), pairs in self._pairs.items():
                 self._judge(what, name, pairs)
@@ -103,7 +112,7 @@ class GridComparison:
         self._pairs.setdefault((what, name), []).append(_Pair(original, translated, floor))
 
     def _collect(self, index: int) -> None:
-        step = protocol.PROBING_STEPS[index]
+        step = self._trial.probing_steps[index]
         start, first, before, after, currents = (
             self._read(index, moment) for moment in ("start", "first", "before", "after", "current")
         )
@@ -114,9 +123,12 @@ class GridComparison:
         outward: Columns = {}
         for part in self._parts:
             started = part.evaluated(part.start, at_start, {})
+            unsettled = part.unsettled_share(at_start, started)
             for name, value in self._visible(part, at_start, started).items():
                 for original in (start, first) if name in start else ():
-                    self._add("the start value of", name, original[name], value, 1e-7 * _largest(original[name]))
+                    self._add(
+                        "the start value of", name, original[name], value, 1e-7 * _largest(original[name]) + unsettled
+                    )
             old, new = part.at(started, around, before), part.at(started, around, after)
             for name, value in self._concentrations(part, around, old).items():
                 self._add("the value of", name, before[name], value, 0.0)

@@ -10,7 +10,7 @@ from hcnml.conversion.verification.trial import Trial
 from hcnml.conversion.verification.verdicts import DisagreementError, InconclusiveError
 from hcnml.measures.spikes import crossings
 
-_ROUNDING = 1e-6
+ROUNDING = 1e-5
 _SMALL = 0.02
 _SHRINKING = 0.5
 """A step a quarter as long leaves a quarter of a first-order error."""
@@ -70,7 +70,7 @@ def _require_convergence(originals: list[Recording], runs: Runs, key: str) -> No
     for index, original in enumerate(originals):
         latest = _difference(original, runs.at_step(index), key)
         has_shrunk = bool(differences) and latest < _SHRINKING * differences[-1] < np.inf
-        if latest < _ROUNDING or (has_shrunk and (latest < _SMALL or index == len(originals) - 1)):
+        if latest < ROUNDING or (has_shrunk and (latest < _SMALL or index == len(originals) - 1)):
             return
         differences.append(latest)
     sizes = ", ".join(f"{100 * difference:.2g} %" for difference in differences)

@@ -11,8 +11,10 @@ from hcnml.model.ions import IonVariable, variables_of
 
 POINTS = 48
 """Of the grid on which rates, currents and start values are compared."""
-PROBING_STEPS = (1e-3, 1e-5, 1e-7, 1e-9)
+_PROBING_STEPS = (1e-3, 1e-5, 1e-7, 1e-9)
 """ms. A slow state needs a long step to move by more than rounding, and a fast one needs a short step."""
+_NEWTON_STEPS = (1e-2, 1e-3, 1e-5)
+"""At a shorter step, rounding keeps derivimplicit from converging."""
 
 DURATION = 50.0
 STEPS = (0.025, 0.025 / 4, 0.025 / 16)
@@ -72,6 +74,14 @@ class Trial:
         raised = {name: value * (1.3 if name.endswith("i") else 1.1) for name, value in usual.items()}
         self.conditions = [Condition(22.0, self._usable_values(), usual), Condition(35.0, self._other_values(), raised)]
         """The first is also that of the clamps and spikes."""
+
+    @property
+    def probing_steps(self) -> tuple[float, ...]:
+        """The steps in ms by which the states' rates of change are found."""
+        file = self.translation.file
+        words = {token.text for token in file.scan.tokens}
+        may_use_newton = "derivimplicit" in words or ("DERIVATIVE" in words and "METHOD" not in words)
+        return _NEWTON_STEPS if may_use_newton else _PROBING_STEPS
 
     def _stand_in(self, name: str) -> float:
         unit = self.translation.variables[name].unit if name in self.translation.variables else "mV"

@@ -81,7 +81,8 @@ class Channel:
         document, law = self.document, self.law
         attributes = {"id": self.id, "ionChannel": self._component(region)}
         ion = {"ion": self.ion or "non_specific"}
-        if law.reversal is None:
+        # An exchanger may have a driving force, but its conductance can be negative, which no condDensity is.
+        if law.reversal is None or document.value(law.static, region) < 0:
             return self._with_own_law(region, attributes, ion)
         attributes["condDensity"] = units.S_PER_CM2.quantity(document.value(law.static, region))
         follows_nernst = any(f"e{name}" in symbols(law.reversal) for name in region.nernst)
@@ -138,7 +139,8 @@ class Channel:
 
     def _with_own_law(self, region: Region, attributes: dict[str, str], ion: dict[str, str]) -> Node:
         writer = self._writer("baseChannelDensity", region)
-        outward = (self.law.static * self._opened(writer)).called("outward In mA/cm2, with NEURON's sign")
+        drive = ONE if self.law.reversal is None else symbol("v") - self.law.reversal
+        outward = (self.law.static * self._opened(writer) * drive).called("outward In mA/cm2, with NEURON's sign")
         writer.result("iDensity", -outward, units.MA_PER_CM2, "iDensity")
         tag = writer.finished(self._density_name(region), f"Places {self.id} on a membrane, with its own current law")
         return Node(tag, attributes | writer.attributes(region) | ion)

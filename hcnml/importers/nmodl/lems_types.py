@@ -68,6 +68,7 @@ class TypeWriter:
         """The adjustable symbols that it has as Parameters, and those that it requires."""
         self.spelling: dict[str, Expr] = {}
         """What to write for a symbol that means something else in this type."""
+        self.pooled_ion = ""
         self.state_names: dict[str, str] = {}
         self._declared = set(inherited)
         self._elements: list[Node] = []
@@ -223,6 +224,14 @@ class TypeWriter:
         ion = self._ion_of[name]
         if name != f"i{ion}":
             return self._derived(name, self._ratio(ion_requirement(ion, name), units.MM))
+        if ion in ("Ca", "Ca2"):
+            # iCa is the current of the standard's "ca", except to a pool that also asks for its own CaConc.
+            if ion != self.pooled_ion:
+                message = (
+                    f'only its own pool can read the current of "{ion}": in NeuroML, i{ion} is that of "{ion.lower()}"'
+                )
+                raise self.document.variables[name].token.refusal(message)
+            self.require(f"{ion}Conc", "concentration")
         total, area = self.require(ion_requirement(ion, name), "current"), self.require("surfaceArea", "area")
         return self._derived(name, f"-{total} / {area} / {self.unit(units.MA_PER_CM2)}", "Outward, as in NEURON")
 

@@ -47,6 +47,7 @@ class Pool:
     def _writer(self, region: Region) -> TypeWriter:
         document, equations, ion = self.document, self.document.equations, self.ion
         writer = TypeWriter(document, "concentrationModel", _INHERITED, is_owner=True)
+        writer.pooled_ion = ion
         values = {}
         for side, (_, first) in _SIDES.items():
             # A concentration that the file sets is a state, so its plain symbol is the value before INITIAL.

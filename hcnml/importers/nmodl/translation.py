@@ -152,7 +152,8 @@ class Translation:
         for name, problem in self.equations.unless_uniform.items():
             found = problem.diagnostics[0]
             notes.append(
-                f"It is the original only where {name} is the same in all compartments. At line {found.line}, {found.message}."
+                f"It is the original only where {name} is the same in all compartments. "
+                f"At line {found.line}, {found.message}."
             )
         for token, reads in self._solver.tables.items():
             if inside := sorted(reads & self.range_parameters.keys()):

@@ -16,9 +16,9 @@ def channel(body, neuron="", parameters="", assigned="", states="m"):
 def gated(rates, neuron="", parameters="", assigned="", start="m = minf", method="cnexp", more=""):
     """The channel with one gate, whose minf and mtau `rates` sets on line 8."""
     body = f"""BREAKPOINT {{ SOLVE states METHOD {method}  ik = gbar * m^2 * (v - ek) }}
-INITIAL {{ rates()  {start} }}
-DERIVATIVE states {{ rates()  m' = (minf - m) / mtau }}
-PROCEDURE rates() {{ {rates} }}
+INITIAL {{ rates(v)  {start} }}
+DERIVATIVE states {{ rates(v)  m' = (minf - m) / mtau }}
+PROCEDURE rates(u) {{ {rates} }}
 {more}"""
     return channel(body, neuron, parameters, assigned)
 
@@ -62,9 +62,9 @@ TRAPS = {
     .replace("READ ek", "READ ek, ko")
     .replace(" USEION k READ ko", ""),
     "own_variable_named_like_an_ion": gated(f"{CURVES}  mtau = mtau * ko", parameters="ko = 7"),
-    "table": gated(f"TABLE minf, mtau FROM -60 TO 0 WITH 6  {CURVES}"),
+    "table": gated(f"TABLE minf, mtau FROM -60 TO 0 WITH 6  {CURVES.replace('(v', '(u')}"),
     "range_in_table": gated(
-        "TABLE minf, mtau FROM -150 TO 150 WITH 300  minf = 1 / (1 + exp((half - v) / 8))  mtau = 2",
+        "TABLE minf, mtau FROM -150 TO 150 WITH 300  minf = 1 / (1 + exp((half - u) / 8))  mtau = 2",
         neuron="RANGE half",
         parameters="half = -30 (mV)",
     ),
