@@ -27,7 +27,7 @@ PUBLIC = public_objects()
 def test_the_docstring_has_its_parts(name):
     public = PUBLIC[name]
     text = inspect.getdoc(public)
-    assert "Example" in text
+    assert "Examples:" in text
     if inspect.isfunction(public):
         assert "Returns:" in text
         for argument in inspect.signature(public).parameters:

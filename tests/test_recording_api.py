@@ -83,7 +83,7 @@ def test_a_recording_cannot_be_changed():
 def test_the_plot_has_each_sweep_over_its_command():
     from matplotlib import pyplot
 
-    figure = family().plot()
+    figure = family().plot()[0].figure
     upper, lower = figure.axes
     assert [line.get_label() for line in upper.lines] == ["1: -50 pA", "2: 0 pA", "3: 50 pA"]
     assert (lower.get_ylabel(), lower.lines[2].get_ydata().max()) == ("command (pA)", pytest.approx(30))

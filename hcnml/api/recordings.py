@@ -29,7 +29,7 @@ from hcnml.symbolic.dimensions import TIME, VOLTAGE, Dimension
 
 if TYPE_CHECKING:
     import pandas
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
 
 _LONGEST_LEGEND = 12
 
@@ -53,7 +53,7 @@ class Recording(RecordingData):
     Raises:
         UsageError: A unit is missing or does not fit, or the arrays differ in length or hold what is no number.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> time = np.arange(0, 200, 0.1)
         >>> potential = -70 - 10 * (1 - np.exp(-np.maximum(time - 50, 0) / 10))
@@ -123,7 +123,7 @@ class Recording(RecordingData):
         Raises:
             UsageError: There is no such sweep.
 
-        Example:
+        Examples:
             >>> recording = hcnml.Recording([0, 1], [[-70, -70], [-60, -60]], time_unit="ms", unit="mV")
             >>> recording.select(2).sweeps
             (<Sweep 2: 2 samples, 1 ms>,)
@@ -149,7 +149,7 @@ class Recording(RecordingData):
             UsageError: The kind or a key is unknown, or the measure needs a model.
             MissingToolError: The kind is "efel", and eFEL is not installed.
 
-        Example:
+        Examples:
             >>> potentials = [[-70, -70, -70, -70, -70], [-70, 30, -70, 30, -70]]
             >>> recording = hcnml.Recording([0, 5, 10, 15, 20], potentials, time_unit="ms", unit="mV")
             >>> recording.measure("firing_rate").to_dict()
@@ -174,7 +174,7 @@ class Recording(RecordingData):
         Returns:
             A row for each sample: its sweep, time, response and, if all sweeps have one, command.
 
-        Example:
+        Examples:
             >>> hcnml.Recording([0, 1], [-70, -65], time_unit="ms", unit="mV").to_dataframe()
                sweep  time (ms)  response (mV)
             0      1        0.0          -70.0
@@ -191,15 +191,15 @@ class Recording(RecordingData):
             tables.append(pandas.DataFrame(columns))
         return pandas.concat(tables, ignore_index=True)
 
-    def plot(self) -> Figure:
+    def plot(self) -> list[Axes]:
         """Draw the responses, with the commands under them.
 
         Returns:
-            A new figure of Matplotlib's pyplot.
+            The axes of the panels. `axes[0].figure.savefig(...)` writes them to a file.
 
-        Example:
-            >>> figure = hcnml.Recording([0, 1], [-70, -65], time_unit="ms", unit="mV").plot()
-            >>> figure.axes[0].get_ylabel()
+        Examples:
+            >>> axes = hcnml.Recording([0, 1], [-70, -65], time_unit="ms", unit="mV").plot()
+            >>> axes[0].get_ylabel()
             'response (mV)'
         """
         from matplotlib import pyplot
@@ -225,7 +225,7 @@ class Recording(RecordingData):
         upper.set_title(self.name, parse_math=False)
         if 1 < len(self) <= _LONGEST_LEGEND:
             figure.legend(title="sweep", loc="outside right upper", frameon=False)
-        return figure
+        return list(grid.flat)
 
 
 def _shown(name: str, values: Any, dimension: Dimension) -> tuple[str, Any]:
@@ -288,7 +288,7 @@ def read_recording(
         UsageError: An argument is wrong, or names a sweep that the file lacks.
         MissingToolError: The file is ABF or NWB, and the extra `recordings` is not installed.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> _ = Path("cell.csv").write_text("t (ms),first (mV),second (mV)\\n0,-70,-70\\n1,-72,-68\\n")
         >>> hcnml.read_recording("cell.csv")

@@ -85,7 +85,7 @@ def sweep(
         UsageError: A parameter, a measure or a range is wrong.
         MissingToolError: The backend is not installed.
 
-    Example:
+    Examples:
         >>> table = hcnml.sweep("byczkowicz2019", {"hcn_*.condDensity": "x0.5,1,2"}, cell="control", measure="rest")
         >>> len(table), table["rest"].is_monotonic_increasing
         (3, True)
@@ -163,7 +163,7 @@ def fit(
         RunError: The result cannot be written. The message then gives the values.
         MissingToolError: The backend, or the library for a recording's format, is not installed.
 
-    Example:
+    Examples:
         >>> free = {"hcn_*.condDensity": "x0.5..2"}
         >>> result = hcnml.fit("byczkowicz2019", free, targets={"control.rest": "-79 ± 0.5 mV"}, generations=0,
         ...                    population=5)

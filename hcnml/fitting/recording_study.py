@@ -1,12 +1,12 @@
 """The study that puts a cell through a recording's commands, one run a sweep, and fits it to the responses."""
 
-import json
-import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
+
+import tomli_w
 
 from hcnml.backends.cache import write_files
 from hcnml.diagnostics import UsageError, did_you_mean, printable
@@ -32,7 +32,6 @@ from hcnml.symbolic.dimensions import VOLTAGE
 
 _USUAL_STEP = "0.025 ms"
 _KEPT_SETTINGS = ("step", "method", "tolerance", "start_potential", "gate_potential")
-_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 
 def commanding_recording(study: Study, request: FitRequest) -> RecordingData | None:
@@ -94,20 +93,18 @@ def recording_study(
     measures, traces = _targets(cell, sweeps)
     numbers = {"seed": request.seed, "generations": request.generations, "population": request.population}
     notes = _notes(recording, sweeps, electrode, settings["step"])
-    sections: list[tuple[str, Mapping[str, Any]]] = [
-        ("[cells]", {cell: cell_table}),
-        ("[sites]", {ELECTRODE: electrode}),
-        *((f"[protocols.{name}]", table) for name, table in protocols.items()),
-        ("[measures]", measures),
-        ("[fit]", numbers),
-        ("[fit.free]", request.free),
-        *(("[[fit.traces]]", table) for table in traces),
-    ]
-    lines = [f"# {note}" for note in map(printable, notes)]
-    lines += _entries({"format": FORMAT, "title": f"{cell}, fitted to {recording.name}", **settings})
-    for heading, table in sections:
-        lines += ["", heading, *_entries(table)]
-    own_files = {sweep.file: sweep.csv() for sweep in sweeps} | {STUDY_FILE: "\n".join(lines) + "\n"}
+    tables = {
+        "format": FORMAT,
+        "title": f"{cell}, fitted to {recording.name}",
+        **settings,
+        "cells": {cell: cell_table},
+        "sites": {ELECTRODE: electrode},
+        "protocols": protocols,
+        "measures": measures,
+        "fit": {**numbers, "free": dict(request.free), "traces": traces},
+    }
+    text = "".join(f"# {printable(note)}\n" for note in notes) + tomli_w.dumps(tables)
+    own_files = {sweep.file: sweep.csv() for sweep in sweeps} | {STUDY_FILE: text}
     write_files(files | own_files, folder)
     loaded = load_study(folder / STUDY_FILE, (), study.documents[0].limits, section_readers={"fit": read_fit})
     return replace(loaded, name=study.name), loaded.sections["fit"], notes
@@ -210,22 +207,3 @@ def _notes(
     if spiking := [sweep.sweep.number for sweep in sweeps if sweep.first_spike is not None]:
         notes.append(f"Sweeps with spikes are fitted through their features: {numbers_text(spiking)}.")
     return notes
-
-
-def _key(key: str) -> str:
-    return key if _BARE_KEY.fullmatch(key) else _toml(key)
-
-
-def _entries(table: Mapping[str, Any]) -> Iterator[str]:
-    for key, value in table.items():
-        if key == "stimuli":
-            yield from (f"stimuli.{line}" for line in _entries(value))
-        else:
-            yield f"{_key(key)} = {_toml(value)}"
-
-
-def _toml(value: Any) -> str:
-    """Write a value on one line. TOML spells texts, numbers and lists of them as JSON does."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False)

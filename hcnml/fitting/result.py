@@ -47,7 +47,7 @@ class FitResult:
         trade_offs: Groups of parameters in which a change of one can be made up for by the others.
         notes: What the errors assume, and what was chosen for a recording, in sentences.
 
-    Example:
+    Examples:
         >>> free = {"hcn_*.condDensity": "x0.5..2"}
         >>> result = hcnml.fit("byczkowicz2019", free, targets={"control.rest": "-79 ± 0.5 mV"}, generations=0,
         ...                    population=5)

@@ -18,8 +18,8 @@ Target = MeasureTarget | TraceTarget
 
 _SLOPE_STEP = 1e-5
 """Of the distance between a parameter's bounds."""
-_ADAPTIVE_SLOPE_STEP = 3e-3
-"""The adaptive method's error jumps when its steps change, which would swamp a shorter difference."""
+_COARSE_SLOPE_STEP = 3e-3
+"""The adaptive method's error jumps when its steps change, as a searched threshold does. That swamps a shorter one."""
 _POLISH_STEPS = 40
 _TETHER = 1e-5
 """A pull to the start that is too weak to matter. Without it, a parameter with no effect makes the Jacobian singular,
@@ -38,7 +38,8 @@ class Search:
         self._negligible_share = 0.05 / max(samples, 50)
         """Of the cost. A move by one standard error adds about the cost of one sample."""
         is_adaptive = any(run.model.is_adaptive for run in evaluator.runs.values())
-        self.slope_step = _ADAPTIVE_SLOPE_STEP if is_adaptive else _SLOPE_STEP
+        is_on_grid = any(measure.is_on_grid for measure in evaluator.study.measures.values())
+        self.slope_step = _COARSE_SLOPE_STEP if is_adaptive or is_on_grid else _SLOPE_STEP
 
     def _variant(self, point: Samples) -> Variant:
         return tuple(span.rounded_at(place) for span, place in zip(self.spans, point, strict=True))

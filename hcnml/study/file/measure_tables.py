@@ -110,7 +110,8 @@ class MeasureReader:
             compute = KINDS[kind].read(arguments)
             own_table.finish()
             name = _labelled(base.id, protocol.label, own_label)
-            yield replace(base, id=name, protocol=protocol.full_name, signals=tuple(arguments.signals), compute=compute)
+            measure = replace(base, id=name, protocol=protocol.full_name, compute=compute)
+            yield replace(measure, signals=tuple(arguments.signals), is_on_grid=arguments.is_on_grid)
 
     def _formulas(self, base: Measure, table: Table) -> Iterator[Measure]:
         """Read a formula.

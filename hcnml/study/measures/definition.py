@@ -31,6 +31,8 @@ class Arguments:
         self.protocol = protocol
         self.sites = sites
         self.signals: list[Signal] = []
+        self.is_on_grid = False
+        """For a kind to set if it searches among fixed values."""
 
     def signal(self, variable: str = "v", key: str = "site", group: str | None = None) -> Signal:
         return self.signal_at(read_site(self.table, key, self.sites), variable, group)
@@ -146,6 +148,8 @@ class Measure:
     origins: Mapping[str, str] = field(default_factory=dict)
     """By cell: where its expected value comes from, as one of ORIGINS."""
     over_series: OverSeries | None = None
+    is_on_grid: bool = False
+    """Whether it is the result of a search, and so changes in small jumps."""
 
     @property
     def protocols(self) -> tuple[str, ...]:

@@ -45,6 +45,7 @@ def _least_firing(strength: Strength, spike_times: SpikeTimes, start: float) -> 
 def rheobase(arguments: Arguments) -> Compute:
     stimulus, spike_times = arguments.stimulus(), SpikeTimes(arguments)
     near = arguments.table.quantity("near", CURRENT, 0.0)
+    arguments.is_on_grid = True
 
     def compute(run: Recorded) -> Quantity:
         strength = Strength(run, stimulus)
@@ -58,6 +59,7 @@ def rheobase(arguments: Arguments) -> Compute:
 @kind("threshold_input", None)
 def threshold_input(arguments: Arguments) -> Compute:
     strength_of, spike_times = _strength_reader(arguments), SpikeTimes(arguments)
+    arguments.is_on_grid = True
 
     def compute(run: Recorded) -> Quantity:
         strength = strength_of(run)
