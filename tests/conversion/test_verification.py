@@ -104,12 +104,12 @@ def test_a_planted_mistranslation_is_refused(with_neuron, tmp_path):
 
 
 def random_expression(chance, depth=4):
-    """Operators in a row with few brackets, so that precedence decides."""
+    """Operators in a row with few brackets, so that precedence decides. C cannot divide a test by a false one."""
     if depth == 0 or chance.random() < 0.15:
         return chance.choice(["v", "celsius", "2", "3", "0", "1", "0.5", "1.5e-1", "2.", ".25", "4 (mV)"])
     first, second = random_expression(chance, depth - 1), random_expression(chance, depth - 1)
     function = chance.choice(["exp", "fabs", "sqrt", "log", "log10", "tanh", "floor", "ceil", "sin"])
-    forms = [f"{first} {chance.choice('+-*/^+-*/')} {second}"] * 6
+    forms = [f"{first} {chance.choice(['+', '-', '*', '* 1 /', '^'])} {second}"] * 6
     forms += [f"({first} {chance.choice(['<', '<=', '>', '>=', '==', '!='])} {second})"]
     forms += [f"{first} {chance.choice(['&&', '||'])} {second}", f"-{first}", f"!{first}", f"({first})"]
     forms += [f"{function}({first})", f"{chance.choice(['pow', 'fmod'])}({first}, {second})"]

@@ -113,7 +113,7 @@ def _first_error(lines: list[str]) -> str:
     for line in lines:
         if re.search(r"[Ee]rror: |NEURON: | at line \d", line):
             return re.sub(r"^.*?[Ee]rror: | in file .*", "", line).strip()[:200]
-    return "it gives no reason"
+    return "it aborts without a message"
 
 
 def _run(folder: Path, jobs: dict[str, dict[str, object]]) -> dict[str, Answer]:

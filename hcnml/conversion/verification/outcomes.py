@@ -20,6 +20,8 @@ from hcnml.model.circuit import Model
 Status = Literal["verified", "translated", "refused"]
 Progress = Callable[[int, int, str], None]
 
+_LARGE_DIFFERENCE = 0.05
+
 
 @dataclass
 class Outcome:
@@ -129,6 +131,8 @@ def _judged(trial: Trial, model: Model, answer: Answer) -> Outcome:
     if any(token.kind == "verbatim" for token in translation.file.scan.tokens):
         reason += "; NEURON ran a copy without its VERBATIM blocks, which do nothing"
     notes = [*translation.notes, *filter(None, [effect_of_tables(answer)])]
+    if difference > _LARGE_DIFFERENCE:
+        notes.append("Results that NEURON gave at its default step will differ, since they depend on that step.")
     return Outcome(translation.path, "verified", reason, translation, notes=notes)
 
 

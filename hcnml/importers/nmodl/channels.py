@@ -44,6 +44,7 @@ class Channel:
         attributes = {"id": self.id, "type": "", "conductance": _SINGLE_CHANNEL, "species": self.ion or ""}
         if self._gates.required and not self._from_density:
             writer = TypeWriter(self.document, self._tag, is_owner=True)
+            writer.add("Text", name="species")
             for name in self._gates.required:
                 writer.provide(name)
             attributes["type"] = writer.finished(self._type_name("channel"), "Has the parameters that its gates read")

@@ -96,19 +96,27 @@ class Derivation:
         return value
 
     def _where_defined(self, value: Expr) -> Expr:
-        """Drop the cases that read an unset variable, if no sampled point reaches them. C has no value there either."""
-        unset = self._solver.unset & symbols(value)
+        """Drop the cases that hold an obstacle, if they are not taken.
+
+        That is so if GLOBALs choose another case, or if the case reads an unset variable, for which C has no value
+        either, and no sampled point reaches it.
+        """
+        solver = self._solver
 
         def defined(part: Expr) -> Expr | None:
-            if part.op == "choice" and unset.isdisjoint(symbols(part.args[0])):
-                holds = self._solver.samples(part.args[0])
-                if part.args[1].name in unset and not holds.any():
-                    return part.args[2]
-                if part.args[2].name in unset and holds.all():
-                    return part.args[1]
+            if part.op != "choice" or symbols(*part.args[1:]).isdisjoint(solver.obstacles):
+                return None
+            test, then, otherwise = part.args
+            if symbols(test) <= solver.values.keys():
+                return then if solver.known_number(test, self._place("")) else otherwise
+            if symbols(test).isdisjoint(solver.obstacles):
+                if then.name in solver.unset and not solver.samples(test).any():
+                    return otherwise
+                if otherwise.name in solver.unset and solver.samples(test).all():
+                    return then
             return None
 
-        return rewrite(value, defined) if unset else value
+        return value if symbols(value).isdisjoint(solver.obstacles) else rewrite(value, defined)
 
     def _resolved(self, value: Expr) -> Expr:
         """Replace what variables have kept from other blocks with what was assigned there."""

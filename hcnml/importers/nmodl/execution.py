@@ -54,6 +54,8 @@ class Interpreter:
         """The parameters that sized a loop or selected an element."""
         self.branch_depth = 0
         self._calls: list[Block] = []
+        self._counters: set[str] = set()
+        self._in_subscript = False
         self._serial = count()
         self._budget = _MOST_STATEMENTS
 
@@ -183,6 +185,7 @@ class Interpreter:
             raise loop.token.refusal("a loop must count upwards")
         scope = dict(outer)
         key = self.declare(scope, loop.token.text)
+        self._counters.add(key)
         for index in range(first, last + 1, stride):
             self._spend(loop.token)
             self.memory[key] = number(index)
@@ -190,7 +193,9 @@ class Interpreter:
 
     def whole_number(self, node: Expression, scope: Scope) -> int:
         """Give the value of a subscript or of a loop's limit, cut to an integer as in C."""
+        outer, self._in_subscript = self._in_subscript, True
         value = self.known_number(self.value(node, scope), node.token)
+        self._in_subscript = outer
         if not abs(value) < 1e9:
             raise node.token.refusal("this is too large for a subscript or a loop", code="limit-exceeded")
         return int(value)
@@ -251,7 +256,20 @@ class Interpreter:
             return as_value(negation(as_test(operands[0])))
         if op in ("&&", "||"):
             return as_value(build("and" if op == "&&" else "or", *map(as_test, operands)))
+        if op == "/" and self._is_integer(node, scope):
+            return functions.truncated(operands[0] / operands[1])
         return as_value(build("neg" if len(operands) == 1 else op, *operands))
+
+    def _is_integer(self, node: Expression, scope: Scope) -> bool:
+        """Tell whether C computes an expression in integers: one of loop counters, or one in a subscript or limit."""
+        match node:
+            case syntax.Literal():
+                return self._in_subscript and float(node.value).is_integer()
+            case syntax.Reference():
+                return scope.get(node.token.text) in self._counters
+            case syntax.Operation() if node.token.text in ("+", "-", "*", "/"):
+                return all(self._is_integer(operand, scope) for operand in node.operands)
+        return isinstance(node, syntax.Operation) and node.token.text != "^"
 
     def _call(self, call: syntax.Call, scope: Scope) -> Expr:
         token, name = call.token, call.token.text

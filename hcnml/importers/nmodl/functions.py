@@ -8,11 +8,14 @@ from hcnml.symbolic.dimensions import ZERO_CELSIUS
 from hcnml.symbolic.expression import ONE, ZERO, Expr, build, symbol
 
 
+def truncated(value: Expr) -> Expr:
+    """Cut a value to a whole number, towards 0."""
+    return build("choice", build("<", value, 0), build("ceil", value), build("floor", value))
+
+
 def _remainder(value: Expr, divisor: Expr) -> Expr:
     """Give C's fmod, which has the sign of the value."""
-    ratio = value / divisor
-    whole = build("choice", build("<", ratio, 0), build("ceil", ratio), build("floor", ratio))
-    return value - whole * divisor
+    return value - truncated(value / divisor) * divisor
 
 
 def _ghk(v: Expr, inside: Expr, outside: Expr, valence: Expr) -> Expr:

@@ -185,10 +185,13 @@ class GateWriter:
         name = self.ids.fresh("_".join(state[1:] for state in states) if len(states) <= 3 else "gating")
         writer.result("q", value, exposure="q")
         writer.add("DerivedVariable", name="fcond", dimension="none", exposure="fcond", value="q^instances")
+        rates = {}
         if value == symbol(states[0]) and (relaxation := self._relaxation(states[0])):
             for exposure, curve, unit in (("inf", relaxation.steady, units.NO_UNIT), ("tau", relaxation.tau, units.MS)):
                 writer.add("Exposure", name=exposure, dimension=unit.dimension)
                 writer.result(exposure, curve, unit, exposure)
-        writer.write_dynamics(states)
+            if relaxation.steady.label and relaxation.tau.label:
+                rates[states[0]] = (relaxation.steady - value) / relaxation.tau
+        writer.write_dynamics(states, rates)
         self.state_paths |= {state[1:]: f"{name}/{own}" for state, own in writer.state_names.items()}
         return node("gate", id=name, type=self.finish(writer, f"{name}_gate", ""), instances=str(instances))

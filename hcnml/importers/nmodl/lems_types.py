@@ -4,6 +4,7 @@ Units are decoration in a mod file, so the equations stay in its pure numbers. E
 each result multiplied by one.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -86,7 +87,7 @@ class TypeWriter:
 
     def finished(self, name: str, description: str) -> str:
         """Add the type to the document, and give its name."""
-        ranked = sorted(self._elements, key=lambda element: _SCHEMA_ORDER.index(element.tag))
+        ranked = sorted(_in_order_for_jneuroml(self._elements), key=lambda element: _SCHEMA_ORDER.index(element.tag))
         children = [element for element in ranked if _SCHEMA_ORDER.index(element.tag) < _FIRST_IN_DYNAMICS]
         if dynamics := ranked[len(children) :]:
             children.append(node("Dynamics", *dynamics))
@@ -120,7 +121,13 @@ class TypeWriter:
             self.add("Parameter", name=own, dimension=dimension, description=self.document.description(name))
 
     def result(self, name: str, value: Expr, unit: Unit = NO_UNIT, exposure: str = "") -> None:
-        """Add a DerivedVariable that has a unit."""
+        """Add a derived variable that has a unit."""
+        if value.op == "choice" and value not in self._texts:
+            test, then, otherwise = value.args
+            first = node("Case", condition=self.code(test), value=self.scaled(then, unit))
+            cases = first, node("Case", value=self.scaled(otherwise, unit))
+            self.add("ConditionalDerivedVariable", *cases, name=name, dimension=unit.dimension, exposure=exposure)
+            return
         scaled = self.scaled(value, unit)
         self.add("DerivedVariable", name=name, dimension=unit.dimension, exposure=exposure, value=scaled)
 
@@ -259,12 +266,13 @@ class TypeWriter:
         is_declared_so = name in variables and units.neuroml_unit(variables[name].unit) == units.MM
         return is_declared_so or name in variables.concentrations()
 
-    def write_dynamics(self, states: list[str]) -> None:
-        """Add the equations of states that have been declared."""
+    def write_dynamics(self, states: list[str], rates: Mapping[str, Expr] | None = None) -> None:
+        """Add the equations of states that have been declared. `rates` has plainer forms of their derivatives."""
         equations = self.document.equations
+        derivatives = {**equations.derivatives, **(rates or {})}
         for state in states:
-            if state in equations.derivatives:
-                rate = self._text(equations.derivatives[state]).bracketed(_PRODUCT)
+            if state in derivatives:
+                rate = self._text(derivatives[state]).bracketed(_PRODUCT)
                 if self._state_units[state] != NO_UNIT:
                     rate += f" * {self.unit(self._state_units[state])}"
                 self.add("TimeDerivative", variable=self.state_names[state], value=f"{rate} / {self.unit(units.MS)}")
@@ -300,6 +308,24 @@ class TypeWriter:
             changed = [branch for branch in reset.args[1:] if branch != symbol(state)]
             values[state] = changed[0] if tests[state] == whenever and len(changed) == 1 else reset
         self.add("OnCondition", *self._assignments(values), test=self.code(whenever))
+
+
+def _in_order_for_jneuroml(elements: list[Node]) -> list[Node]:
+    """Write each derived variable that reads a conditional one as a conditional one too, whose first case always holds.
+
+    jNeuroML takes all plain derived variables before the conditional ones. `elements` has each before its readers.
+    """
+    conditional: set[str] = set()
+    rewritten = []
+    for element in elements:
+        attributes = dict(element.attributes)
+        if element.tag == "DerivedVariable" and conditional & set(re.findall(r"\w+", attributes.get("value", ""))):
+            case = node("Case", condition="1 .eq. 1", value=attributes.pop("value"))
+            element = Node("ConditionalDerivedVariable", attributes, [case, node("Case", value="0")])
+        if element.tag == "ConditionalDerivedVariable":
+            conditional.add(attributes["name"])
+        rewritten.append(element)
+    return rewritten
 
 
 def _when_changed(reset: Expr, state: Expr) -> Expr:

@@ -55,6 +55,8 @@ class _Parser(StatementParser):
                 self._section(self.take().text)
             else:
                 self._block()
+        if not (self.file.name or self.file.blocks):
+            raise self.next.refusal("the file holds no mechanism", code="empty-file")
         return self.file
 
     def _section(self, section: str) -> None:

@@ -48,6 +48,7 @@ class Pool:
         document, equations, ion = self.document, self.document.equations, self.ion
         writer = TypeWriter(document, "concentrationModel", _INHERITED, is_owner=True)
         writer.pooled_ion = ion
+        writer.add("Text", name="ion")
         values = {}
         for side, (_, first) in _SIDES.items():
             # A concentration that the file sets is a state, so its plain symbol is the value before INITIAL.

@@ -88,6 +88,7 @@ PROCEDURE rates() {{ {CURVES} }}""",
         assigned="decay",
     ),
     "precedence": gated(f"{CURVES}  mtau = mtau * 2^3^2 / 512 * (1 || 1 && 0) * (10 + -3^2) * (1 + 1/4)"),
+    "integer_division": gated(f"{CURVES}  FROM i = 1 TO 7/2*2 {{ FROM j = 2 TO 2 {{ mtau = mtau + i/j + i/2 }} }}"),
     "start_at_zero": gated(CURVES, start="", method="derivimplicit"),
     "gap_between_cases": gated("minf = 1 / (1 + exp(-v / 9))  if (v < -40) { mtau = 2 }  if (v > -40) { mtau = 5 }"),
     "rate_set_again": kinetic(

@@ -7,7 +7,7 @@ import pytest
 
 from hcnml.conversion.verification import translate_and_verify
 from hcnml.diagnostics import ModelError
-from hcnml.importers.nmodl import translate
+from hcnml.importers.nmodl import Region, translate
 from tests.importers.nmodl.mod_files import (
     CHAIN,
     CURVES,
@@ -48,6 +48,7 @@ REFUSED = [
     (channel("BREAKPOINT { m = m + 0.1 * (1 - m)  ik = gbar * m * (v - ek) }"), "does not shrink with dt", 5),
     (kinetic(f"{CHAIN}\nLONGITUDINAL_DIFFUSION 1 {{ c }}", "c = 1"), "LONGITUDINAL_DIFFUSION", 8),
     (kinetic(CHAIN, "SOLVE first") + "NONLINEAR first { ~ c * c = 1 }", "NONLINEAR", 8),
+    ("", "holds no mechanism", 1),
     (SHARED_GLOBAL, '"minf" is GLOBAL', 6),
     (SYNAPSE.replace("last = t", "net_send(1, 1)"), "net_send", 10),
     (SYNAPSE.replace("last = t", "WATCH (v > 0) 2"), "WATCH", 10),
@@ -68,6 +69,26 @@ def test_a_refusal_names_its_cause_and_line(tmp_path, text, words, line):
 
 def test_a_shared_global_is_no_trap_in_one_compartment(tmp_path):
     assert translated(tmp_path, SHARED_GLOBAL, one_compartment=True).kind == "channel"
+
+
+def test_a_case_that_a_global_turns_off_is_refused_only_when_it_is_turned_on(tmp_path):
+    translation = translated(
+        tmp_path, gated(f"{CURVES}  if (noisy) {{ minf = normrand(minf, 0.1) }}", parameters="noisy = 0")
+    )
+    assert translation.global_parameters == {"noisy": 0}
+    with pytest.raises(ModelError, match="normrand"):
+        translation.place({"noisy": 1}, [Region()])
+
+
+def test_a_global_that_holds_a_range_parameter_is_refused_only_where_that_varies(tmp_path):
+    text = gated(
+        f"{CURVES}  mtau = mtau / speed", "RANGE q GLOBAL speed", "q = 3", "speed", start="speed = 2 * q  m = 0"
+    )
+    translation = translated(tmp_path, text)
+    assert "only where q is the same" in translation.notes[0]
+    assert translation.place({}, [Region({"q": 2}), Region({"q": 2, "gbar": 1})]).text
+    with pytest.raises(ModelError, match='"speed" is GLOBAL'):
+        translation.place({}, [Region({"q": 2}), Region({"q": 4})])
 
 
 def test_a_mistake_in_an_included_file_is_placed_there(tmp_path):

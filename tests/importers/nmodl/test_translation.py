@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 import warnings
 
 import numpy as np
@@ -12,7 +13,7 @@ import hcnml
 from hcnml.importers.nmodl import Region, fixed_species, outline
 from hcnml.symbolic.expression import evaluate
 from tests.importers.nmodl.mod_files import CHAIN, CURVES, STEADY, TRAPS, channel, gated, kinetic, translated, write
-from tests.support import LEAK, cell, invoke, write_simulation
+from tests.support import LEAK, ROOT, cell, invoke, require_backends, write_simulation
 
 SQUID = channel(
     """BREAKPOINT { SOLVE states METHOD cnexp  ik = gbar * m*m*m*m * (v - ek) }
@@ -195,3 +196,25 @@ def test_the_file_is_valid_and_other_readers_take_it(tmp_path, name):
     model = lems.api.Model(include_includes=False)
     model.import_from_file(str(path))
     assert set(types) <= {one.name for one in model.component_types}
+
+
+@pytest.mark.ci
+def test_jneuroml_runs_a_gate_with_cases_and_a_parameter_of_its_own(tmp_path):
+    """The closed form is the referee, which its late steps only come near."""
+    require_backends("jneuroml")
+    rates = "if (v > half) { minf = 0.8 } else { minf = 0.1 }  mtau = 2 * minf"
+    translation = translated(tmp_path, gated(rates, "RANGE half", "half = -90 (mV)", start="m = 0"))
+    (tmp_path / "kx.nml").write_text(translation.text)
+    quantity = "pop[0]/biophysics/membraneProperties/kx/kx/m/q"
+    body = '<Include file="kx.nml"/>' + cell(str(translation.elements[0]))
+    path = write_simulation(tmp_path, body, record=[quantity], length="2ms", step="0.005ms")
+    gate = hcnml.simulate(hcnml.load(path), backend="jneuroml")[quantity]
+    assert gate[-1] == pytest.approx(0.8 * (1 - math.exp(-2 / 1.6)), rel=0.01)
+
+
+def test_the_manuals_example(tmp_path):
+    page = (ROOT / "docs/import-mod.md").read_text(encoding="utf-8")
+    mod, report, xml = (re.search(f"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("nmodl", "console", "xml"))
+    translation = translated(tmp_path, mod)
+    assert textwrap.indent(xml, "    ") in translation.text
+    assert str(translation.elements[0]) in report
