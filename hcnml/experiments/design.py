@@ -17,6 +17,7 @@ _AFTERMATH = 0.2
 _SHORTEST_AFTERMATH, _AFTER_CHIRP = 0.02, 1.0
 """s"""
 _NAMING_A_MEASURE = ("measure", "y")
+_MEASURE_OF_PANEL = {"activation": "half_activation", "impedance": "peak_impedance"}
 _NAMING_A_PROTOCOL = ("traces", "impedance", "activation", "clamp_currents")
 
 
@@ -40,6 +41,7 @@ class Design:
         """Give it without these measures and the panels that show them."""
         kept = {name: table for name, table in self.measures.items() if name not in measures}
         panels = [panel for panel in self.panels if not any(panel.get(key) in measures for key in _NAMING_A_MEASURE)]
+        panels = [panel for panel in panels if _MEASURE_OF_PANEL.get(panel["kind"]) not in measures]
         return replace(self, measures=kept, panels=panels)
 
     def tables(self, name: str, measure_names: Mapping[str, str] = {}) -> dict[str, Tables]:

@@ -65,7 +65,9 @@ class Survey:
                 undefined.setdefault(measure.partition("[")[0], outcome)
         for measure, reason in undefined.items():
             study = study.with_choice(f"No {measure}: {reason}.")
-        designs = {name: design.without(undefined) for name, design in study.designs.items()}
+        # The chirp's own impedance is only there to be compared with it.
+        dropped = [*undefined, *(["impedance"] if "chirp_impedance" in undefined else [])]
+        designs = {name: design.without(dropped) for name, design in study.designs.items()}
         return replace(study, designs={name: design for name, design in designs.items() if design.measures})
 
     def _load(self, designs: Mapping[str, Design], protocols: Sequence[str]) -> Study:

@@ -23,8 +23,8 @@ _BINARY = {
 }
 _TEXTS = {
     r"\A\s*[{\[]\s*[\"{\[]": ("JSON", ""),
-    r"^[ \t]*NEURON[ \t\n]{0,9}\{": ("NMODL", "hcnml writes NMODL, and does not read it"),
-    r"^[ \t]*(begintemplate|create) ": ("hoc", "hcnml writes hoc, and does not read it"),
+    r"^[ \t]*NEURON[ \t\n]{0,9}\{": ("NMODL", "use hcnml import"),
+    r"^[ \t]*(begintemplate|create) ": ("hoc", "use hcnml import"),
     r"^[ \t]*1[ \t]+\d+([ \t]+[-+.\deE]+){4}[ \t]+-1\b": ("an SWC reconstruction", "use hcnml import"),
     r"\A(IGOR\s|ATF\s|label:)": ("a recording", "give it to hcnml measure, or to hcnml fit with --trace"),
     r"^\[(cells|protocols)[].]": ("a study file", "give it a name that ends in .toml"),

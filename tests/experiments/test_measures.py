@@ -108,6 +108,14 @@ def test_a_chirp_that_is_cut_off_gives_no_impedance(tmp_path):
     assert "not back at rest" in measured(tmp_path, cells.HCN_PATCH, CHIRP.format(length=900))["chirp_impedance[1 Hz]"]
 
 
+def test_a_chirp_gives_no_impedance_where_a_channel_has_a_course_of_its_own(tmp_path):
+    timed = """<ComponentType name="timed" extends="baseHHVariable"><Constant name="ON" dimension="time" value="50ms"/>
+<Dynamics><DerivedVariable name="x" exposure="x" dimension="none" value="0.1 + 0.01 * H(t / ON - 1)"/></Dynamics>
+</ComponentType>"""
+    body = timed + cells.HCN_PATCH.replace("HHSigmoidVariable", "timed")
+    assert "changes with time" in measured(tmp_path, body, CHIRP.format(length=1400))["chirp_impedance[1 Hz]"]
+
+
 def test_a_cell_that_does_not_rest_has_no_impedance(tmp_path):
     pacemaker = SQUID_CHANNELS + cell(SQUID.replace("-54.3mV", "-10mV"))
     text = AT_REST + 'settle = "0 ms"\n[measures.peak_impedance]\n'

@@ -20,6 +20,7 @@ from hcnml.study.measures.definition import Arguments, Compute, kind
 from hcnml.study.measures.spikes import threshold_of
 from hcnml.study.signals import Recorded
 from hcnml.symbolic.dimensions import NONE, TIME
+from hcnml.symbolic.expression import symbols
 
 if TYPE_CHECKING:
     from hcnml.settling.impedance import Impedance, Resonance
@@ -68,6 +69,9 @@ def chirp_reader(arguments: Arguments) -> Callable[[Recorded, Frequencies], NDAr
     def read(run: Recorded, frequencies: Frequencies) -> NDArray[np.complex128]:
         if run[potential][0] < threshold < run[potential].max():
             raise UndefinedMeasureError("the cell fires")
+        for mechanism in run.model.mechanisms:
+            if mechanism.role != "point" and "t" in symbols(*mechanism.expressions()):
+                raise UndefinedMeasureError(f'"{mechanism.name}" changes with time, which would pass for a response')
         return impedance_of(run.time, run[current], run[potential], frequencies)
 
     return read
