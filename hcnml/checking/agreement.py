@@ -69,6 +69,8 @@ def judge(
     others = {backend: value for backend, value in values.items() if backend in independent}
     expected, tolerance_of_others = measure.expected.get(cell), independent_tolerance(measure)
 
+    if not measure.is_simulated:
+        same_scheme, others = values, {}
     of_others = list(_compare_independent(measure, others, same_scheme, expected))
     failures = [f"undefined on {backend}: {why}" for backend, why in undefined.items()]
     compared: set[str] = set()
@@ -90,7 +92,7 @@ def judge(
         measure.unit_name,
         {backend: values.get(backend) for backend in outcomes},
         tuple(failures),
-        difference=max(values.values()) - min(values.values()) if len(values) > 1 else None,
+        difference=max(values.values()) - min(values.values()) if len(values) > 1 and measure.is_simulated else None,
         expected=expected,
         tolerance=measure.tolerance.text if measure.tolerance and expected is not None else "",
         expected_from=measure.origins.get(cell, "") if expected is not None else "",
@@ -105,7 +107,7 @@ def _compare_same_scheme(
     measure: Measure, values: Mapping[str, float], expected: float | None, allowed_gap: AllowedGap | None
 ) -> Iterator[_Comparison]:
     """Hold the backends of NEURON's scheme to each other, and to the expected value."""
-    if len(values) > 1:
+    if len(values) > 1 and measure.is_simulated:
         low, high = min(values, key=values.__getitem__), max(values, key=values.__getitem__)
         gap = values[high] - values[low]
         is_off, limit = differ(values[low], values[high]), f"more than {RELATIVE_AGREEMENT:g} of the value"

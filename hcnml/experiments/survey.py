@@ -8,6 +8,7 @@ from hcnml.backends.base import Backend
 from hcnml.diagnostics import RunError
 from hcnml.experiments.design import Design
 from hcnml.experiments.generated_study import GeneratedStudy, current_text
+from hcnml.experiments.isolation import isolate_hyperpolarisation_activated
 from hcnml.experiments.sites import along_path, farthest_dendrite
 from hcnml.experiments.standard import Electrode
 from hcnml.experiments.stimulus_search import rounded, section_capacitances
@@ -24,8 +25,7 @@ _SLOW_STEP = "0.1 ms"
 _RHEOBASE_MULTIPLES = (1.2, 1.5, 2.0, 3.0)
 _SHORTEST_STEP, _LONGEST_STEP = 500, 5000
 """ms. In between, a step lasts ten time constants, so that its rheobase is that of an endless one."""
-_LEAST_SAG = 0.02
-_CLAMP_STEPS = [f"{potential} mV" for potential in range(-140, -49, 10)]
+_CLAMP_STEPS = [f"{potential} mV" for potential in range(-150, -29, 10)]
 _SMALL_RESPONSE = 1e-4
 """V. What the chirp and the step along a path are to evoke: little enough to be linear."""
 _MOST_PATH_SITES = 6
@@ -51,7 +51,7 @@ class Survey:
         self._electrode = Electrode("electrode", holding, [element.id for element in document.components])
         assert study.sag_current is not None
         self._sag_current = study.sag_current
-        model = next(iter(self._load({}, ["sag"]).runs.values())).model
+        model = self._model = next(iter(self._load({}, ["sag"]).runs.values())).model
         self._morphology, self._capacitance = model.cells[0].type.morphology, sum(section_capacitances(model))
 
     def completed(self) -> GeneratedStudy:
@@ -73,9 +73,9 @@ class Survey:
     def _load(self, designs: Mapping[str, Design], protocols: Sequence[str]) -> Study:
         return replace(self._study, designs=designs).load(self._changes, self._limits, protocols=protocols)
 
-    def _try(self, designs: Mapping[str, Design], *others: str) -> dict[str, Outcome]:
-        """Run these designs and other protocols, and give each measure in SI units or why it has no value."""
-        study, backend = self._load(designs, [*designs, *others]), self._backend
+    def _try(self, designs: Mapping[str, Design]) -> dict[str, Outcome]:
+        """Run these designs, and give each measure in SI units or why it has no value."""
+        study, backend = self._load(designs, list(designs)), self._backend
         recorded: dict[str, Recorded | RunError] = {}
         for name, outcome in run_all({backend: list(study.runs.values())})[backend.name].items():
             recorded[name] = (
@@ -90,7 +90,7 @@ class Survey:
         resonance = self._electrode.impedance()
         at_rest = {"site": "electrode", "each": {"frequency": ["0 Hz", "50 Hz"]}}
         at_rest_design = replace(resonance, measures={**resonance.measures, "impedance": at_rest})
-        first = self._try({"resonance": at_rest_design}, "sag")
+        first = self._try({"resonance": at_rest_design})
         known = {name: value for name, value in first.items() if not isinstance(value, str)}
         resistance = known.get("impedance[0 Hz]", 0.02 / -self._sag_current)
         length = self._step_length(resistance)
@@ -104,7 +104,7 @@ class Survey:
         yield "iv_curve", iv_curve, f"I–V curve: steps of {duration}."
         rebound = self._electrode.rebound(texts[:1], duration, wait=length * 1e-3)
         yield "rebound", rebound, f"Rebound: after {texts[0]} for {duration}."
-        yield self._activation(known.get("sag_ratio", 0.0))
+        yield self._activation()
         yield self._summation(known.get("impedance[50 Hz]", resistance))
         yield self._attenuation(resistance, duration)
         choice = "Resonance: from the equations linearised at rest, and so the same on every backend."
@@ -135,14 +135,25 @@ class Survey:
         fi_curve = self._at_spike_step(self._electrode.fi_curve(currents, duration))
         yield "fi_curve", fi_curve, "f–I curve: from 1.2 to 3 times the rheobase."
 
-    def _activation(self, sag_ratio: float) -> _Chosen:
-        if sag_ratio < _LEAST_SAG:
-            return "tails", None, "No activation curve: the cell has no sag, so nothing opens below rest."
-        after = "1 ms" if self._morphology.compartment_count == 1 else "10 ms"
-        clamp = VoltageClamp("-50 mV", duration="1000 ms", then="-70 mV")
+    def _activation(self) -> _Chosen:
+        isolation = isolate_hyperpolarisation_activated(self._model)
+        if not isolation.kept:
+            return "tails", None, "No activation curve: no channel has a gate that opens below rest."
+        length = min(max(100 * ceil(isolation.slowest * 6 / 100), _SHORTEST_STEP), 2 * _LONGEST_STEP)
+        after = "2 ms" if self._morphology.compartment_count == 1 else "10 ms"
+        clamp = VoltageClamp("-50 mV", duration=f"{length} ms", then="-70 mV")
         design = self._electrode.activation(_CLAMP_STEPS, clamp, after).without(["tail_current"])
-        choice = f"Activation: of the whole cell, from tails {after} after the return from 1 s steps to −70 mV."
-        return "tails", design.with_settings(step="0.25 ms", duration="1100 ms"), choice
+        step = "0.25 ms" if length <= 1000 else "1 ms"
+        design = design.with_settings(step=step, duration=f"{length + 110} ms", set=isolation.blocking or None)
+        choice = (
+            f"Activation: of {', '.join(dict.fromkeys(isolation.kept))}, from tails {after} after steps of {length} ms."
+        )
+        if isolation.blocking:
+            left = f", but for {', '.join(dict.fromkeys(isolation.unblocked))}" if isolation.unblocked else ""
+            choice += f" The other gated channels are blocked{left}."
+        if self._morphology.compartment_count > 1:
+            choice += " The clamp is at one site, so the curve has the error of the space clamp."
+        return "tails", design, choice
 
     def _summation(self, impedance: float) -> _Chosen:
         # With a driving force of 65 mV, this gives about half a millivolt.

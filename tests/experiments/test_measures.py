@@ -56,6 +56,11 @@ def test_the_impedance_of_a_patch_with_hcn_is_that_of_linear_theory(tmp_path):
     assert found["resonance_strength"] == pytest.approx(magnitudes.max() / magnitudes[0], rel=1e-6)
 
 
+def test_the_agreement_of_backends_on_a_linearised_measure_counts_for_nothing(tmp_path):
+    report = hcnml.check(study(tmp_path, cells.HCN_PATCH, AT_REST + "[measures.peak_impedance]"), ["numpy", "c"])
+    assert [result.status for result in report.results if result.kind == "measure"] == ["not compared"]
+
+
 def test_a_passive_cable_has_the_impedance_and_attenuation_of_cable_theory(tmp_path):
     text = """
 [sites]
@@ -106,6 +111,13 @@ def test_a_simulated_chirp_agrees_with_linear_theory(tmp_path):
 
 def test_a_chirp_that_is_cut_off_gives_no_impedance(tmp_path):
     assert "not back at rest" in measured(tmp_path, cells.HCN_PATCH, CHIRP.format(length=900))["chirp_impedance[1 Hz]"]
+
+
+def test_a_slow_tail_that_is_cut_off_spoils_only_low_frequencies(tmp_path):
+    text = CHIRP.format(length=1200).replace('"1 Hz"', '"0.05 Hz"')
+    found = measured(tmp_path, cells.HCN_PATCH.replace('tau="50ms"', 'tau="5s"'), text)
+    assert "not back at rest" in found["chirp_impedance[0.05 Hz]"]
+    assert found["chirp_impedance[10 Hz]"] > 0
 
 
 def test_a_chirp_gives_no_impedance_where_a_channel_has_a_course_of_its_own(tmp_path):

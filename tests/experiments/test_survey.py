@@ -34,6 +34,12 @@ def test_a_patch_with_hcn_resonates_and_has_a_page_with_figures(tmp_path):
     assert "V½ = −82.0 mV" in figures and "No rheobase" in page
 
 
+def test_the_activation_curve_is_that_of_hcn_alone(tmp_path):
+    found, choices = surveyed(tmp_path, SQUID_CHANNELS + cells.HCN + cell(SQUID + cells.HCN_DENSITY))
+    assert (found["half_activation"][0], found["activation_slope"][0]) == pytest.approx((-82, -9), abs=0.02)
+    assert any("are blocked" in choice for choice in choices)
+
+
 def test_a_slow_integrator_gets_a_step_long_enough_for_its_rheobase(tmp_path):
     found, _ = surveyed(tmp_path, cells.INTEGRATOR.replace("200pF", "2000pF"))
     assert found["rheobase"] == (pytest.approx(200, rel=1e-3), "pA")

@@ -110,8 +110,10 @@ class MeasureReader:
             compute = KINDS[kind].read(arguments)
             own_table.finish()
             name = _labelled(base.id, protocol.label, own_label)
-            measure = replace(base, id=name, protocol=protocol.full_name, compute=compute)
-            yield replace(measure, signals=tuple(arguments.signals), is_on_grid=arguments.is_on_grid)
+            measure = replace(
+                base, id=name, protocol=protocol.full_name, compute=compute, signals=tuple(arguments.signals)
+            )
+            yield replace(measure, is_simulated=arguments.is_simulated, is_on_grid=arguments.is_on_grid)
 
     def _formulas(self, base: Measure, table: Table) -> Iterator[Measure]:
         """Read a formula.

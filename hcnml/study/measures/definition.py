@@ -31,6 +31,8 @@ class Arguments:
         self.protocol = protocol
         self.sites = sites
         self.signals: list[Signal] = []
+        self.is_simulated = True
+        """For a kind to clear if it reads the model's equations, and not what a backend made of them."""
         self.is_on_grid = False
         """For a kind to set if it searches among fixed values."""
 
@@ -148,6 +150,8 @@ class Measure:
     origins: Mapping[str, str] = field(default_factory=dict)
     """By cell: where its expected value comes from, as one of ORIGINS."""
     over_series: OverSeries | None = None
+    is_simulated: bool = True
+    """If not, every backend has the very same value, and their agreement shows nothing."""
     is_on_grid: bool = False
     """Whether it is the result of a search, and so changes in small jumps."""
 

@@ -52,6 +52,7 @@ class LinearImpedance:
     """The impedance at a measure's `site` or, if it has `to`, from there to that site."""
 
     def __init__(self, arguments: Arguments) -> None:
+        arguments.is_simulated = False
         self._source = arguments.signal()
         self._target = arguments.signal(key="to") if "to" in arguments.table else self._source
 
