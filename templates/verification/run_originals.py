@@ -1,10 +1,14 @@
 """Runs the trials of jobs.json in NEURON, in a folder where their mod files have been compiled.
 
-It writes NAME.txt before each trial, with what to say if no NAME.npz follows.
+Each gives NAME.npz, or NAME.txt with the reason why not. Every run is made in a fork of this process: a mod file's
+variables outlive finitialize, so only the first run in a process is the one that the file describes.
 """
 
-import faulthandler
 import json
+import os
+import pickle
+import signal
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -68,13 +72,11 @@ class Compartment:
             self.connection.event(time)
 
 
-def set_globals(name, job, condition):
-    """Set the temperature and the mechanism's GLOBALs. Those that it computes are as in a first run."""
+def set_globals(name, condition):
+    """Set the temperature and the mechanism's GLOBALs."""
     h.celsius = condition["celsius"]
-    for variable, value in (dict.fromkeys(job["shared"], 0.0) | condition["global"]).items():
+    for variable, value in condition["global"].items():
         stem, _, index = variable.rstrip("]").partition("[")
-        if variable in job["shared"] and not hasattr(h, f"{stem}_{name}"):
-            continue
         if index:
             getattr(h, f"{stem}_{name}")[int(index)] = value
         else:
@@ -93,7 +95,7 @@ class Grid:
     """Separate compartments, each held at its own potential and concentrations."""
 
     def __init__(self, name, job, condition):
-        set_globals(name, job, condition)
+        set_globals(name, condition)
         self.job, self.columns = job, dict(condition["grid"])
         self.potentials = {key: self.columns.pop(key) for key in ("v_start", "v_moved", "v")}
         self.cells = [Compartment(name, job, condition, 0.5) for _ in self.potentials["v"]]
@@ -158,14 +160,41 @@ class Grid:
         return found | {"after": self.states()}
 
 
+class TrialError(Exception):
+    """NEURON failed in a run."""
+
+
+def in_fork(job, work):
+    """Give what `work` gives in a copy of this process, which has a time limit. Raises TrialError."""
+    result = Path("result.pickle")
+    result.write_bytes(pickle.dumps(TrialError(f"it crashed, or took more than {job['seconds']} s")))
+    child = os.fork()
+    if not child:
+        signal.alarm(job["seconds"])
+        try:
+            outcome = work()
+        except Exception as problem:
+            outcome = TrialError(str(problem).partition("\n")[0].split("hoc_execerror: ")[-1])
+        result.write_bytes(pickle.dumps(outcome))
+        os._exit(0)
+    os.waitpid(child, 0)
+    outcome = pickle.loads(result.read_bytes())
+    if isinstance(outcome, TrialError):
+        raise outcome
+    return outcome
+
+
 def probe_grid(name, job, number):
-    """Give the recordings of one condition's grid."""
+    """Give the recordings of one condition's grid, at each step at which NEURON's own solver converges."""
     condition = job["conditions"][number]
-    moved = Grid(name, job, condition).moved_states()
-    recordings = {}
+    moved, recordings = {}, {}
+    with suppress(TrialError):
+        moved = in_fork(job, lambda: Grid(name, job, condition).moved_states())
     for index, step in enumerate(job["probing_steps"]):
-        for moment, values in Grid(name, job, condition).probe(step, moved).items():
-            recordings |= {f"grid {number} {index} {moment} {state}": column for state, column in values.items()}
+        with suppress(TrialError):
+            found = in_fork(job, lambda step=step: Grid(name, job, condition).probe(step, moved))
+            for moment, values in found.items():
+                recordings |= {f"grid {number} {index} {moment} {state}": column for state, column in values.items()}
     return recordings
 
 
@@ -184,11 +213,8 @@ def stimulated(name, job, described):
 
 
 def record_traces(name, job, label, step):
-    """Give the traces of one run, at the times of the longest step.
-
-    Each run has new compartments, since finitialize leaves ASSIGNED variables as they were.
-    """
-    set_globals(name, job, job["conditions"][0])
+    """Give the traces of one run, at the times of the longest step."""
+    set_globals(name, job["conditions"][0])
     cells = [stimulated(name, job, described) for described in job["compartments"]]
     vectors = {}
     for cell, described in zip(cells, job["compartments"], strict=True):
@@ -209,31 +235,27 @@ def record_traces(name, job, label, step):
 
 def run_trial(name, job):
     """Give all recordings of one mechanism."""
-    use_tables(name, False)
     recordings = {}
-    for index, step in enumerate(job["steps"]):
-        recordings |= record_traces(name, job, index, step)
     if use_tables(name, True):
-        recordings |= record_traces(name, job, "tables", job["steps"][0])
+        with suppress(TrialError):
+            recordings |= in_fork(job, lambda: record_traces(name, job, "tables", job["steps"][0]))
     use_tables(name, False)
+    for index, step in enumerate(job["steps"]):
+        recordings |= in_fork(job, lambda index=index, step=step: record_traces(name, job, index, step))
     for number in range(len(job["conditions"])):
         recordings |= probe_grid(name, job, number)
     return recordings
 
 
 def main():
-    """Run each trial, under a time limit that ends the process."""
+    """Run each trial."""
     for name, job in json.loads(Path("jobs.json").read_text(encoding="utf-8")).items():
-        note = Path(f"{name}.txt")
-        note.write_text(f"it crashed, or took more than {job['seconds']} s", encoding="utf-8")
-        faulthandler.dump_traceback_later(job["seconds"], exit=True)
+        if not hasattr(h, name):
+            raise SystemExit(f"error: the compiled library was not loaded, or lacks {name}")
         try:
-            recordings = run_trial(name, job)
-        except RuntimeError as problem:
-            note.write_text(str(problem).splitlines()[0].split("hoc_execerror: ")[-1], encoding="utf-8")
-            # NEURON may be left in the middle of a step, so the next trial gets a new process.
-            return
-        np.savez(f"{name}.npz", **recordings)
+            np.savez(f"{name}.npz", **run_trial(name, job))
+        except TrialError as problem:
+            Path(f"{name}.txt").write_text(str(problem), encoding="utf-8")
 
 
 main()

@@ -24,7 +24,7 @@ Answer = dict[str, np.ndarray] | str
 
 _BUILT_IN_VALENCES = {"na": 1.0, "k": 1.0, "ca": 2.0}
 _LARGEST_BATCH = 40
-_SECONDS_A_MECHANISM = 120
+_SECONDS_A_RUN = 60
 
 
 def batches(trials: Sequence[Trial]) -> list[list[Trial]]:
@@ -67,7 +67,7 @@ def text_to_compile(translation: Translation, name: str) -> str:
 
 
 def run_originals(trials: Sequence[Trial]) -> list[Answer]:
-    """Run a batch of trials, with one build and, unless a mechanism crashes it, one process."""
+    """Run a batch of trials, with one build and one start of NEURON."""
     names = [f"original{index}" for index in range(len(trials))]
     with TemporaryDirectory(prefix="hcnml-") as scratch:
         folder = Path(scratch)
@@ -117,25 +117,19 @@ def _first_error(lines: list[str]) -> str:
 
 
 def _run(folder: Path, jobs: dict[str, dict[str, object]]) -> dict[str, Answer]:
-    """Run the jobs, going on after any that ends the process. Raises RunError if NEURON does not get to start one."""
-    answers: dict[str, Answer] = {}
+    """Run the jobs. Raises RunError if NEURON does not get to start them."""
+    if not jobs:
+        return {}
+    (folder / "jobs.json").write_text(json.dumps(jobs), encoding="utf-8")
     script = shipped("templates") / "verification" / "run_originals.py"
-    while pending := {name: job for name, job in jobs.items() if name not in answers}:
-        (folder / "jobs.json").write_text(json.dumps(pending), encoding="utf-8")
-        failure = RunError("NEURON ended early")
-        try:
-            run_program([sys.executable, str(script)], folder, "NEURON", {"NEURON_MODULE_OPTIONS": "-nogui"})
-        except RunError as problem:
-            failure = problem
-        started = [name for name in pending if (folder / f"{name}.txt").exists()]
-        if not started:
-            raise failure
-        for name in started:
-            if (folder / f"{name}.npz").exists():
-                with np.load(folder / f"{name}.npz") as recordings:
-                    answers[name] = dict(recordings)
-            else:
-                answers[name] = f"NEURON cannot run it: {(folder / f'{name}.txt').read_text(encoding='utf-8')}"
+    run_program([sys.executable, str(script)], folder, "NEURON", {"NEURON_MODULE_OPTIONS": "-nogui"})
+    answers: dict[str, Answer] = {}
+    for name in jobs:
+        if (folder / f"{name}.npz").exists():
+            with np.load(folder / f"{name}.npz") as recordings:
+                answers[name] = dict(recordings)
+        else:
+            answers[name] = f"NEURON cannot run it: {(folder / f'{name}.txt').read_text(encoding='utf-8')}"
     return answers
 
 
@@ -154,7 +148,6 @@ def _job(trial: Trial) -> dict[str, object]:
         "sources": dict.fromkeys(trial.driven, protocol.SOURCE_CONDUCTANCE),
         "source_reversal": protocol.SOURCE_REVERSAL,
         "states": [name for name, one in variables.items() if one.role == "state" or name in known],
-        "shared": [name for name, one in variables.items() if one.role == "assigned" and one.is_shared],
         "currents": variables.currents(),
         "recorded": [one.neuron_name for one in trial.recorded],
         "conditions": [_condition(trial, condition) for condition in trial.conditions],
@@ -165,7 +158,7 @@ def _job(trial: Trial) -> dict[str, object]:
         "event_times": protocol.EVENT_TIMES,
         "rest": protocol.REST,
         "length": protocol.LENGTH,
-        "seconds": _SECONDS_A_MECHANISM,
+        "seconds": _SECONDS_A_RUN,
     }
 
 

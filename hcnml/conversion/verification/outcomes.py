@@ -1,5 +1,6 @@
 """What became of each mod file: verified, only translated, or refused."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -88,6 +89,8 @@ def verify(
 
 
 def _missing_neuron() -> str:
+    if not hasattr(os, "fork"):
+        return "that needs Linux or macOS"
     try:
         get_backend("neuron").version()
     except MissingToolError as problem:

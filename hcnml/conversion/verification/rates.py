@@ -11,7 +11,7 @@ import numpy as np
 from hcnml.backends.plan import plan
 from hcnml.conversion.verification import trial as protocol
 from hcnml.conversion.verification.trial import Trial
-from hcnml.conversion.verification.verdicts import DisagreementError
+from hcnml.conversion.verification.verdicts import DisagreementError, InconclusiveError
 from hcnml.model.circuit import Model, Placement, PointProcess
 from hcnml.model.ions import ion_variables
 from hcnml.model.markov import balances
@@ -75,7 +75,7 @@ class _Part:
 
 
 class GridComparison:
-    """Compares one condition's grid. `compared` counts the values that were finite and not 0."""
+    """Compares one condition's grid."""
 
     def __init__(self, trial: Trial, number: int, model: Model, recordings: Columns) -> None:
         self._trial, self._condition = trial, trial.conditions[number]
@@ -85,15 +85,19 @@ class GridComparison:
         }
         self._parts = list(_parts(trial, model))
         self._pairs: dict[tuple[str, str], list[_Pair]] = {}
-        self.compared = 0
+        self._compared = 0
+        self._has_hidden_states = False
 
     def run(self) -> None:
         """Raise DisagreementError unless each quantity agrees at each point, by some length of step."""
         with np.errstate(all="ignore"):
             for index in range(len(self._trial.probing_steps)):
-                self._collect(index)
+                if self._read(index, "current"):
+                    self._collect(index)
             for (what, name), pairs in self._pairs.items():
                 self._judge(what, name, pairs)
+        if self._parts and not self._compared:
+            raise InconclusiveError(f"NEURON gives no numbers on the grid at {self._condition.celsius:g} °C")
 
     def _read(self, index: int, moment: str) -> Columns:
         prefix = f"{index} {moment} "
@@ -101,7 +105,7 @@ class GridComparison:
 
     def _surroundings(self, potential: str, step: float) -> Columns:
         trial, condition = self._trial, self._condition
-        numbers = {"celsius": condition.celsius, "area": trial.area(condition), "t": 3.5 * step, "dt": step}
+        numbers = {"celsius": condition.celsius, "area": trial.area(condition), "t": 3 * step, "dt": step}
         numbers |= {f"i{ion}": 0.0 for ion in trial.translation.ions}
         constant = {name: np.full(protocol.POINTS, value) for name, value in numbers.items()}
         return constant | self._grid | {"v": self._grid[potential]}
@@ -129,6 +133,8 @@ class GridComparison:
                     self._add(
                         "the start value of", name, original[name], value, 1e-7 * _largest(original[name]) + unsettled
                     )
+            visible = {own for name, own in part.states.items() if name in before}
+            self._has_hidden_states |= not visible >= {*part.rates, *part.mechanism.on_event}
             old, new = part.at(started, around, before), part.at(started, around, after)
             for name, value in self._concentrations(part, around, old).items():
                 self._add("the value of", name, before[name], value, 0.0)
@@ -151,7 +157,8 @@ class GridComparison:
 
     def _collect_rates(self, part: _Part, step: float, around: Columns, old: Columns, new: Columns) -> None:
         """Hold NEURON's change in a step to the rate at its start, at its end or between, as methods differ."""
-        at_old, at_new = part.evaluated(part.rates, around, old), part.evaluated(part.rates, around, new)
+        later = around | {"t": around["t"] + step}
+        at_old, at_new = part.evaluated(part.rates, around, old), part.evaluated(part.rates, later, new)
         stepped = old | {name: old[name] + step * rate for name, rate in at_old.items()}
         bounded = stepped | part.evaluated(part.mechanism.after_step, around, stepped)
         for name, own in part.states.items():
@@ -187,10 +194,12 @@ class GridComparison:
     def _judge(self, what: str, name: str, pairs: list[_Pair]) -> None:
         excess = []
         for original, translated, floor in pairs:
-            excess.append(np.abs(original - translated) / (TOLERANCE * np.abs(original) + floor + 1e-300))
+            ratio = np.abs(original - translated) / (TOLERANCE * np.abs(original) + floor + 1e-300)
+            is_missing = np.isfinite(original) & np.isnan(translated) & (not self._has_hidden_states)
+            excess.append(np.where(is_missing, np.inf, ratio))
         # Where NEURON has no number, or hides a state that the quantity needs, only the traces can tell.
         best = np.fmin.reduce(np.array(excess))
-        self.compared += int((np.isfinite(best) & (pairs[0].original != 0)).sum())
+        self._compared += int(np.isfinite(best).sum())
         if (best > 1).any():
             point = int(np.nanargmax(best))
             closest = pairs[int(np.nanargmin(np.array(excess)[:, point]))]

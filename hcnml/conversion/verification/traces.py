@@ -11,6 +11,8 @@ from hcnml.conversion.verification.verdicts import DisagreementError, Inconclusi
 from hcnml.measures.spikes import crossings
 
 ROUNDING = 1e-5
+_UNSETTLED = 1e-3
+"""NEURON's STEADYSTATE is one step of 1e9 ms, which leaves a slow scheme this far from its steady state."""
 _SMALL = 0.02
 _SHRINKING = 0.5
 """A step a quarter as long leaves a quarter of a first-order error."""
@@ -58,19 +60,20 @@ def compare_traces(trial: Trial, recordings: Mapping[str, np.ndarray], runs: Run
         finest = originals[-1][key]
         if not np.isfinite(finest).all() or (key.endswith(" v") and np.abs(finest).max() > _LARGEST_POTENTIAL):
             raise InconclusiveError(f"with its defaults, {_describe(key)} runs away in NEURON itself")
+    floor = _UNSETTLED if trial.has_word("STEADYSTATE") else ROUNDING
     for key in keys:
-        _require_convergence(originals, runs, key)
+        _require_convergence(originals, runs, key, floor)
     if not trial.recorded and not any(_signal(originals[-1], key).any() for key in keys if _is_clamp(key)):
         raise InconclusiveError("with its defaults it carries no current, so there is nothing to compare")
     return max(_difference(originals[0], runs.at_step(0), key) for key in keys)
 
 
-def _require_convergence(originals: list[Recording], runs: Runs, key: str) -> None:
+def _require_convergence(originals: list[Recording], runs: Runs, key: str, floor: float) -> None:
     differences: list[float] = []
     for index, original in enumerate(originals):
         latest = _difference(original, runs.at_step(index), key)
         has_shrunk = bool(differences) and latest < _SHRINKING * differences[-1] < np.inf
-        if latest < ROUNDING or (has_shrunk and (latest < _SMALL or index == len(originals) - 1)):
+        if latest < floor or (has_shrunk and (latest < _SMALL or index == len(originals) - 1)):
             return
         differences.append(latest)
     sizes = ", ".join(f"{100 * difference:.2g} %" for difference in differences)

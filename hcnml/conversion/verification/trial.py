@@ -8,6 +8,7 @@ import numpy as np
 
 from hcnml.importers.nmodl import Translation
 from hcnml.model.ions import IonVariable, variables_of
+from hcnml.symbolic.expression import ZERO, substitute
 
 POINTS = 48
 """Of the grid on which rates, currents and start values are compared."""
@@ -78,10 +79,17 @@ class Trial:
     @property
     def probing_steps(self) -> tuple[float, ...]:
         """The steps in ms by which the states' rates of change are found."""
-        file = self.translation.file
-        words = {token.text for token in file.scan.tokens}
-        may_use_newton = "derivimplicit" in words or ("DERIVATIVE" in words and "METHOD" not in words)
-        return _NEWTON_STEPS if may_use_newton else _PROBING_STEPS
+        by_default = self.has_word("DERIVATIVE") and not self.has_word("METHOD")
+        return _NEWTON_STEPS if self.has_word("derivimplicit") or by_default else _PROBING_STEPS
+
+    def has_word(self, word: str) -> bool:
+        """Tell whether the mod file has a word outside its comments."""
+        return any(token.text == word for token in self.translation.file.scan.tokens)
+
+    def _silences(self, name: str) -> bool:
+        """Tell whether a current vanishes where a parameter is 0."""
+        currents = self.translation.equations.currents.values()
+        return any(current != ZERO == substitute(current, {name: ZERO}) for current in currents)
 
     def _stand_in(self, name: str) -> float:
         unit = self.translation.variables[name].unit if name in self.translation.variables else "mV"
@@ -92,12 +100,7 @@ class Trial:
         variables = self.translation.variables
         values = {}
         for name, default in self.translation.adjustable.items():
-            is_size = (
-                name[0] in "gGpP"
-                or "bar" in name
-                or "max" in name
-                or "/cm2" in getattr(variables.get(name), "unit", "")
-            )
+            is_size = name[0] in "gG" or "bar" in name or self._silences(name)
             if name not in variables or variables[name].role == "ion":
                 values[name] = default
             elif variables[name].value is None or (default == 0 and is_size):

@@ -75,6 +75,7 @@ class Derivation:
             derived |= pending
         in_order = [carried(name).name for name in self._timeline.start if name in derived]
         equations.start = {name: equations.start[name] for name in in_order}
+        self._apply_first_breakpoint()
         # NEURON enforces a CONSERVE in the first step, whatever the states started at.
         for name, remainder in equations.remainders.items():
             enforced = substitute(equations.conserving(remainder), equations.start)
@@ -83,6 +84,14 @@ class Derivation:
         equations.schemes = [scheme for scheme in map(self._scheme, self._step.reactions.schemes()) if scheme]
         for name in equations.concentrations:
             self._keep_first_concentration(name)
+
+    def _apply_first_breakpoint(self) -> None:
+        """Start a variable at what BREAKPOINT gives it at t = 0, since NEURON computes currents as it initialises."""
+        equations = self.equations
+        at_start = {**equations.start, "t": ZERO}
+        for name, reset in equations.resets.items():
+            if equations.currents and "t" in symbols(reset) and self._step.solved[name[1:]] == symbol(name):
+                equations.start[name] = substitute(reset, at_start)
 
     def _result(self, name: str, value: Expr) -> Expr:
         """Resolve an expression that goes into the equations, and refuse it if it cannot."""

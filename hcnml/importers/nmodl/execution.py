@@ -54,7 +54,6 @@ class Interpreter:
         """The parameters that sized a loop or selected an element."""
         self.branch_depth = 0
         self._calls: list[Block] = []
-        self._counters: set[str] = set()
         self._in_subscript = False
         self._serial = count()
         self._budget = _MOST_STATEMENTS
@@ -185,14 +184,13 @@ class Interpreter:
             raise loop.token.refusal("a loop must count upwards")
         scope = dict(outer)
         key = self.declare(scope, loop.token.text)
-        self._counters.add(key)
         for index in range(first, last + 1, stride):
             self._spend(loop.token)
             self.memory[key] = number(index)
             self._body(loop.body, scope)
 
     def whole_number(self, node: Expression, scope: Scope) -> int:
-        """Give the value of a subscript or of a loop's limit, cut to an integer as in C."""
+        """Give the value of a subscript or of a loop's limit, which C computes in integers."""
         outer, self._in_subscript = self._in_subscript, True
         value = self.known_number(self.value(node, scope), node.token)
         self._in_subscript = outer
@@ -256,20 +254,9 @@ class Interpreter:
             return as_value(negation(as_test(operands[0])))
         if op in ("&&", "||"):
             return as_value(build("and" if op == "&&" else "or", *map(as_test, operands)))
-        if op == "/" and self._is_integer(node, scope):
+        if op == "/" and self._in_subscript:
             return functions.truncated(operands[0] / operands[1])
         return as_value(build("neg" if len(operands) == 1 else op, *operands))
-
-    def _is_integer(self, node: Expression, scope: Scope) -> bool:
-        """Tell whether C computes an expression in integers: one of loop counters, or one in a subscript or limit."""
-        match node:
-            case syntax.Literal():
-                return self._in_subscript and float(node.value).is_integer()
-            case syntax.Reference():
-                return scope.get(node.token.text) in self._counters
-            case syntax.Operation() if node.token.text in ("+", "-", "*", "/"):
-                return all(self._is_integer(operand, scope) for operand in node.operands)
-        return isinstance(node, syntax.Operation) and node.token.text != "^"
 
     def _call(self, call: syntax.Call, scope: Scope) -> Expr:
         token, name = call.token, call.token.text
