@@ -104,9 +104,9 @@ def _lines(found: CellImport, comparison: Comparison, study: Path | None) -> Ite
 
 
 def _verdict(comparison: Comparison) -> str:
-    if not comparison.refinements:
+    if comparison.whole_run.is_rounding:
         return "is one of rounding"
-    return "is negligible" if max(one.size for one in comparison.refinements) <= 1 else "shrinks with the step"
+    return "is negligible" if comparison.whole_run.is_negligible else "shrinks with the step"
 
 
 def _row(label: str, difference: Difference) -> list[str]:

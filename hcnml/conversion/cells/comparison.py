@@ -64,6 +64,11 @@ class Difference:
         return max(self.spike_shift / (_NEGLIGIBLE_SHIFT * self.duration), self.potential / _NEGLIGIBLE_MV)
 
     @property
+    def is_negligible(self) -> bool:
+        """Whether it is too small to matter, whatever its cause."""
+        return self.size <= 1
+
+    @property
     def is_rounding(self) -> bool:
         """Whether it is so small that a shorter step has nothing to show."""
         return self.size <= _ROUNDING

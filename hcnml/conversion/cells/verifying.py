@@ -32,8 +32,8 @@ class Comparison:
 
     @property
     def agrees(self) -> bool:
-        """Whether the difference is one of rounding, or shrinks with the step."""
-        return converges(self.refinements or [self.whole_run])
+        """Whether the difference is negligible, or shrinks with the step."""
+        return converges(self.refinements) if self.refinements else self.whole_run.is_negligible
 
 
 def compare(
@@ -44,8 +44,9 @@ def compare(
     theirs, ours = Trace(first_run.time, first_run.potential), _simulated(study)
     whole_run = difference(cell.step, theirs, ours)
     refinements = []
-    if not whole_run.is_rounding:
-        refinements.append(telling_part(cell.step, theirs, ours, _AFFORDABLE_WORK / cell.compartment_count * cell.step))
+    affordable = _AFFORDABLE_WORK / cell.compartment_count * cell.step
+    if not (whole_run.is_rounding or (whole_run.is_negligible and cell.duration > affordable)):
+        refinements.append(telling_part(cell.step, theirs, ours, affordable))
         end = float(f"{round(refinements[0].duration / cell.step) * cell.step:.12g}")
         while len(refinements) <= _MOST_REFINEMENTS and not converges(refinements):
             step = refinements[-1].step / REFINEMENT
