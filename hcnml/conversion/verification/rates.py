@@ -130,9 +130,8 @@ class GridComparison:
             unsettled = part.unsettled_share(at_start, started)
             for name, value in self._visible(part, at_start, started).items():
                 for original in (start, first) if name in start else ():
-                    self._add(
-                        "the start value of", name, original[name], value, 1e-7 * _largest(original[name]) + unsettled
-                    )
+                    floor = 1e-7 * _largest(original[name]) + unsettled
+                    self._add("the start value of", name, original[name], value, floor)
             visible = {own for name, own in part.states.items() if name in before}
             self._has_hidden_states |= not visible >= {*part.rates, *part.mechanism.on_event}
             old, new = part.at(started, around, before), part.at(started, around, after)
@@ -166,16 +165,9 @@ class GridComparison:
                 change = (new[own] - old[own]) / step
                 floor = 1e-12 * _largest(old[own]) + 1e-7 * _typical(at_old[own])
                 between = (at_old[own] + at_new[own]) / 2
-                for rate in (at_old[own], at_new[own], between):
+                to_bound = np.where(bounded[own] != stepped[own], (bounded[own] - old[own]) / step, between)
+                for rate in (at_old[own], at_new[own], between, to_bound):
                     self._add("the rate of change of", name, change, rate, floor)
-                is_bounded = bounded[own] != stepped[own]
-                self._add(
-                    "the rate of change of",
-                    name,
-                    change,
-                    np.where(is_bounded, (bounded[own] - old[own]) / step, between),
-                    floor,
-                )
 
     def _collect_currents(self, outward: Columns, recorded: Columns) -> None:
         variables = self._trial.translation.variables

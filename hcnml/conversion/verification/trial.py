@@ -38,7 +38,7 @@ class Compartment(NamedTuple):
     """A cell of one compartment.
 
     A leak of `clamp` S/cm² clamps it; without one it has the squid's channels. Each pulse has an onset and a duration
-    in ms and a density in mA/cm². `levels` scales the concentrations that no pool sets. A compartment whose
+    in ms and a density in mA/cm². `level` scales the calcium inside. A compartment whose
     `weight` is None lacks the mechanism.
     """
 
@@ -127,15 +127,14 @@ class Trial:
         return math.pi * self.diameter(condition) * LENGTH
 
     def grid(self, condition: Condition) -> dict[str, np.ndarray]:
-        """Give each point's first potential, its later ones, and its concentrations, which span three decades."""
+        """Give each point's first potential, its later ones, and its concentrations. Calcium spans three decades."""
         random = np.random.default_rng(1)
         potentials = np.linspace(-115, 75, POINTS) + 1 / math.pi
         grid = {"v_start": potentials, "v_moved": random.permutation(potentials), "v": random.permutation(potentials)}
         for one in self.concentrations:
             value = condition.concentrations[one.neuron_name]
-            decades = (-0.5, 2.5) if value < 1e-3 or one.neuron_name.startswith("ca") else (-0.5, 0.5)
-            if one.quantity == "outside":
-                decades = (-0.5, 0.5)
+            is_calcium = one.quantity == "inside" and one.ion.startswith("ca")
+            decades = (-0.5, 2.5) if is_calcium else (-0.5, 0.5)
             scale = np.ones(POINTS) if self.is_pooled(one) else 10 ** random.uniform(*decades, POINTS)
             grid[one.neuron_name] = value * scale
         return grid
@@ -155,9 +154,8 @@ class Trial:
 
     def concentration(self, variable: IonVariable, condition: Condition, compartment: Compartment) -> float:
         """Give a concentration at the start, in mM."""
-        return condition.concentrations[variable.neuron_name] * (
-            compartment.level if variable.neuron_name == "cai" else 1
-        )
+        level = compartment.level if variable.neuron_name == "cai" else 1
+        return level * condition.concentrations[variable.neuron_name]
 
     @property
     def recorded(self) -> list[IonVariable]:

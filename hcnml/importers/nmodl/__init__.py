@@ -13,7 +13,7 @@
 | Running the statements on expressions | `execution`, `solving`, `timeline` |
 | From one step to equations | `derivation`, `equations` |
 | Recognising structure | `samples`, `current_laws`, `standard_forms` |
-| Writing | `gates`, `kinetic_gates`, `channels`, `pools`, `point_processes`, `lems_types`, `document` |
+| Writing | `gates`, `kinetic_gates`, `channels`, `pools`, `point_processes`, `lems_types`, `lems_text`, `document` |
 """
 
 from hcnml.importers.nmodl.document import Region

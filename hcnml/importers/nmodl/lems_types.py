@@ -4,14 +4,13 @@ Units are decoration in a mod file, so the equations stay in its pure numbers. E
 each result multiplied by one.
 """
 
-import re
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 from hcnml.importers.nmodl import units
 from hcnml.importers.nmodl.branches import negation
 from hcnml.importers.nmodl.document import RESERVED, Document, Region
 from hcnml.importers.nmodl.equations import STARTED
+from hcnml.importers.nmodl.lems_text import ATOM, PRODUCT, SUM, Text, in_order_for_jneuroml, operation
 from hcnml.importers.nmodl.nodes import Node, node
 from hcnml.importers.nmodl.timeline import WEIGHT
 from hcnml.importers.nmodl.units import NO_UNIT, Unit, written
@@ -19,9 +18,6 @@ from hcnml.names import Namer, identifier
 from hcnml.symbolic.dimensions import ZERO_CELSIUS
 from hcnml.symbolic.expression import LOGICAL, ZERO, Expr, build, symbol, walk
 
-_LOGIC, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
-_BINDING = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
-_WORDS = {"<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq", "and": "and", "or": "or"}
 _LONGEST_PART = 110
 _SCHEMA_ORDER = (
     *("Property", "Parameter", "Constant", "Exposure", "Requirement", "Text"),
@@ -29,14 +25,6 @@ _SCHEMA_ORDER = (
     *("OnStart", "OnEvent", "OnCondition"),
 )
 _FIRST_IN_DYNAMICS = _SCHEMA_ORDER.index("StateVariable")
-
-
-class _Text(NamedTuple):
-    code: str
-    binding: int = _ATOM
-
-    def bracketed(self, below: int) -> str:
-        return f"({self.code})" if self.binding < below else self.code
 
 
 def ion_requirement(ion: str, name: str) -> str:
@@ -73,7 +61,7 @@ class TypeWriter:
         self.state_names: dict[str, str] = {}
         self._declared = set(inherited)
         self._elements: list[Node] = []
-        self._texts: dict[Expr, _Text] = {}
+        self._texts: dict[Expr, Text] = {}
         self._state_units: dict[str, Unit] = {}
         self._ion_of: dict[str, str] = {}
         for ion in document.variables.file.ions:
@@ -87,7 +75,7 @@ class TypeWriter:
 
     def finished(self, name: str, description: str) -> str:
         """Add the type to the document, and give its name."""
-        ranked = sorted(_in_order_for_jneuroml(self._elements), key=lambda element: _SCHEMA_ORDER.index(element.tag))
+        ranked = sorted(in_order_for_jneuroml(self._elements), key=lambda element: _SCHEMA_ORDER.index(element.tag))
         children = [element for element in ranked if _SCHEMA_ORDER.index(element.tag) < _FIRST_IN_DYNAMICS]
         if dynamics := ranked[len(children) :]:
             children.append(node("Dynamics", *dynamics))
@@ -135,7 +123,7 @@ class TypeWriter:
         """Write an expression times a unit."""
         if unit == NO_UNIT:
             return self.code(value)
-        return f"{self._text(value).bracketed(_PRODUCT)} * {self.unit(unit)}"
+        return f"{self._text(value).bracketed(PRODUCT)} * {self.unit(unit)}"
 
     def unit(self, unit: Unit) -> str:
         """Give the name of the Constant that is 1 in a unit."""
@@ -154,7 +142,7 @@ class TypeWriter:
 
     def known_as(self, name: str, code: str, unit: Unit = NO_UNIT) -> Expr:
         """Give a symbol that is written as `code`, a variable of the type, divided by a unit."""
-        text = _Text(code) if unit == NO_UNIT else _Text(f"{code} / {self.unit(unit)}", _PRODUCT)
+        text = Text(code) if unit == NO_UNIT else Text(f"{code} / {self.unit(unit)}", PRODUCT)
         self._texts[symbol(name)] = text
         return symbol(name)
 
@@ -162,16 +150,16 @@ class TypeWriter:
         """Write an expression or a condition. Its named parts and its choices become derived variables."""
         return self._text(value).code
 
-    def _text(self, root: Expr) -> _Text:
+    def _text(self, root: Expr) -> Text:
         texts = self._texts
         for part in walk([root], stop=texts.__contains__):
             if part not in texts:
                 texts[part] = self._new_text(part)
         return texts[root]
 
-    def _new_text(self, part: Expr) -> _Text:
+    def _new_text(self, part: Expr) -> Text:
         if part.is_number:
-            return _Text(written(part.value), _ATOM if part.value >= 0 else _SUM)
+            return Text(written(part.value), ATOM if part.value >= 0 else SUM)
         if part.op == "symbol":
             return self._symbol(part.name)
         name, _, remark = part.label.partition(" ")
@@ -181,18 +169,18 @@ class TypeWriter:
             name = self.namer.fresh(name or "case")
             cases = node("Case", condition=test, value=then), node("Case", value=otherwise)
             self.add("ConditionalDerivedVariable", *cases, name=name, dimension="none", description=remark)
-            return _Text(name)
-        text = _operation(part.op, operands)
+            return Text(name)
+        text = operation(part.op, operands)
         if part.op in LOGICAL or not (name or len(text.code) > _LONGEST_PART):
             return text
         return self._derived(name or "part", text.code, remark)
 
-    def _derived(self, name: str, code: str, description: str = "") -> _Text:
+    def _derived(self, name: str, code: str, description: str = "") -> Text:
         name = self.namer.fresh(name)
         self.add("DerivedVariable", name=name, dimension="none", value=code, description=description)
-        return _Text(name)
+        return Text(name)
 
-    def _symbol(self, name: str) -> _Text:
+    def _symbol(self, name: str) -> Text:
         document = self.document
         if name in self.spelling:
             return self._text(self.spelling[name])
@@ -201,28 +189,28 @@ class TypeWriter:
         if name in document.fixed:
             own, value = self.namer.fresh(name), written(document.fixed[name])
             self.add("Constant", name=own, dimension="none", value=value, description=document.description(name))
-            return _Text(own)
+            return Text(own)
         if name == WEIGHT:
-            return _Text("weight")
+            return Text("weight")
         return self._from_surroundings(name)
 
-    def _adjustable(self, name: str) -> _Text:
+    def _adjustable(self, name: str) -> Text:
         own, unit = self.document.parameter_names[name], self.document.unit(name)
         if self.is_owner:
             self.provide(name)
         else:
             self.required.append(name)
             self.require(own, unit.dimension)
-        return _Text(own) if unit == NO_UNIT else self._derived(f"{own}_{unit.symbol}", f"{own} / {self.unit(unit)}")
+        return Text(own) if unit == NO_UNIT else self._derived(f"{own}_{unit.symbol}", f"{own} / {self.unit(unit)}")
 
-    def _from_surroundings(self, name: str) -> _Text:
+    def _from_surroundings(self, name: str) -> Text:
         if name == "v":
             self.add("DerivedVariable", name="V", dimension="none", value=self._ratio("v", units.MV))
-            return _Text("V")
+            return Text("V")
         if name == "celsius":
             value = f"{self._ratio('temperature', units.KELVIN)} - {ZERO_CELSIUS}"
             self.add("DerivedVariable", name="celsius", dimension="none", value=value)
-            return _Text("celsius")
+            return Text("celsius")
         if name == "t":
             return self._derived("t_ms", f"t / {self.unit(units.MS)}")
         if name == "area":
@@ -255,7 +243,7 @@ class TypeWriter:
             own = self.state_names[state] = self.namer.fresh(identifier(name))
             description = "1 after the first step" if state == STARTED else self.document.description(name)
             self.add("StateVariable", name=own, dimension=unit.dimension, description=description)
-            plain = _Text(own) if unit == NO_UNIT else self._derived(f"{own}_mM", f"{own} / {self.unit(unit)}")
+            plain = Text(own) if unit == NO_UNIT else self._derived(f"{own}_mM", f"{own} / {self.unit(unit)}")
             self._texts[symbol(state)] = plain
         self.spelling |= equations.remainders
         return states
@@ -272,7 +260,7 @@ class TypeWriter:
         derivatives = {**equations.derivatives, **(rates or {})}
         for state in states:
             if state in derivatives:
-                rate = self._text(derivatives[state]).bracketed(_PRODUCT)
+                rate = self._text(derivatives[state]).bracketed(PRODUCT)
                 if self._state_units[state] != NO_UNIT:
                     rate += f" * {self.unit(self._state_units[state])}"
                 self.add("TimeDerivative", variable=self.state_names[state], value=f"{rate} / {self.unit(units.MS)}")
@@ -310,42 +298,8 @@ class TypeWriter:
         self.add("OnCondition", *self._assignments(values), test=self.code(whenever))
 
 
-def _in_order_for_jneuroml(elements: list[Node]) -> list[Node]:
-    """Write each derived variable that reads a conditional one as a conditional one too, whose first case always holds.
-
-    jNeuroML takes all plain derived variables before the conditional ones. `elements` has each before its readers.
-    """
-    conditional: set[str] = set()
-    rewritten = []
-    for element in elements:
-        attributes = dict(element.attributes)
-        if element.tag == "DerivedVariable" and conditional & set(re.findall(r"\w+", attributes.get("value", ""))):
-            case = node("Case", condition="1 .eq. 1", value=attributes.pop("value"))
-            element = Node("ConditionalDerivedVariable", attributes, [case, node("Case", value="0")])
-        if element.tag == "ConditionalDerivedVariable":
-            conditional.add(attributes["name"])
-        rewritten.append(element)
-    return rewritten
-
-
 def _when_changed(reset: Expr, state: Expr) -> Expr:
     test, then, otherwise = reset.args
     if state in (then, otherwise):
         return test if otherwise == state else negation(test)
     return build("!=", reset, state)
-
-
-def _operation(op: str, operands: list[_Text]) -> _Text:
-    """Write one operation, bracketed so that jLEMS, PyLEMS and a reader all group it alike."""
-    first, last = operands[0], operands[-1]
-    if op == "neg":
-        return _Text(f"-{first.bracketed(_ATOM)}", _PRODUCT)
-    if op in _BINDING:
-        right = last.bracketed(_ATOM if last.code.startswith("-") else _BINDING[op] + 1)
-        left = first.code if first.code.startswith("-") and " " not in first.code else first.bracketed(_BINDING[op])
-        return _Text(f"{left} {op} {right}", _BINDING[op])
-    if op == "^":
-        return _Text(f"{first.bracketed(_ATOM)}^{last.bracketed(_ATOM)}", _POWER)
-    if op in _WORDS:
-        return _Text(f"{first.bracketed(_SUM)} .{_WORDS[op]}. {last.bracketed(_SUM)}", _LOGIC)
-    return _Text(f"{op}({first.code})")

@@ -54,13 +54,10 @@ STEADY = "SOLVE scheme STEADYSTATE sparse"
 
 TRAPS = {
     "ignored_defaults": gated(
-        f"{CURVES}  mtau = mtau / 3^((celsius - 20) / 10) * ko / 2",
-        neuron="USEION na READ nai USEION k READ ko",
-        parameters="celsius = 31  ko = 7  nai = 3",
-    )
-    .replace(" celsius minf", " minf")
-    .replace("READ ek", "READ ek, ko")
-    .replace(" USEION k READ ko", ""),
+        f"{CURVES}  mtau = mtau / 3^((celsius - 20) / 10) * nai / 5",
+        neuron="USEION na READ nai",
+        parameters="celsius = 31  nai = 3",
+    ).replace(" celsius minf", " minf"),
     "own_variable_named_like_an_ion": gated(f"{CURVES}  mtau = mtau * ko", parameters="ko = 7"),
     "table": gated(f"TABLE minf, mtau FROM -60 TO 0 WITH 6  {CURVES.replace('(v', '(u')}"),
     "range_in_table": gated(

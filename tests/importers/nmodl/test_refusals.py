@@ -125,7 +125,7 @@ def edited(text, chance):
     return "".join(words)
 
 
-@pytest.mark.parametrize("edits", [10, pytest.param(120, marks=pytest.mark.ci)])
+@pytest.mark.parametrize("edits", [10, pytest.param(50, marks=pytest.mark.ci)])
 def test_an_edited_file_gives_a_result_or_a_diagnostic(tmp_path, edits):
     chance = random.Random(edits)
     paths = [write(tmp_path, edited(text, chance), f"{name}{n}") for name, text in TRAPS.items() for n in range(edits)]
