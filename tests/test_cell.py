@@ -300,6 +300,19 @@ def test_what_was_done_is_saved_as_a_study_that_gives_the_same_values(patch, tmp
     assert list(hcnml.load(path).sections["figures"]) == ["resonance"]
 
 
+@pytest.mark.ci
+def test_hcnmls_own_inputs_mean_the_same_to_jneuroml_and_arbor(patch, tmp_path):
+    require_backends("jneuroml", "arbor")
+    stimuli = Train(Synapse("0.3 nS"), 3, "10 ms"), Chirp("5 pA", "100 Hz", "50 ms"), Hold("3 pA")
+    response = patch.run(*stimuli, duration="80 ms", settle="300 ms")
+    path = hcnml.save_study(tmp_path, top=response.measure("maximum", unit="mV"))
+    (top,) = hcnml.check(path, ["c", "arbor", "jneuroml"]).results
+    assert top.status == "pass" and top.difference < 0.05
+    hcnml.export(path, "neuroml", tmp_path / "out")
+    (potential,) = hcnml.simulate(next((tmp_path / "out").glob("LEMS*"))).values()
+    assert potential[-3201:] == pytest.approx(response["soma/v"], abs=1e-9)
+
+
 def test_a_cell_is_exported_and_fitted_with_its_changes(patch, tmp_path):
     changed = patch.set({"gl.erev": "-85 mV", "temperature": "30 degC"})
     hcnml.export(changed, "neuron", tmp_path)

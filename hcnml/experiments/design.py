@@ -6,9 +6,11 @@ from hashlib import sha256
 from math import ceil
 from typing import Any
 
+import hcnml.study.measures.catalogue  # noqa: F401  (it fills KINDS)
 from hcnml.diagnostics import UsageError
 from hcnml.names import Namer
 from hcnml.stimuli import Chirp, Stimulus, Waveform
+from hcnml.study.measures.definition import KINDS, SERIES_KINDS
 
 Tables = dict[str, Any]
 DEFAULT_STEP = "0.025 ms"
@@ -48,13 +50,21 @@ class Design:
         """Give its entries in [protocols], [measures] and [figures]. `measure_names` renames its measures."""
         measures = {}
         for own_name, table in self.measures.items():
-            measures[measure_names.get(own_name, own_name)] = {"kind": own_name, "protocol": name, **table}
+            stated = {"kind": own_name, "protocol": name, **table}
+            stated.setdefault("independent_tolerance", _independent_tolerance(stated))
+            measures[measure_names.get(own_name, own_name)] = stated
         panels = []
         for panel in self.panels:
             renamed = {key: measure_names.get(panel[key], panel[key]) for key in _NAMING_A_MEASURE if key in panel}
             panels.append(panel | renamed | ({"protocol": name} if panel["kind"] in _NAMING_A_PROTOCOL else {}))
         figures = {name: {"title": self.title, "panels": panels}} if panels else {}
         return {"protocols": {name: self.protocol}, "measures": measures, "figures": figures}
+
+
+def _independent_tolerance(measure: Tables) -> str:
+    """Give what a simulator with a discretisation of its own may miss a measure by. Without one it is not compared."""
+    kind = KINDS.get(str(measure["kind"])) or SERIES_KINDS.get(str(measure["kind"]))
+    return "0.5 mV" if measure.get("unit", kind and kind.unit) in ("mV", "V") else "3 %"
 
 
 def applying(stimuli: Iterable[Stimulus], taken: Collection[str] = (), record: Sequence[str] = ("",)) -> Design:

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 
 from hcnml.figures.panel import Results, axis_label, in_words, series_label
 from hcnml.figures.panels.channels import curves_of, draw_curves
-from hcnml.figures.panels.traces import USUAL_UNITS
 from hcnml.figures.reading import Figure, Panel
-from hcnml.lems.quantities import parse_unit
 from hcnml.measures.gating import Gating
 from hcnml.model.circuit import Probe
+from hcnml.model.shown_units import usual_unit
 from hcnml.model.traces import Samples
 from hcnml.names import Namer
 from hcnml.study.study import Run, Study
@@ -58,13 +57,13 @@ def _column_title(probe: Probe, labels: Mapping[str, str]) -> str:
 
 
 def _draw_column(runs: Sequence[Run], probe: Probe, axes: Axes, results: Results) -> None:
-    symbol, unit = USUAL_UNITS.get(probe.dimension, ("SI", ""))
+    unit = usual_unit(probe.dimension)
     for run in runs:
         traces = results.runs[run.name].traces
         if probe.name in traces.columns:
             label = results.words(run.cell, series_label(run.protocol))
-            axes.plot(traces.time * 1e3, traces[probe.name] / parse_unit(unit).scale, label=label)
-    axes.set(xlabel="time (ms)", ylabel=axis_label(symbol, unit))
+            axes.plot(traces.time * 1e3, traces[probe.name] * unit.per_si, label=label)
+    axes.set(xlabel="time (ms)", ylabel=axis_label(unit.symbol, unit.name))
 
 
 def channel_figure(title: str, gating: Gating, potentials: Samples) -> Figure:

@@ -190,9 +190,14 @@ def _reshaped_cell(document: Document, change: Change, scopes: Sequence[str]) ->
     return next((cell for cell in cells if cell.id == owner), None)
 
 
+def _unlike(documents: Iterable[Document]) -> list[Document]:
+    """Keep one of the documents that have the same components, as the runs of a series do."""
+    return list({tuple(element.id for element in document.top_level): document for document in documents}.values())
+
+
 def unknown_parameter(change: Change, documents: Iterable[Document]) -> HcnmlError:
     """Give the error for a change that matched nowhere."""
-    documents = list(documents)
+    documents = _unlike(documents)
     if deeper := [f'"{name}"' for name in names_further_in(documents, change.pattern)]:
         hint = f"did you mean {' or '.join(deeper[:_MOST_SUGGESTIONS])}?"
     else:

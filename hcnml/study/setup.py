@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 
 from hcnml.diagnostics import Diagnostic, ModelError, did_you_mean, refusal
 from hcnml.lems.document import Document
 from hcnml.lems.units import Quantity, whole_number
-from hcnml.limits import Limits
 from hcnml.lower.cells import cell_part
 from hcnml.lower.context import Context
 from hcnml.lower.experiment import DEFAULT_TOLERANCE, TOLERANCES, Experiment, Recording, Waveform
@@ -15,8 +13,7 @@ from hcnml.lower.simulation import phase
 from hcnml.model.circuit import OutputFile, Phase
 from hcnml.names import identifier
 from hcnml.read.element import Element
-from hcnml.read.xml import parse_xml
-from hcnml.resources import shipped
+from hcnml.read.input_types import further_input_types
 from hcnml.study.morphology import SiteFinder
 from hcnml.study.parameter_names import STEADY
 from hcnml.study.protocol import Protocol, Stimulus, made_up
@@ -38,18 +35,11 @@ def with_protocol(document: Document, protocol: Protocol) -> Document:
         network.address_suffix = "#protocol"
     used = {stimulus.component.tag for stimulus in protocol.stimuli if stimulus.component}
     if lacking := used - document.types.definitions.keys():
-        document = document.extended(own for own in _further_input_types() if own.get("name") in lacking)
+        document = document.extended(own for own in further_input_types() if own.get("name") in lacking)
     for stimulus in protocol.stimuli:
         if stimulus.component:
             _check_stimulus(document, stimulus, stimulus.component)
     return document.extended([*(stimulus.component for stimulus in protocol.stimuli if stimulus.component), network])
-
-
-@cache
-def _further_input_types() -> list[Element]:
-    """Give the ComponentTypes of the inputs that hcnml adds to NeuroML's."""
-    text = (shipped("templates") / "study" / "stimuli.xml").read_text(encoding="utf-8")
-    return parse_xml(text, "stimuli.xml", Limits()).tagged("ComponentType")
 
 
 def _check_stimulus(document: Document, stimulus: Stimulus, component: Element) -> None:

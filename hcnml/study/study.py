@@ -116,6 +116,8 @@ class UnscheduledRun:
     protocol_names: tuple[str, ...]
     make: Callable[[], tuple[Run, Sequence[str]]]
     """Gives the run, and the names of the protocol's measures that can be taken from it."""
+    unmeasured: Callable[[], Run]
+    """Gives the run without any measures, and so without lowering it to find which can be taken."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,9 +178,10 @@ class Study:
 
     def _further_runs(self) -> Iterator[Run]:
         yield from self.on_demand.values()
-        for unscheduled in self.unscheduled.values():
+        # The members of a series have the same parameters, so one stands for all.
+        for unscheduled in {(run.cell, run.protocol_names[-1]): run for run in self.unscheduled.values()}.values():
             with suppress(ModelError):
-                yield unscheduled.make()[0]
+                yield unscheduled.unmeasured()
 
     def including(self, names: Collection[str]) -> Study:
         """Give the study with these of its on-demand and unscheduled runs among its runs."""

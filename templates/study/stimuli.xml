@@ -42,8 +42,15 @@
                 <Case condition="ratio .eq. 1" value="exp(1) * decay * elapsed / tauDecay"/>
                 <Case value="(decay - exp(-elapsed / tauRise)) / (1 - ratio) / ratio ^ (ratio / (1 - ratio))"/>
             </ConditionalDerivedVariable>
-            <DerivedVariable name="g" dimension="conductance" exposure="g" value="weight * conductance * share"/>
-            <DerivedVariable name="i" dimension="current" exposure="i" value="g * (erev - v)"/>
+            <!-- These two are conditional only because jNeuroML computes all other variables before "share". -->
+            <ConditionalDerivedVariable name="g" dimension="conductance" exposure="g">
+                <Case condition="t .lt. delay" value="0 * conductance"/>
+                <Case value="weight * conductance * share"/>
+            </ConditionalDerivedVariable>
+            <ConditionalDerivedVariable name="i" dimension="current" exposure="i">
+                <Case condition="t .lt. delay" value="0 * conductance * erev"/>
+                <Case value="g * (erev - v)"/>
+            </ConditionalDerivedVariable>
         </Dynamics>
     </ComponentType>
 </Lems>

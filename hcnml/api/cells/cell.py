@@ -228,7 +228,10 @@ class Cell:
             (['bouton_3/v', 'bouton_11/v'], True)
         """
         recorded = [str(one) for one in record] if isinstance(record, list | tuple) else [str(record)]
-        design = applying(stimuli, self._variant.source.ids, recorded).with_settings(duration=duration)
+        source = self._variant.source
+        design = applying(stimuli, source.ids, [name or source.default_site.name for name in recorded]).with_settings(
+            duration=duration
+        )
         (response,) = self._perform(design, settings).responses()
         return response
 

@@ -114,6 +114,8 @@ def _of_document(document: Document, path: Path, name: str | None) -> CellSource
 
 def _of_study(study: Study, name: str | None) -> CellSource:
     names = list(study.stated_cells)
+    if name is None and len(study.cells) == 1:
+        name = study.cells[0]
     if name is None and len(names) > 1:
         raise UsageError(f"{study.name} has {len(names)} cells; choose one with name=, of {', '.join(names)}")
     name = names[0] if name is None else name

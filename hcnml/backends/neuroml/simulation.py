@@ -12,6 +12,7 @@ from hcnml.lower.experiment import Recording
 from hcnml.model.circuit import Model, OutputFile, Probe
 from hcnml.names import Namer
 from hcnml.read.element import Element
+from hcnml.read.input_types import further_input_types
 from hcnml.symbolic import dimensions as dim
 from hcnml.symbolic.expression import symbols
 
@@ -55,9 +56,18 @@ def obstacles(file: ModelFile) -> Iterator[Obstacle]:
             yield Obstacle(f'a recorded waveform played into "{point.id}"', place_of_component(model, point.id))
     if settling_time(model):
         for top in _components_reading_time(file):
-            type_names = {file.document.types.name_of(part) for part in top.descendants()}
-            if not type_names <= {*_TIMED_BY, *_HOLDERS}:
+            types = file.document.types
+            if not all(_timed_by(file, part) or types.name_of(part) in _HOLDERS for part in top.descendants()):
                 yield Obstacle(f'settling before "{top.id}", which reads the time and has no delay to raise', top.at())
+
+
+def _timed_by(file: ModelFile, element: Element) -> str | None:
+    """Name the attribute from which an input counts its time, if its type is the standard's or one that hcnml adds."""
+    types = file.document.types
+    definition = types.definitions.get(types.name_of(element))
+    if definition is not None and definition.source is further_input_types()[0].source:
+        return "delay"
+    return _TIMED_BY.get(types.name_of(element))
 
 
 def _gates_start_apart(model: Model) -> bool:
@@ -92,7 +102,7 @@ def delay_inputs(file: ModelFile) -> None:
     if not shift:
         return
     for element in file.root.descendants():
-        if attribute := _TIMED_BY.get(file.document.types.name_of(element)):
+        if attribute := _timed_by(file, element):
             later = file.document.units.read(element, attribute, dim.TIME).si * 1e3 + shift
             element.attributes[attribute] = _milliseconds(later)
 

@@ -14,6 +14,7 @@ from hcnml.figures.panel import Draw, Request, Results, axis_label, panel, serie
 from hcnml.lems.quantities import core_units, parse_unit
 from hcnml.measures import UndefinedMeasureError
 from hcnml.measures.spikes import first_peak
+from hcnml.model.shown_units import usual_unit
 from hcnml.model.traces import Samples
 from hcnml.study.file.table import Table
 from hcnml.study.signals import Recorded, Signal
@@ -24,15 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CAPACITIVE = "capacitive"
-USUAL_UNITS = {
-    dim.VOLTAGE: ("V", "mV"),
-    dim.CURRENT: ("I", "pA"),
-    dim.CURRENT_DENSITY: ("I", "mA/cm²"),
-    dim.CONDUCTANCE: ("g", "nS"),
-    dim.CONDUCTANCE / dim.AREA: ("g", "mS/cm²"),
-    dim.CONCENTRATION: ("concentration", "µM"),
-    dim.NONE: ("", ""),
-}
 _SOURCE_KEYS = ("cell", "protocol", "site", "variable", "over")
 _STYLES = ("solid", "dashed", "dotted")
 
@@ -185,13 +177,14 @@ def _vertical_axis(table: Table, unit_name: str | None, dimensions: set[Dimensio
     if len(dimensions) > 1:
         raise table.mistake(None, "the traces of a panel must have one dimension", "wrong-unit")
     (dimension,) = dimensions
-    symbol, usual = USUAL_UNITS.get(dimension, ("", None))
-    name = usual if unit_name is None else unit_name
-    if name is None:
-        return "SI", 1.0
-    if parse_unit(name).dimension != dimension:
-        raise table.mistake("unit", f'these traces are {core_units().describe(dimension)}, not "{name}"', "wrong-unit")
-    return axis_label(symbol, name), parse_unit(name).scale
+    usual = usual_unit(dimension)
+    if unit_name is None:
+        return axis_label(usual.symbol, usual.name), 1 / usual.per_si
+    if parse_unit(unit_name).dimension != dimension:
+        raise table.mistake(
+            "unit", f'these traces are {core_units().describe(dimension)}, not "{unit_name}"', "wrong-unit"
+        )
+    return axis_label(usual.symbol, unit_name), parse_unit(unit_name).scale
 
 
 def _unit_name(table: Table) -> str | None:

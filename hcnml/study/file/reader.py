@@ -199,7 +199,8 @@ class StudyReader:
                 else:
                     names = (protocol.full_name, protocol.name)
                     make = partial(_unscheduled_run, cell_name, cell, protocol, own)
-                    self.unscheduled[f"{cell_name}.{protocol.full_name}"] = UnscheduledRun(cell_name, names, make)
+                    bare = partial(_bare_run, cell_name, cell, protocol)
+                    self.unscheduled[f"{cell_name}.{protocol.full_name}"] = UnscheduledRun(cell_name, names, make, bare)
         self._stop_at_mistakes()
         bind_sources(self.runs)
         if len({file_stem(name) for name in self.runs}) < len(self.runs):
@@ -268,6 +269,10 @@ def _unscheduled_run(
         measures = [measure for measure in measures if can_be_lowered(recording([measure]))]
         run = recording(measures)
     return run, [measure.id for measure in measures]
+
+
+def _bare_run(cell_name: str, cell: StudyCell, protocol: Protocol) -> Run:
+    return _run(cell_name, cell, protocol, [])[0]
 
 
 def _signals(cell: str, protocol: Protocol, measures: list[Measure]) -> list[Signal]:
