@@ -10,8 +10,10 @@ import click
 from hcnml.conversion.cells.comparison import Difference
 from hcnml.conversion.cells.importing import CellImport, import_cell
 from hcnml.conversion.cells.mechanisms import Mechanisms
+from hcnml.conversion.cells.probes import CurrentDifference
 from hcnml.conversion.cells.source import ModelSource
-from hcnml.conversion.cells.verifying import Comparison
+from hcnml.conversion.cells.verdict import Comparison
+from hcnml.conversion.cells.verifying import Convergence
 from hcnml.diagnostics import ModelError, RunError, UsageError, printable
 from hcnml.limits import Limits
 from hcnml.output_folder import write_export
@@ -36,6 +38,8 @@ def import_model(source: ModelSource, folder: Path, as_json: bool, limits: Limit
         _report(found, None, as_json, str(failure))
         raise
     _report(found, folder / STUDY_FILE, as_json, "")
+    for text in found.warnings:
+        _notify(f"warning: {text}")
 
 
 def _notify(message: str) -> None:
@@ -59,8 +63,15 @@ def _as_json(found: CellImport, study: Path | None, failure: str) -> dict[str, o
         "compartments": found.cell.compartment_count if found.cell else None,
         "left_out": found.left_out,
         "notes": found.notes,
-        "comparison": asdict(comparison) | {"agrees": comparison.agrees} if comparison else None,
+        "warnings": found.warnings,
+        "comparison": _comparison_entry(comparison) if comparison else None,
     }
+
+
+def _comparison_entry(comparison: Comparison) -> dict[str, object]:
+    entry = asdict(comparison)
+    own_protocol = entry.pop("own_protocol")
+    return {**own_protocol, **entry, "agrees": not comparison.failure}
 
 
 def _mechanism_entries(mechanisms: Mechanisms) -> list[dict[str, object]]:
@@ -89,24 +100,39 @@ def _lines(found: CellImport, comparison: Comparison, study: Path | None) -> Ite
         yield ""
     rows = [["compared with", "step (ms)", "for (ms)", "spikes", "shift (ms)", "potential (mV)"]]
     plain = "the original without tables" if found.cell.tables else "the original"
-    rows += [_row(plain, one) for one in dict.fromkeys([comparison.whole_run, *comparison.refinements])]
+    rows += _rows(plain, comparison.own_protocol)
+    if comparison.probe:
+        rows += _rows(f"the same with a step of {comparison.probe.amplitude:g} nA", comparison.probe.convergence)
     if comparison.as_written:
         rows.append(_row("the original as written", comparison.as_written))
     if comparison.scripts_run:
         rows.append(_row("the script's own last run", comparison.scripts_run))
     yield from aligned(rows, 1)
-    if comparison.agrees:
-        yield f"The difference from {plain} {_verdict(comparison)}."
+    if not comparison.failure:
+        yield f"The difference from {plain} {_verdict(comparison.own_protocol)}."
+        yield _currents_line(comparison.currents)
     if found.left_out or found.notes:
         yield ""
     yield from (f"Left out: {text}." for text in found.left_out)
     yield from found.notes
 
 
-def _verdict(comparison: Comparison) -> str:
-    if comparison.whole_run.is_rounding:
+def _verdict(convergence: Convergence) -> str:
+    if convergence.whole_run.is_rounding:
         return "is one of rounding"
-    return "is negligible" if comparison.whole_run.is_negligible else "shrinks with the step"
+    return "is negligible" if convergence.whole_run.is_negligible else "shrinks with the step"
+
+
+def _currents_line(currents: list[CurrentDifference]) -> str:
+    if not currents:
+        return "The membrane currents could not be compared by themselves, since each start changes the cell."
+    largest = max(one.share for one in currents)
+    where = "at the start" if len(currents) == 1 else f"from {len(currents)} starting states"
+    return f"The membrane currents of all compartments differ by {largest * 100:.1g} % or less, {where}."
+
+
+def _rows(label: str, convergence: Convergence) -> list[list[str]]:
+    return [_row(label, one) for one in dict.fromkeys([convergence.whole_run, *convergence.refinements])]
 
 
 def _row(label: str, difference: Difference) -> list[str]:

@@ -200,6 +200,12 @@ def concentrations(section, name, start):
     return [getattr(part, name) for part in compartments(section)]
 
 
+def all_concentrations(start):
+    """Give the concentrations with which a study starts."""
+    names = [(section, ion + side) for section in h.allsec() for ion in ions_of(section) for side in "io"]
+    return [concentrations(section, name, start) for section, name in names]
+
+
 def read_points(numbers):
     points = []
     for kind in mechanism_names(of_points=True):

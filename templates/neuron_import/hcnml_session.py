@@ -13,11 +13,13 @@ import traceback
 from contextlib import contextmanager
 
 import hcnml_reading as reading
+import hcnml_values as values
 import numpy as np
 from neuron import h
 
 DEFAULT_STEP = 0.025
 DEFAULT_DURATION = 5.0
+SPARE_GRAPHS = 50
 PARTS_OF_A_RUN = 200
 """A run gives a sign of life after each, so that a long one is not taken for one that hangs."""
 
@@ -36,6 +38,23 @@ def record(pointers):
     return [h.Vector().record(pointer, sec=section) for pointer in (h._ref_t, section(0.5)._ref_v, *pointers)]
 
 
+def advance(duration, seconds):
+    """Go on for a time, with a sign of life now and then."""
+    start = h.t
+    for part in range(1, PARTS_OF_A_RUN + 1):
+        h.continuerun(start + duration * part / PARTS_OF_A_RUN)
+        signal.alarm(seconds)
+        answer(status="running")
+
+
+def moved_away(names):
+    """Move point processes off the cell, to a section that the caller must keep."""
+    elsewhere = h.Section(name="elsewhere") if names else None
+    for point in reading.objects_named(names):
+        point.loc(elsewhere(0.5))
+    return elsewhere
+
+
 class Watcher:
     """Notes what the model is like each time that it is initialised."""
 
@@ -48,6 +67,8 @@ class Watcher:
         self.is_tstop_newer = False
         """Whether tstop was set by a later file or statement than the one that last ran the model."""
         self.section, self.recordings = None, []
+        self.electrode_names = []
+        self.values = {}
         self.is_loading = True
         # Only in a handler of type 3 may sections be freed.
         self.handlers = [h.FInitializeHandler(3, self.prepare), h.FInitializeHandler(0, self.note)]
@@ -69,14 +90,28 @@ class Watcher:
         del frames
         section = reading.default_section()
         self.section = section and section.name()
-        self.recordings = record([]) if section else []
+        electrodes = [point for point in h.List("IClamp") if point.has_loc()]
+        self.electrode_names = [point.hname() for point in electrodes]
+        self.recordings = record([point._ref_amp for point in electrodes]) if section else []
+        self.values = values.snapshot()
 
     def last_run(self):
         """Give the time and the potential of the script's last run, if they are those of the default section."""
         section = reading.default_section()
-        if not (section and section.name() == self.section and len({len(one) for one in self.recordings}) == 1):
+        if not (section and section.name() == self.section and len(self.recordings[0]) == len(self.recordings[1])):
             return None
-        return np.array([vector.to_python() for vector in self.recordings])
+        return np.array([vector.to_python() for vector in self.recordings[:2]])
+
+    def switched_electrodes(self):
+        """Give the times and the amplitudes of each IClamp whose amplitude changed during the script's last run."""
+        time, _, *amplitudes = (np.array(vector) for vector in self.recordings)
+        found = {}
+        for name, amplitude in zip(self.electrode_names, amplitudes, strict=True):
+            # A sample has the amplitude of the step that it ends.
+            if len(amplitude) == len(time) and len(set(amplitude[1:])) > 1 and (np.diff(time) >= 0).all():
+                is_new = np.concatenate([[True], np.diff(amplitude[1:]) != 0])
+                found[name] = time[:-1][is_new], amplitude[1:][is_new]
+        return found
 
     @contextmanager
     def watching_tstop(self):
@@ -94,14 +129,44 @@ def init_repeats_start(watcher):
     return os.wait()[1] == 0
 
 
+def is_played(name):
+    """Tell whether a vector or a random number is played into an IClamp. A fork tries it, to leave no trace."""
+    if os.fork() == 0:
+        os._exit(0 if attempt(keeps_amplitude, name) else 1)
+    return os.wait()[1] != 0
+
+
+def keeps_amplitude(name):
+    (point,) = reading.objects_named([name])
+    point.amp = unusual = 1.2345e-9
+    h.finitialize()
+    h.fadvance()
+    return point.amp == unusual
+
+
+def replay(electrodes):
+    """Switch electrodes in each run as the script did in its own loop. The caller must keep the result."""
+    vectors = []
+    for point in reading.objects_named(electrodes):
+        if not is_played(point.hname()):
+            times, amplitudes = map(h.Vector, electrodes[point.hname()])
+            amplitudes.play(point, point._ref_amp, times)
+            vectors += [times, amplitudes]
+    return vectors
+
+
 class Model:
     """The loaded model, with the step and the duration that its script means."""
 
     def __init__(self, watcher):
         self.script_runs = watcher.count > 0 and h.t > 0
         self.last_run = watcher.last_run() if self.script_runs else None
+        self.values_at_last_run = watcher.values
+        switched = watcher.switched_electrodes() if self.last_run is not None else {}
         watcher.recordings = []
-        self.changed_since_run = reading.changed(watcher.electrodes) if self.script_runs else []
+        changed = reading.changed(watcher.electrodes) if self.script_runs else []
+        self.changed_since_run = [name for name in changed if name not in switched]
+        self.replayed = replay(switched)
         self.uses_cvode = bool(h.CVode().active())
         self.second_order = int(h.secondorder)
         if watcher.count and watcher.potential != watcher.v_init == h.v_init and not init_repeats_start(watcher):
@@ -148,13 +213,47 @@ class Model:
         if self.last_run is not None:
             np.save(request["file"], self.last_run)
 
+    def repeat(self, request):
+        """Repeat the script's last run in one piece, with the values that it left or with those that it began with."""
+        if request["restored"]:
+            values.restore(self.values_at_last_run)
+        vectors = record([])
+        self.initialise(self.step, as_written=True)
+        h.frecord_init()
+        if self.uses_cvode:
+            h.continuerun(self.last_run[0, -1])
+        else:
+            advance(self.last_run[0, -1] - h.t, request["seconds"])
+        np.save(request["file"], np.array([vector.as_numpy() for vector in vectors]))
+
+    def slopes(self, request):
+        """Save how fast the potential moves in some compartments, from the model's start or from another potential.
+
+        Nothing is saved if starting anew changes the cell, as a handler of the model's may do.
+        """
+        reading.idealise()
+        start = reading.Start()
+        self.initialise(self.step)
+        sections = reading.tree_of(reading.default_section())
+        parts = [reading.compartments(sections[section])[index] for section, index in request["compartments"]]
+        elsewhere = moved_away(request["without"])  # noqa: F841
+        if request["potential"] is not None:
+            before = values.membrane_parameters(), reading.all_concentrations(start)
+            h.finitialize(request["potential"])
+            if before != (values.membrane_parameters(), reading.all_concentrations(start)):
+                return
+        h.dt = request["step"]
+        for _ in range(request["steps"]):
+            earlier = np.array([part.v for part in parts])
+            h.fadvance()
+        np.save(request["file"], (np.array([part.v for part in parts]) - earlier) / h.dt)
+
     def run(self, request):
         """Record the potential at the middle of the default section, and the given variables of point processes."""
         if not request["as_written"]:
             reading.idealise()
-        elsewhere = h.Section(name="elsewhere") if request["without"] else None
-        for point in reading.objects_named(request["without"]):
-            point.loc(elsewhere(0.5))
+        elsewhere = moved_away(request["without"])  # noqa: F841
+        probe = h.IClamp(reading.default_section()(0.5)) if request["pulse"] else None
         pointers = []
         for name, variable in request["watched"]:
             pointers += [getattr(point, f"_ref_{variable}") for point in reading.objects_named([name])]
@@ -166,10 +265,10 @@ class Model:
             h.setdt()
         h.frecord_init()
         start = h.t
-        for part in range(1, PARTS_OF_A_RUN + 1):
-            h.continuerun(start + request["duration"] * part / PARTS_OF_A_RUN)
-            signal.alarm(request["seconds"])
-            answer(status="running")
+        if request["pulse"]:
+            delay, probe.dur, probe.amp = request["pulse"]
+            probe.delay = start + delay
+        advance(request["duration"], request["seconds"])
         rows = np.array([vector.as_numpy() for vector in vectors])
         rows[0] -= start
         np.save(request["file"], rows)
@@ -177,6 +276,8 @@ class Model:
 
 def load(request, namespace, watcher):
     """Load the model's files, and then carry out the statements in the language of the last file."""
+    for name, value in request["presets"].items():
+        h(f"{name} = {value}")
     for path in request["files"]:
         os.chdir(os.path.dirname(path))
         with watcher.watching_tstop():
@@ -218,14 +319,15 @@ def serve(watcher):
             signal.alarm(request["seconds"])
             attempt(getattr(model, request["action"]), request)
             os._exit(0)
-        answer(status="failed" if os.wait()[1] else "done")
+        status = os.wait()[1]
+        answer(status="failed" if status else "done", signal=os.WTERMSIG(status))
     os._exit(0)
 
 
 def attempt(action, *arguments):
     """Do something, and end the process if it fails. Only the model's own frames are shown."""
     try:
-        action(*arguments)
+        return action(*arguments)
     except BaseException as problem:
         frames = [frame for frame in traceback.extract_tb(problem.__traceback__) if frame.filename != __file__]
         print("".join([*traceback.format_list(frames), *traceback.format_exception_only(problem)]), flush=True)
@@ -240,6 +342,8 @@ def main():
         h.nrn_load_dll(request["library"])
     # Models are written for nrngui, and an init() of their own must come after the standard one.
     h.load_file("nrngui.hoc")
+    # Without windows a graph is freed early, and a script's Graph[1] would be missing. These stand in, and do nothing.
+    graphs = [h.Graph(0) for _ in range(SPARE_GRAPHS)]  # noqa: F841
     watcher = Watcher()
     namespace = {"__name__": "__main__", "h": h}
     # A hoc script may end in quit().

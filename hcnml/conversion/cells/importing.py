@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from hcnml.backends.cache import write_files
 from hcnml.conversion.cells.building import mechanism_library
 from hcnml.conversion.cells.live import LiveCell
 from hcnml.conversion.cells.mechanisms import Mechanisms, translate_mechanisms, verify_mechanisms
-from hcnml.conversion.cells.notes import left_out, listed, notes, unread_features
-from hcnml.conversion.cells.protocol import ELECTRODES, electrode_stimuli, watched_variables
-from hcnml.conversion.cells.session import Original, OriginalRun, loaded
+from hcnml.conversion.cells.notes import left_out, listed, notes, other_scripts, unread_features, warnings
+from hcnml.conversion.cells.presets import loaded_with_presets
+from hcnml.conversion.cells.probes import Sides
+from hcnml.conversion.cells.protocol import ELECTRODES, Protocol, electrode_stimuli, settings, watched_variables
+from hcnml.conversion.cells.session import Original, OriginalRun
 from hcnml.conversion.cells.source import ModelSource
 from hcnml.conversion.cells.study_files import study_files, write_cell
-from hcnml.conversion.cells.verifying import Comparison, compare
+from hcnml.conversion.cells.verdict import Comparison, compare
 from hcnml.diagnostics import Diagnostic, Location, ModelError, RunError, error, refusal
 from hcnml.limits import Limits
 from hcnml.study.loading import load_study
@@ -33,6 +35,8 @@ class CellImport:
     mechanisms: Mechanisms = field(default_factory=Mechanisms)
     left_out: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """Why the study may not give the result that the user expects of it."""
     comparison: Comparison | None = None
     files: dict[str, str] = field(default_factory=dict)
 
@@ -50,8 +54,7 @@ def import_cell(
         notify(f"compiling {len(source.mod_files)} mod file{'s' * (len(source.mod_files) > 1)}")
     library = mechanism_library(source.mod_files)
     notify("loading the model")
-    with loaded(source, library) as original, TemporaryDirectory(prefix="hcnml-") as scratch:
-        output = original.output
+    with TemporaryDirectory(prefix="hcnml-") as scratch, loaded_with_presets(source, library) as (original, presets):
         found.cell = cell = original.read()
         _require_runnable(cell, where, limits)
         found.mechanisms = mechanisms = translate_mechanisms(cell, source.mod_files, where, limits)
@@ -70,16 +73,17 @@ def import_cell(
         by_electrode = {one.name: electrode_stimuli(one, cell, run) for one in cell.points if one.kind in ELECTRODES}
         stimuli = [stimulus for own in by_electrode.values() for stimulus in own]
         found.left_out = [*left_out(cell, mechanisms, by_electrode), *unread_features(cell, source.files)]
-        found.notes = list(notes(cell, mechanisms, stimuli, output))
+        found.notes = [*presets, *notes(cell, mechanisms, stimuli), *other_scripts(source)]
 
-        files = study_files(cell, written, stimuli)
-        found.comparison = compare(_loaded_study(files, Path(scratch), limits), original, cell, run, notify)
-    if not found.comparison.agrees:
-        raise RunError(
-            "the import differs from the original, and a shorter step does not help, so nothing was written. "
-            "The script may change the model during its run, or start it in a way that NeuroML cannot say"
-        )
-    found.files = files
+        def load(protocols: Mapping[str, Protocol]) -> Study:
+            return _loaded_study(study_files(cell, written, protocols), Path(mkdtemp(dir=scratch)), limits)
+
+        protocol = Protocol(settings(cell), [*stimuli, *written.inputs], [cell.recording_site])
+        found.comparison = compare(Sides(original, cell, written, load, notify), protocol, run)
+    if failure := found.comparison.failure:
+        raise RunError(failure)
+    found.warnings = list(warnings(found.comparison, original.loading_output))
+    found.files = study_files(cell, written, {"original": protocol}, found.warnings)
 
 
 def _require_runnable(cell: LiveCell, where: Location, limits: Limits) -> None:

@@ -7,6 +7,9 @@ from pathlib import Path
 from hcnml.conversion.cells.live import LiveCell
 from hcnml.conversion.cells.mechanisms import Mechanisms
 from hcnml.conversion.cells.protocol import Stimulus
+from hcnml.conversion.cells.scripts import button_calls
+from hcnml.conversion.cells.source import ModelSource
+from hcnml.conversion.cells.verdict import Comparison
 
 _MOST_LISTED = 8
 
@@ -42,12 +45,8 @@ def unread_features(cell: LiveCell, files: Sequence[Path]) -> Iterator[str]:
         yield 'the model\'s own run(): to take the values that it sets, add --call "run()"'
 
 
-def notes(cell: LiveCell, mechanisms: Mechanisms, stimuli: Sequence[Stimulus], output: Sequence[str]) -> Iterator[str]:
-    """Say where the study is not simply the script's run. `output` is what the script printed while it loaded."""
-    for line in output:
-        if line.startswith(("NEURON: ", "Couldn't find")):
-            yield f'The script went on after an error, so the cell may be incomplete: "{line}".'
-            break
+def notes(cell: LiveCell, mechanisms: Mechanisms, stimuli: Sequence[Stimulus]) -> Iterator[str]:
+    """Say where the study is not simply the script's run."""
     if cell.script_runs:
         changed = f", and changed {listed(cell.changed_since_run)} since" if cell.changed_since_run else ""
         yield f"The script ran the model itself{changed}. The study has the values that it left."
@@ -62,10 +61,43 @@ def notes(cell: LiveCell, mechanisms: Mechanisms, stimuli: Sequence[Stimulus], o
     for stimulus in stimuli:
         if stimulus.waveform:
             yield f"The script changes {stimulus.name} during the run. Its course is in {stimulus.name}.csv."
-    is_clamped = any(stimulus.attributes.get("type") == "voltageClamp" for stimulus in stimuli)
     if not stimuli and not mechanisms.inputs:
-        yield "The model has no stimulus, so the comparison shows only what the cell does by itself."
-    elif is_clamped and cell.compartment_count == 1:
-        yield "The cell is under voltage clamp, so the comparison of its potential says little about its channels."
+        yield "The model has no stimulus, so the protocol shows only what the cell does by itself."
     for name, translation in mechanisms.densities.items():
-        yield from (f"{name}: {note}" for note in translation.notes)
+        yield from (f"{name}: {note}" for note in translation.notes if _applies(note, name, cell))
+
+
+def _applies(note: str, mechanism: str, cell: LiveCell) -> bool:
+    """Tell whether a note on a mod file holds in this cell, which gives every parameter a value."""
+    if note.startswith("The TABLE"):
+        named = set(re.findall(r"\w+", note))
+        own = [part.mechanisms.get(mechanism) for section in cell.sections for part in section.compartments]
+        distinct = {tuple(value for name, value in values.items() if name in named) for values in own if values}
+        return mechanism in cell.tables and len(distinct) > 1
+    return not note.startswith("The mod file has no default")
+
+
+def other_scripts(source: ModelSource) -> Iterator[str]:
+    """Name the buttons that load another of the model's scripts, unless the user has made a choice."""
+    if not source.statements and (calls := button_calls(source.files, only_loading=True)):
+        yield f"The model's buttons load other scripts. To import one, add one of: {', '.join(calls)}."
+
+
+def warnings(comparison: Comparison, output: Sequence[str]) -> Iterator[str]:
+    """Say why the study may not give the author's result. `output` is what the script printed while it loaded."""
+    for line in output:
+        if line.startswith(("NEURON: ", "Couldn't find")):
+            yield f'the script went on after an error, so the cell may be incomplete: "{line}"'
+            break
+    if comparison.script_changes == "after":
+        yield "the model was changed after the script's last run, so the study does not repeat that run"
+    whole = comparison.own_protocol.whole_run
+    for other in (whole, comparison.as_written, None if comparison.script_changes else comparison.scripts_run):
+        # The end of the run may fall between a spike and its counterpart.
+        if other and abs(other.original_spikes - other.imported_spikes) > 1:
+            cause = "step" if other is whole else "tables or method"
+            yield (
+                f"the study fires {other.imported_spikes} spikes where the original fires {other.original_spikes}. "
+                f"The equations are the same, but the result depends on the {cause}"
+            )
+            break

@@ -1,8 +1,8 @@
 """The model's own run as a study's protocol: its step and duration, its settling, and its electrodes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from hcnml.model.traces import Samples
 from hcnml.names import identifier
 
 ELECTRODES = ("IClamp", "SEClamp", "VClamp")
+_MOST_SWITCHES = 100
+"""A current that changes more often becomes a waveform, and not a row of pulses."""
 _LONGEST_SETTLING = 1e6
 """ms. An init() that runs for longer, in huge steps, is looking for the steady state."""
 
@@ -42,6 +44,22 @@ class Stimulus:
     site: Site
     attributes: dict[str, str]
     waveform: Waveform | None = None
+    origin: str = ""
+    """The name of its point process in NEURON, if the settings of that alone make it."""
+
+    @property
+    def is_clamp(self) -> bool:
+        """Whether it is a voltage clamp."""
+        return self.attributes.get("type") == "voltageClamp"
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """An entry of a study's [protocols]."""
+
+    settings: dict[str, str]
+    stimuli: Sequence[Stimulus]
+    recorded: Sequence[Site]
 
 
 @dataclass(frozen=True)
@@ -98,15 +116,31 @@ def electrode_stimuli(point: PointProcess, cell: LiveCell, run: OriginalRun) -> 
         parameter, unit = "targetVoltage", "mV"
     delivered = next((values for (owner, _), values in run.watched.items() if owner == point.name), None)
     if delivered is not None and not _follows(levels, delivered, run.time + cell.start):
+        if point.kind == "IClamp" and np.count_nonzero(np.diff(delivered[1:])) <= _MOST_SWITCHES:
+            return _pulses(point, cell, run.time, delivered)
         end = cell.end if point.kind == "IClamp" or not levels else levels[-1].end
         timing = _timing(_Level(cell.start, end, 0), cell)
-        return [Stimulus(name, point.site, attributes | timing, Waveform(parameter, unit, run.time, delivered))]
+        waveform = Waveform(parameter, unit, run.time, delivered)
+        return [Stimulus(name, point.site, attributes | timing, waveform)]
     stimuli = []
     for number, level in enumerate(levels, 1):
         own = attributes | _timing(level, cell) | {parameter: quantity(level.value * gain, unit)}
         if level.end > cell.start - _settling_time(cell):
-            stimuli.append(Stimulus(name if len(levels) == 1 else f"{name}_level{number}", point.site, own))
+            level_name = name if len(levels) == 1 else f"{name}_level{number}"
+            stimuli.append(Stimulus(level_name, point.site, own, origin=point.name))
     return stimuli
+
+
+def _pulses(point: PointProcess, cell: LiveCell, time: Samples, delivered: Samples) -> list[Stimulus]:
+    """Give a pulse for each stretch of constant current. A sample has the current of the step that it ends."""
+    borders = [0, *np.flatnonzero(np.diff(delivered[1:])) + 1, len(time) - 1]
+    pulses: list[Stimulus] = []
+    for first, last in pairwise(borders):
+        if amplitude := delivered[last]:
+            start, end = (cell.start + cell.step * round(time[index] / cell.step) for index in (first, last))
+            attributes = _timing(_Level(start, end, amplitude), cell) | {"amplitude": quantity(amplitude, "nA")}
+            pulses.append(Stimulus(f"{identifier(point.name)}_pulse{len(pulses) + 1}", point.site, attributes))
+    return pulses
 
 
 def _levels(point: PointProcess) -> Iterator[_Level]:

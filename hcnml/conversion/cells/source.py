@@ -4,7 +4,7 @@ import os
 import shutil
 from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 BUILD_FOLDERS = ("x86_64", "arm64", "aarch64", "i686", "powerpc", "umac")
@@ -25,6 +25,8 @@ class ModelSource:
     """Carried out after the files, in the language of the last."""
     time_limit: float = 120.0
     """Seconds for which the model's code may run without a result."""
+    presets: dict[str, float] = field(default_factory=dict)
+    """hoc variables that are set before the files are loaded."""
 
     @property
     def mod_files(self) -> list[Path]:

@@ -1,15 +1,16 @@
 """The files of the study that a live cell becomes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from textwrap import wrap
 
 from hcnml.backends.rendering import render
 from hcnml.conversion.cells.biophysics import Biophysics, global_values, setting
-from hcnml.conversion.cells.cables import cut_into_cables
+from hcnml.conversion.cells.cables import Cable, cut_into_cables
 from hcnml.conversion.cells.live import LiveCell
 from hcnml.conversion.cells.mechanisms import Mechanisms
 from hcnml.conversion.cells.morphology import Segments
-from hcnml.conversion.cells.protocol import Stimulus, quantity, settings
+from hcnml.conversion.cells.protocol import Protocol, Stimulus, quantity
 from hcnml.conversion.cells.regions import Regions
 from hcnml.diagnostics import Location
 from hcnml.importers.nmodl import Node
@@ -30,6 +31,8 @@ class WrittenCell:
     segments: Segments
     inputs: list[Stimulus]
     """The point processes that come from mod files."""
+    cables: list[list[Cable]]
+    """Those of each section."""
 
 
 def write_cell(cell: LiveCell, mechanisms: Mechanisms, origin: str, where: Location) -> WrittenCell:
@@ -56,7 +59,7 @@ def write_cell(cell: LiveCell, mechanisms: Mechanisms, origin: str, where: Locat
         membrane=_lines(biophysics.membrane),
         inside=_lines(biophysics.inside),
     )
-    return WrittenCell(cell_id, origin, file_name, files, segments, inputs)
+    return WrittenCell(cell_id, origin, file_name, files, segments, inputs, sections)
 
 
 def _lines(nodes: Sequence[Node]) -> list[str]:
@@ -75,13 +78,14 @@ def _inputs(cell: LiveCell, mechanisms: Mechanisms) -> tuple[dict[str, str], lis
             attributes = {name: text for name, text in component.attributes.items() if name != "id"}
             # The file has components of its own, which are numbered after the kind.
             name = f"{identifier(point.name)}_input"
-            stimuli.append(Stimulus(name, point.site, {"type": component.tag} | attributes))
+            stimuli.append(Stimulus(name, point.site, {"type": component.tag} | attributes, origin=point.name))
     return files, stimuli
 
 
-def study_files(cell: LiveCell, written: WrittenCell, electrodes: Sequence[Stimulus]) -> dict[str, str]:
-    """Give all files of the study, by their names."""
-    stimuli = [*electrodes, *written.inputs]
+def study_files(
+    cell: LiveCell, written: WrittenCell, protocols: Mapping[str, Protocol], warnings: Sequence[str] = ()
+) -> dict[str, str]:
+    """Give all files of a study with these protocols, by their names. The study file begins with the warnings."""
     namer = Namer()
     names = {cell.recording_site: namer.fresh(written.segments.section_name(cell.default))}
 
@@ -92,7 +96,10 @@ def study_files(cell: LiveCell, written: WrittenCell, electrodes: Sequence[Stimu
             names[site] = namer.fresh(section if is_middle else f"{section}_electrode")
         return names[site]
 
-    with_sites = [(stimulus, site_name(stimulus.site)) for stimulus in stimuli]
+    stimuli = [stimulus for protocol in protocols.values() for stimulus in protocol.stimuli]
+    for protocol in protocols.values():
+        for site in (*(stimulus.site for stimulus in protocol.stimuli), *protocol.recorded):
+            site_name(site)
     study = render(
         "neuron_import/study.toml.j2",
         origin=written.origin,
@@ -100,9 +107,9 @@ def study_files(cell: LiveCell, written: WrittenCell, electrodes: Sequence[Stimu
         cell=written.id,
         cell_file=written.file_name,
         sites={name: written.segments.place(site) for site, name in names.items()},
-        settings=settings(cell),
-        recorded=names[cell.recording_site],
-        stimuli=with_sites,
+        site_names=names,
+        protocols=protocols,
+        warnings=[line for text in warnings for line in wrap(f"Warning: {text}", 118)],
     )
     waveforms = {f"{stimulus.name}.csv": stimulus.waveform.csv() for stimulus in stimuli if stimulus.waveform}
     return {STUDY_FILE: study} | written.files | waveforms

@@ -7,7 +7,7 @@ from hcnml.backends.choice import default_backend
 from hcnml.conversion.cells.comparison import REFINEMENT, Difference, Trace, converges, difference, telling_part
 from hcnml.conversion.cells.live import LiveCell
 from hcnml.conversion.cells.protocol import quantity
-from hcnml.conversion.cells.session import Original, OriginalRun
+from hcnml.conversion.cells.session import OriginalRun
 from hcnml.study.changes import Change
 from hcnml.study.running import simulate_study
 from hcnml.study.study import Study
@@ -18,17 +18,13 @@ _AFFORDABLE_WORK = 3e6
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """How the import differs from the original."""
+class Convergence:
+    """How the import differs from the original under one protocol."""
 
     whole_run: Difference
-    """With the model's step, fixed, and without tables."""
+    """With the protocol's step, fixed, and without tables."""
     refinements: list[Difference]
     """The same over the first part of the run, and then with shorter steps. Empty if there is nothing to shrink."""
-    as_written: Difference | None
-    """From the original with its own tables and method, if it has any and its script makes no run."""
-    scripts_run: Difference | None
-    """From the last run that the script made itself, with whatever it changed on the way."""
 
     @property
     def agrees(self) -> bool:
@@ -36,34 +32,35 @@ class Comparison:
         return converges(self.refinements) if self.refinements else self.whole_run.is_negligible
 
 
-def compare(
-    study: Study, original: Original, cell: LiveCell, first_run: OriginalRun, notify: Callable[[str], object]
-) -> Comparison:
-    """Compare a study with its original, of which `first_run` is the whole run at the model's step."""
-    notify("running the import")
-    theirs, ours = Trace(first_run.time, first_run.potential), _simulated(study)
-    whole_run = difference(cell.step, theirs, ours)
-    refinements = []
-    affordable = _AFFORDABLE_WORK / cell.compartment_count * cell.step
-    if not (whole_run.is_rounding or (whole_run.is_negligible and cell.duration > affordable)):
-        refinements.append(telling_part(cell.step, theirs, ours, affordable))
-        end = float(f"{round(refinements[0].duration / cell.step) * cell.step:.12g}")
-        while len(refinements) <= _MOST_REFINEMENTS and not converges(refinements):
-            step = refinements[-1].step / REFINEMENT
-            notify(f"running both for {end:g} ms with a step of {step:g} ms")
-            run = original.run(step, end)
-            changes = [Change("original.step", quantity(step, "ms")), Change("original.duration", quantity(end, "ms"))]
-            refinements.append(difference(step, Trace(run.time, run.potential), _simulated(study.changed(changes))))
-            if _is_settled(refinements):
-                break
-    as_written = scripts_run = None
-    if own := original.scripts_run(cell.start):
-        scripts_run = difference(cell.step, Trace(own.time, own.potential), ours)
-    elif cell.tables or cell.uses_cvode or cell.second_order or cell.lagging_clamps:
-        notify("running the original as written")
-        run = original.run(cell.step, cell.duration, as_written=True)
-        as_written = difference(cell.step, Trace(run.time, run.potential), ours)
-    return Comparison(whole_run, refinements, as_written, scripts_run)
+def convergence(
+    study: Study,
+    cell: LiveCell,
+    step: float,
+    traces: tuple[Trace, Trace],
+    run_original: Callable[[float, float], OriginalRun],
+    notify: Callable[[str], object],
+) -> Convergence:
+    """Compare a study of one protocol with the original, which `run_original` runs with a step and for a duration.
+
+    `traces` are the whole runs of the original and of the study, with this step.
+    """
+    theirs, ours = traces
+    whole_run = difference(step, theirs, ours)
+    affordable = _AFFORDABLE_WORK / cell.compartment_count * step
+    if whole_run.is_rounding or (whole_run.is_negligible and whole_run.duration > affordable):
+        return Convergence(whole_run, [])
+    refinements = [telling_part(step, theirs, ours, affordable)]
+    end = float(f"{round(refinements[0].duration / step) * step:.12g}")
+    (protocol,) = (run.protocol for run in study.runs.values())
+    while len(refinements) <= _MOST_REFINEMENTS and not converges(refinements) and not _is_settled(refinements):
+        step /= REFINEMENT
+        notify(f"running both for {end:g} ms with a step of {step:g} ms")
+        changes = [
+            Change(f"{protocol}.step", quantity(step, "ms")),
+            Change(f"{protocol}.duration", quantity(end, "ms")),
+        ]
+        refinements.append(difference(step, run_original(step, end).trace, simulated(study.changed(changes))))
+    return Convergence(whole_run, refinements)
 
 
 def _is_settled(refinements: list[Difference]) -> bool:
@@ -74,7 +71,8 @@ def _is_settled(refinements: list[Difference]) -> bool:
     return last.spike_shift >= 0.8 * before.spike_shift and last.potential >= 0.8 * before.potential
 
 
-def _simulated(study: Study) -> Trace:
+def simulated(study: Study) -> Trace:
+    """Run a study that records one potential."""
     (traces,) = simulate_study(study, default_backend()).values()
     (potential,) = traces.columns.values()
     return Trace(traces.time * 1e3, potential * 1e3)

@@ -9,7 +9,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from hcnml.conversion.cells import protocol
+from hcnml.conversion.cells import biophysics, protocol
 from hcnml.resources import shipped
 from tests.support import invoke, require_backends
 
@@ -90,11 +90,65 @@ def test_a_script_with_its_own_loop_that_writes_a_file_and_quits(run, tmp_path):
     assert [path.name for path in (tmp_path / "model").iterdir()] == ["model.hoc"]
 
 
-def test_a_change_that_the_script_makes_between_two_parts_of_its_run_shows(run):
-    report, _ = original(run(CELL + "usetable_hh = 0\nstdinit()\ncontinuerun(15)\ngnabar_hh = 0\ncontinuerun(30)\n"))
+def test_a_change_between_two_parts_of_the_scripts_run_is_refused_until_the_user_drops_that_run(run):
+    script = CELL + "stdinit()\ncontinuerun(10)\ngkbar_hh = 0.03\ncontinuerun(20)\ngkbar_hh = 0.036\ncontinuerun(30)\n"
+    result = run(script)
+    assert result.exit_code == 1
+    assert json.loads(result.stdout)["comparison"]["script_changes"] == "during"
+    assert '--call "stdinit()"' in result.stderr
+    original(run(script, "--call", "stdinit()"))
+
+
+def test_a_change_after_the_scripts_run_is_a_warning_that_stays_in_the_study(run, tmp_path):
+    result = run(CELL + "Graph[1].erase()\nrun()\ngnabar_hh = 0\n")
+    report, _ = original(result)
     own_run = report["comparison"]["scripts_run"]
-    assert (own_run["original_spikes"], own_run["imported_spikes"]) == (1, 0)
-    assert "values that it left" in report["notes"][0]
+    assert own_run["original_spikes"] > own_run["imported_spikes"]
+    assert result.stderr.splitlines()[-1].startswith("warning: the model was changed after")
+    assert (tmp_path / "study" / "study.toml").read_text().startswith("# Warning: the model was changed after")
+
+
+@pytest.mark.parametrize(
+    "switching",
+    [
+        "stim.amp = 0\nstdinit()\ncontinuerun(5)\nstim.amp = 0.4\ncontinuerun(12)\nstim.amp = 0\ncontinuerun(30)\n",
+        "objref times, levels\ntimes = new Vector()\nlevels = new Vector()\ntimes.append(0, 5, 12)\n"
+        "levels.append(0, 0.4, 0)\nlevels.play(&stim.amp, times)\n",
+    ],
+)
+def test_an_electrode_that_is_switched_becomes_pulses(run, switching):
+    report, written = original(run(CELL + switching))
+    pulse = {"site": "soma", "delay": "5 ms", "duration": "7 ms", "amplitude": "0.4 nA"}
+    assert list(written["stimuli"].values()) == [pulse]
+    assert report["warnings"] == []
+
+
+def test_a_switch_that_another_script_sets_is_set_if_the_cell_does_not_depend_on_it(run, tmp_path):
+    (tmp_path / "model").mkdir()
+    (tmp_path / "model" / "menu.hoc").write_text("quiet = 0  // no graphs\n")
+    report, _ = original(run(CELL + 'if (quiet == 0) print "a graph"\n'))
+    assert "set to 0, as in menu.hoc" in report["notes"][0]
+    result = run(CELL + "if (quiet == 0) stim.amp = 1\n")
+    assert result.exit_code == 1
+    assert "quiet is set in menu.hoc" in result.stderr
+
+
+def test_a_cell_at_rest_is_also_compared_while_it_fires(run):
+    report, written = original(run(CELL + "stim.amp = 0\n"))
+    assert report["comparison"]["whole_run"]["original_spikes"] == 0
+    probed = report["comparison"]["probe"]["convergence"]["whole_run"]
+    assert probed["imported_spikes"] == probed["original_spikes"] > 0
+    assert "stimuli" not in written
+
+
+def test_a_planted_mistake_that_the_run_hides_shows_in_the_currents(run, monkeypatch):
+    right = biophysics.quantity
+    monkeypatch.setattr(biophysics, "quantity", lambda value, unit: right(value * (1.01 if "uF" in unit else 1), unit))
+    at_rest = "create soma\naccess soma\ninsert pas\nv_init = e_pas\n"
+    result = run(at_rest)
+    assert json.loads(result.stdout)["comparison"]["whole_run"]["potential"] < 1e-9
+    assert result.exit_code == 1
+    assert "the membrane current of soma differs" in result.stderr
 
 
 def test_an_old_electrode_and_an_own_run_are_named(run):
@@ -171,8 +225,8 @@ connection = new NetCon(source, synapse, 0, 1, 0.001)
         (CELL + 'proc init() { execerror("no start") }', [], "no start"),
         (CELL + "tstop = 0", [], "is empty"),
         (CELL + 'while (1) print "again"', ["--time-limit", "2 s"], "still loading after 2 s"),
-        (CELL + 'nrnpython("import os; os.abort()")', [], "failed while loading"),
-        ("proc build() { print 1 }", [], "creates no section"),
+        (CELL + 'nrnpython("import os; os.abort()")', [], "failed while loading: NEURON crashed (Abort"),
+        ('proc build() { print 1 }\nif (0) xbutton("Go", "build()")', [], "with --call\n    --call 'build()'"),
         (CELL + "proc advance() {\n if (t > 15) gkbar_hh = 0.03\n fadvance()\n}", [], "a shorter step does not help"),
     ],
 )
