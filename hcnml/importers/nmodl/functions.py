@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from hcnml.importers.nmodl.units import FARADAY, GAS_CONSTANT
 from hcnml.symbolic.dimensions import ZERO_CELSIUS
-from hcnml.symbolic.expression import ONE, ZERO, Expr, build, symbol
+from hcnml.symbolic.expression import ONE, Expr, build, symbol
 
 
 def truncated(value: Expr) -> Expr:
@@ -40,8 +40,6 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
     "log10": (1, lambda x: build("log", x) / math.log(10)),
     "fmod": (2, _remainder),
     "nrn_ghk": (4, _ghk),
-    # It only tells the variable-step method of an edge.
-    "at_time": (1, lambda _: ZERO),
 }
 """Each with its number of arguments."""
 
@@ -49,6 +47,8 @@ WITHOUT_EFFECT = ("printf",)
 
 WITHOUT_EQUIVALENT = (
     *("asin", "acos", "atan", "atan2", "erf", "factorial", "nrn_pointing"),
+    # As a statement it only tells the variable-step method of an edge. Its value is 1 for the length of one step.
+    "at_time",
     *("exprand", "normrand", "poisrand", "scop_random", "set_seed", "setseed"),
     *("random_uniform", "random_negexp", "random_normal", "random_setseq", "random_setids"),
 )

@@ -48,6 +48,7 @@ REFUSED = [
     (channel("BREAKPOINT { m = m + 0.1 * (1 - m)  ik = gbar * m * (v - ek) }"), "does not shrink with dt", 5),
     (kinetic(f"{CHAIN}\nLONGITUDINAL_DIFFUSION 1 {{ c }}", "c = 1"), "LONGITUDINAL_DIFFUSION", 8),
     (kinetic(CHAIN, "SOLVE first") + "NONLINEAR first { ~ c * c = 1 }", "NONLINEAR", 8),
+    (gated(f"{CURVES}  if (at_time(5)) {{ mtau = 1 }}"), "at_time", 8),
     ("", "holds no mechanism", 1),
     (SHARED_GLOBAL, '"minf" is GLOBAL', 6),
     (SYNAPSE.replace("last = t", "net_send(1, 1)"), "net_send", 10),

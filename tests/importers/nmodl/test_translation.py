@@ -175,7 +175,7 @@ def test_a_file_that_only_observes_is_known_as_such(tmp_path):
 
 
 def test_what_no_result_depends_on_is_no_obstacle(tmp_path):
-    text = gated(f'{CURVES}  calls = calls + 1  angle = atan(v)  printf("%g", v)', assigned="calls angle")
+    text = gated(f'{CURVES}  calls = calls + 1  angle = atan(v)  at_time(5)  printf("%g", v)', assigned="calls angle")
     assert translated(tmp_path, text).text == translated(tmp_path, gated(CURVES)).text
 
 
