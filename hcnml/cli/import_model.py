@@ -120,15 +120,17 @@ def _lines(found: CellImport, comparison: Comparison, study: Path | None) -> Ite
 def _verdict(convergence: Convergence) -> str:
     if convergence.whole_run.is_rounding:
         return "is one of rounding"
-    return "is negligible" if convergence.whole_run.is_negligible else "shrinks with the step"
+    if convergence.whole_run.is_negligible:
+        return "is negligible"
+    return "is negligible with a shorter step" if convergence.refinements[-1].is_negligible else "shrinks with the step"
 
 
 def _currents_line(currents: list[CurrentDifference]) -> str:
     if not currents:
-        return "The membrane currents could not be compared by themselves, since each start changes the cell."
+        return "The membrane currents could not be compared by themselves: the original cannot be started anew."
     largest = max(one.share for one in currents)
-    where = "at the start" if len(currents) == 1 else f"from {len(currents)} starting states"
-    return f"The membrane currents of all compartments differ by {largest * 100:.1g} % or less, {where}."
+    where = f"in {len(currents)} state{'s' * (len(currents) > 1)}"
+    return f"The membrane currents of all compartments agree {where}, to a share of {largest:.0e}."
 
 
 def _rows(label: str, convergence: Convergence) -> list[list[str]]:

@@ -1,9 +1,36 @@
 """Reads NEURON's live cell as plain data. hcnml/conversion/cells/live.py describes that data."""
 
-from neuron import h
+from contextlib import suppress
+
+from neuron import h, hoc, nrn
 
 ELECTRODES = ("IClamp", "SEClamp", "VClamp")
+DEEPEST_VARIABLE, MOST_ITEMS = 3, 10_000
 GLOBALS, PARAMETERS, ASSIGNED, STATES = -1, 1, 2, 3
+
+
+python_names = {}
+"""For each section that was made without a name, the variable that holds it."""
+
+
+def name_sections(variables):
+    """Name such sections after these Python variables, and after the attributes and lists that those hold."""
+    pending, seen = [(name, value, 0) for name, value in variables.items()], set()
+    for name, value, depth in pending:
+        if isinstance(value, nrn.Section):
+            with suppress(ReferenceError):  # It was deleted.
+                python_names.setdefault(value.name(), name)
+        elif depth < DEEPEST_VARIABLE and id(value) not in seen:
+            seen.add(id(value))
+            if isinstance(value, list | tuple):
+                pending += [(f"{name}[{index}]", one, depth + 1) for index, one in enumerate(value[:MOST_ITEMS])]
+            elif type(value).__module__ != "builtins" and not isinstance(value, hoc.HocObject):
+                pending += [(f"{name}.{key}", one, depth + 1) for key, one in getattr(value, "__dict__", {}).items()]
+
+
+def name_of(section):
+    name = section.name()
+    return python_names.get(name, name) if "__nrnsec_" in name else name
 
 
 def default_section():
@@ -176,7 +203,7 @@ def read_section(section, numbers, variables, start):
             "outside": concentrations(section, f"{ion}o", start),
         }
     return {
-        "name": section.name(),
+        "name": name_of(section),
         "joint": [numbers[parent.sec], position(parent)] if parent else None,
         "middle": position(section(0.5)),
         "length": section.L,
@@ -237,7 +264,7 @@ def read_cell(start):
     return {
         "sections": [read_section(section, numbers, variables, start) for section in numbers],
         "default": numbers[default],
-        "other_sections": [section.name() for section in h.allsec() if section not in numbers],
+        "other_sections": [name_of(section) for section in h.allsec() if section not in numbers],
         "points": points,
         "globals": {name: values_of(h, variable_names(name, GLOBALS), f"_{name}") for name in used},
         "tables": [name for name in tables() if name in used],

@@ -10,10 +10,11 @@ import os
 import signal
 import sys
 import traceback
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import hcnml_reading as reading
 import hcnml_values as values
+import neuron
 import numpy as np
 from neuron import h
 
@@ -293,7 +294,15 @@ def load(request, namespace, watcher):
                 raise RuntimeError(f"NEURON could not carry out: {statement}")
 
 
+def run_until(end):
+    h.tstop = end
+    h("while (t < tstop) fadvance()")
+
+
 def run_python(path, namespace):
+    # Older scripts use these two, which NEURON 9 has dropped.
+    vars(neuron).setdefault("init", h.finitialize)
+    vars(neuron).setdefault("run", run_until)
     with open(path, "rb") as file:
         code = compile(file.read(), path, "exec")
     namespace["__file__"] = path
@@ -349,6 +358,9 @@ def main():
     # A hoc script may end in quit().
     atexit.register(attempt, serve, watcher)
     attempt(load, request, namespace, watcher)
+    # Looking into the model's objects may run any code, and names are not worth a failure.
+    with suppress(Exception):
+        reading.name_sections(namespace)
     attempt(serve, watcher)
 
 

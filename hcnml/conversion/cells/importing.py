@@ -11,20 +11,18 @@ from hcnml.backends.cache import write_files
 from hcnml.conversion.cells.building import mechanism_library
 from hcnml.conversion.cells.live import LiveCell
 from hcnml.conversion.cells.mechanisms import Mechanisms, translate_mechanisms, verify_mechanisms
-from hcnml.conversion.cells.notes import left_out, listed, notes, other_scripts, unread_features, warnings
+from hcnml.conversion.cells.notes import left_out, notes, other_scripts, unread_features, warnings
 from hcnml.conversion.cells.presets import loaded_with_presets
 from hcnml.conversion.cells.probes import Sides
 from hcnml.conversion.cells.protocol import ELECTRODES, Protocol, electrode_stimuli, settings, watched_variables
-from hcnml.conversion.cells.session import Original, OriginalRun
 from hcnml.conversion.cells.source import ModelSource
 from hcnml.conversion.cells.study_files import study_files, write_cell
+from hcnml.conversion.cells.unsupported_points import current_sources, electrode_currents
 from hcnml.conversion.cells.verdict import Comparison, compare
-from hcnml.diagnostics import Diagnostic, Location, ModelError, RunError, error, refusal
+from hcnml.diagnostics import Location, ModelError, RunError, error, refusal
 from hcnml.limits import Limits
 from hcnml.study.loading import load_study
 from hcnml.study.study import STUDY_FILE, Study
-
-_NO_EFFECT_MV = 1e-6
 
 
 @dataclass
@@ -66,11 +64,13 @@ def import_cell(
         written = write_cell(cell, mechanisms, source.files[-1].name, where)
 
         notify(f"running the original for {cell.duration:g} ms")
-        run = original.run(cell.step, cell.duration, watched=watched_variables(cell))
+        watched = [*watched_variables(cell), *electrode_currents(cell, mechanisms)]
+        run = original.run(cell.step, cell.duration, watched=watched)
         if not np.isfinite(run.potential).all():
             raise RunError(f"the potential of {where} does not stay finite in NEURON")
-        _require_no_effect(original, cell, mechanisms, run)
-        by_electrode = {one.name: electrode_stimuli(one, cell, run) for one in cell.points if one.kind in ELECTRODES}
+        electrodes = [point for point in cell.points if point.kind in ELECTRODES]
+        electrodes += current_sources(original, cell, mechanisms, run)
+        by_electrode = {point.name: electrode_stimuli(point, cell, run) for point in electrodes}
         stimuli = [stimulus for own in by_electrode.values() for stimulus in own]
         found.left_out = [*left_out(cell, mechanisms, by_electrode), *unread_features(cell, source.files)]
         found.notes = [*presets, *notes(cell, mechanisms, stimuli), *other_scripts(source)]
@@ -79,10 +79,10 @@ def import_cell(
             return _loaded_study(study_files(cell, written, protocols), Path(mkdtemp(dir=scratch)), limits)
 
         protocol = Protocol(settings(cell), [*stimuli, *written.inputs], [cell.recording_site])
-        found.comparison = compare(Sides(original, cell, written, load, notify), protocol, run)
+        found.comparison = compare(Sides(original, cell, written, load, notify), protocol, electrodes, run)
     if failure := found.comparison.failure:
         raise RunError(failure)
-    found.warnings = list(warnings(found.comparison, original.loading_output))
+    found.warnings = list(warnings(cell, found.comparison, original.loading_output))
     found.files = study_files(cell, written, {"original": protocol}, found.warnings)
 
 
@@ -94,22 +94,6 @@ def _require_runnable(cell: LiveCell, where: Location, limits: Limits) -> None:
         message = f"the model's run, from {cell.start:g} to {cell.end:g} ms in steps of {cell.step:g} ms, is empty"
         raise refusal("impossible-value", message, where, 'set it with --call, such as --call "tstop = 100"')
     limits.require("samples", cell.duration / cell.step, "samples", where)
-
-
-def _require_no_effect(original: Original, cell: LiveCell, mechanisms: Mechanisms, run: OriginalRun) -> None:
-    """Refuse the point processes that cannot be imported, unless the original runs just the same without them."""
-    points = [point for point in cell.points if point.kind in mechanisms.refused_points]
-    if not points:
-        return
-    without = original.run(cell.step, cell.duration, without=[point.name for point in points])
-    if np.abs(without.potential - run.potential).max() <= _NO_EFFECT_MV:
-        return
-    problems: list[Diagnostic] = []
-    for kind, problem in mechanisms.refused_points.items():
-        names = listed([point.name for point in points if point.kind == kind])
-        mechanisms.refused[kind] = problem
-        problems.append(replace(problem, message=f"{problem.message} (the cell has {names})"))
-    raise ModelError(problems)
 
 
 def _loaded_study(files: Mapping[str, str], folder: Path, limits: Limits) -> Study:

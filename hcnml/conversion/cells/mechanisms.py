@@ -7,8 +7,9 @@ from pathlib import Path
 from hcnml.conversion.cells.live import LiveCell
 from hcnml.conversion.cells.protocol import ELECTRODES
 from hcnml.conversion.verification import Outcome, verify
-from hcnml.diagnostics import Diagnostic, Location, ModelError, error
+from hcnml.diagnostics import Diagnostic, Location, ModelError, error, refusal
 from hcnml.importers.nmodl import Translation, outline, translate
+from hcnml.importers.nmodl.parser import parse
 from hcnml.limits import Limits
 from hcnml.resources import shipped
 
@@ -37,6 +38,8 @@ class Mechanisms:
     """Of holding each of the author's files by itself to NEURON."""
     refused_points: dict[str, Diagnostic] = field(default_factory=dict)
     """Kinds of point process that cannot be imported, which matters only if one has an effect."""
+    electrode_currents: dict[str, str] = field(default_factory=dict)
+    """For those of them whose only current is an ELECTRODE_CURRENT, its name."""
 
 
 def translate_mechanisms(cell: LiveCell, mod_files: list[Path], where: Location, limits: Limits) -> Mechanisms:
@@ -60,10 +63,18 @@ def translate_mechanisms(cell: LiveCell, mod_files: list[Path], where: Location,
             refusals[name] = _without_file(name, unreadable, where)
         else:
             try:
-                _add(found, translate(path, count == 1, limits))
+                _add(found, translate(path, count == 1, limits), path)
             except ModelError as problem:
                 refusals[name] = problem.diagnostics[0]
+        if path and name in found.refused_points and (current := _electrode_current(path, limits)):
+            found.electrode_currents[name] = current
     return found
+
+
+def _electrode_current(path: Path, limits: Limits) -> str | None:
+    file = parse(path, limits)
+    injected = list(file.names_after("ELECTRODE_CURRENT"))
+    return injected[0] if len(injected) == 1 and not (file.ions or file.names_after("NONSPECIFIC_CURRENT")) else None
 
 
 def verify_mechanisms(found: Mechanisms, with_neuron: bool) -> None:
@@ -106,7 +117,9 @@ def _compartment_counts(cell: LiveCell) -> Counter[str]:
     return counts
 
 
-def _add(found: Mechanisms, translation: Translation) -> None:
+def _add(found: Mechanisms, translation: Translation, path: Path) -> None:
+    if translation.kind == "observer" and translation.file.names_after("ELECTRODE_CURRENT"):
+        raise refusal("unsupported", f"the current of {translation.name} cannot be translated", Location(str(path)))
     if translation.kind == "observer":
         found.observers.append(translation.name)
     elif translation.kind == "input":

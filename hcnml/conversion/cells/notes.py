@@ -24,11 +24,14 @@ def left_out(cell: LiveCell, mechanisms: Mechanisms, stimuli: dict[str, list[Sti
     """Name all of the model that is not in the study. `stimuli` has what each electrode has become."""
     idle = [name for name, own in stimuli.items() if not own]
     silent = [point.name for point in cell.points if point.kind in mechanisms.refused_points]
+    recorded = [f"the equations of {name}" for name in silent if name in stimuli]
+    silent = [name for name in silent if name not in stimuli]
     for names, reason in (
         (cell.other_sections, "not joined to the default section"),
         (mechanisms.observers, "no current and no concentration"),
         (idle, "idle"),
         ([f"the lag of {name}" for name in cell.lagging_clamps], "a study's clamp follows its command at once"),
+        (recorded, "the protocol has the current that they deliver in this run"),
         (silent, "no effect in this run"),
     ):
         if names:
@@ -83,12 +86,17 @@ def other_scripts(source: ModelSource) -> Iterator[str]:
         yield f"The model's buttons load other scripts. To import one, add one of: {', '.join(calls)}."
 
 
-def warnings(comparison: Comparison, output: Sequence[str]) -> Iterator[str]:
+def warnings(cell: LiveCell, comparison: Comparison, output: Sequence[str]) -> Iterator[str]:
     """Say why the study may not give the author's result. `output` is what the script printed while it loaded."""
     for line in output:
         if line.startswith(("NEURON: ", "Couldn't find")):
             yield f'the script went on after an error, so the cell may be incomplete: "{line}"'
             break
+    if len(cell.other_sections) >= len(cell.sections):
+        yield (
+            f"the study has only the tree of {cell.sections[cell.default].name}, which may not be the right cell. "
+            'To import another, add --call "access SECTION" (in Python, "SECTION.push()")'
+        )
     if comparison.script_changes == "after":
         yield "the model was changed after the script's last run, so the study does not repeat that run"
     whole = comparison.own_protocol.whole_run

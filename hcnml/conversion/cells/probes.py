@@ -1,14 +1,16 @@
 """Experiments of our own on both the original and the import, which show what the model's own run may hide."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hcnml.backends import get_backend
+from hcnml.conversion.cells.comparison import Trace
 from hcnml.conversion.cells.live import LiveCell
 from hcnml.conversion.cells.protocol import Protocol, Stimulus, quantity, settings
-from hcnml.conversion.cells.session import Original, OriginalRun, Pulse
+from hcnml.conversion.cells.session import ModelCodeError, Original, Pulse
 from hcnml.conversion.cells.study_files import WrittenCell
 from hcnml.conversion.cells.verifying import Convergence, convergence, simulated
 from hcnml.model.cable import Site
@@ -28,6 +30,8 @@ _SMALLEST_SLOPE = 1e-2
 
 _DENSITIES = (2.0, 8.0, 32.0, 128.0, 512.0)
 """µA/cm² of the whole membrane."""
+_SPIKE_HEIGHT = 60.0
+"""mV. It tells a spike in a model that counts potentials from rest."""
 _PULSE_DELAY, _PULSE_DURATION, _PULSE_RUN, _PULSE_STEP = 2.0, 30.0, 40.0, 0.025
 
 
@@ -78,9 +82,11 @@ def compare_currents(sides: Sides) -> list[CurrentDifference]:
     theirs: dict[float | None, Samples] = {}
     # The state after settling has the error of its steps.
     for potential in _POTENTIALS if cell.settling else (None, *_POTENTIALS):
-        slopes = sides.original.slopes(places, potential, _TINY_STEP, _TINY_STEPS, points)
-        if slopes is not None and np.isfinite(slopes).all():
-            theirs[potential] = slopes
+        # A model need not work at a potential that its author never gave it.
+        with suppress(ModelCodeError):
+            slopes = sides.original.slopes(places, potential, _TINY_STEP, _TINY_STEPS, points)
+            if slopes is not None and np.isfinite(slopes).all():
+                theirs[potential] = slopes
     if not theirs:
         return []
     protocols = {f"start_{index}": Protocol(_tiny_run(cell, one), [], sites) for index, one in enumerate(theirs)}
@@ -105,32 +111,48 @@ def _tiny_run(cell: LiveCell, potential: float | None) -> dict[str, str]:
     return timing | {"start_potential": quantity(potential, "mV")}
 
 
-def probe_with_step(sides: Sides, protocol: Protocol) -> Probe:
-    """Compare the two under a current step that makes the original fire, in place of any voltage clamp."""
+def probe_with_step(sides: Sides, protocol: Protocol) -> Probe | None:
+    """Compare the two under a current step that makes the original fire, in place of any voltage clamp.
+
+    Without such a step it is the weakest that was tried; None if the original runs under none.
+    """
     cell = sides.cell
     step = min(cell.step, _PULSE_STEP)
     # An init() may rely on a holding current, so plain current clamps and inputs stay.
     stimuli = [one for one in protocol.stimuli if one.origin and not one.is_clamp]
     kept = {one.origin for one in stimuli}
     without = [point.name for point in cell.points if point.name not in kept]
-    area_in_cm2 = sum(part.area for section in cell.sections for part in section.compartments) * 1e-8
-    tried = []
-    for density in _DENSITIES:
-        pulse = Pulse(_PULSE_DELAY, _PULSE_DURATION, float(f"{density * area_in_cm2 * 1e3:.1g}"))
-        run = sides.original.run(step, _PULSE_RUN, without=without, pulse=pulse)
-        tried.append((pulse, run))
-        # A late spike is near its threshold, where the smallest difference moves it far.
-        if (run.trace.spikes < _PULSE_DELAY + _PULSE_DURATION / 2).any():
-            break
-    else:
-        pulse, run = tried[0]
-
-    def run_original(step: float, duration: float) -> OriginalRun:
-        return sides.original.run(step, duration, without=without, pulse=pulse)
-
+    found = _firing_pulse(sides, step, without)
+    if found is None:
+        return None
+    pulse, theirs = found
     attributes = {"delay": quantity(pulse.delay, "ms"), "duration": quantity(pulse.duration, "ms")}
     stimuli.append(Stimulus("probe", cell.recording_site, attributes | {"amplitude": quantity(pulse.amplitude, "nA")}))
-    own_settings = settings(replace(cell, step=step, end=cell.start + _PULSE_RUN))
-    study = sides.load({"probe": Protocol(own_settings, stimuli, protocol.recorded)})
-    traces = run.trace, simulated(study)
-    return Probe(pulse.amplitude, convergence(study, cell, step, traces, run_original, sides.notify))
+
+    def run_import(timed: LiveCell) -> Trace:
+        return simulated(sides.load({"probe": Protocol(settings(timed), stimuli, protocol.recorded)}))
+
+    def run_both(timed: LiveCell) -> tuple[Trace, Trace]:
+        return sides.original.run(timed.step, timed.duration, without=without, pulse=pulse).trace, run_import(timed)
+
+    traces = theirs, run_import(replace(cell, step=step, end=cell.start + _PULSE_RUN))
+    return Probe(pulse.amplitude, convergence(cell, step, traces, run_both, sides.notify))
+
+
+def _firing_pulse(sides: Sides, step: float, without: list[str]) -> tuple[Pulse, Trace] | None:
+    area_in_cm2 = sum(part.area for section in sides.cell.sections for part in section.compartments) * 1e-8
+    weakest = None
+    for density in _DENSITIES:
+        pulse = Pulse(_PULSE_DELAY, _PULSE_DURATION, float(f"{density * area_in_cm2 * 1e3:.1g}"))
+        try:
+            trace = sides.original.run(step, _PULSE_RUN, without=without, pulse=pulse).trace
+        except ModelCodeError:
+            break
+        if not np.isfinite(trace.potential).all():
+            break
+        # A late spike is near its threshold, where the smallest difference moves it far.
+        early = trace.until(_PULSE_DELAY + _PULSE_DURATION / 2)
+        if len(early.spikes) or early.potential.max() - early.potential[0] > _SPIKE_HEIGHT:
+            return pulse, trace
+        weakest = weakest or (pulse, trace)
+    return weakest

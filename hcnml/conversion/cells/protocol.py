@@ -106,9 +106,13 @@ def watched_variables(cell: LiveCell) -> list[tuple[str, str]]:
 
 
 def electrode_stimuli(point: PointProcess, cell: LiveCell, run: OriginalRun) -> list[Stimulus]:
-    """Give the stimuli that do what an electrode does in the original's run; none if it is idle."""
+    """Give the stimuli that do what an electrode does in the original's run; none if it is idle.
+
+    A point process that is not one of NEURON's electrodes is taken as the current that `run` has for it.
+    """
     name, levels = identifier(point.name), list(_levels(point))
-    if point.kind == "IClamp":
+    is_current = point.kind not in ("SEClamp", "VClamp")
+    if is_current:
         attributes, parameter, unit, gain = {}, "amplitude", "nA", 1.0
     else:
         resistance, gain = _clamp_circuit(point)
@@ -116,9 +120,9 @@ def electrode_stimuli(point: PointProcess, cell: LiveCell, run: OriginalRun) -> 
         parameter, unit = "targetVoltage", "mV"
     delivered = next((values for (owner, _), values in run.watched.items() if owner == point.name), None)
     if delivered is not None and not _follows(levels, delivered, run.time + cell.start):
-        if point.kind == "IClamp" and np.count_nonzero(np.diff(delivered[1:])) <= _MOST_SWITCHES:
+        if is_current and np.count_nonzero(np.diff(delivered[1:])) <= _MOST_SWITCHES:
             return _pulses(point, cell, run.time, delivered)
-        end = cell.end if point.kind == "IClamp" or not levels else levels[-1].end
+        end = cell.end if is_current or not levels else levels[-1].end
         timing = _timing(_Level(cell.start, end, 0), cell)
         waveform = Waveform(parameter, unit, run.time, delivered)
         return [Stimulus(name, point.site, attributes | timing, waveform)]
@@ -145,6 +149,8 @@ def _pulses(point: PointProcess, cell: LiveCell, time: Samples, delivered: Sampl
 
 def _levels(point: PointProcess) -> Iterator[_Level]:
     values = point.values
+    if point.kind not in ELECTRODES:
+        return
     if point.kind == "IClamp":
         if values["amp"] != 0 and values["dur"] > 0:
             yield _Level(values["del"], values["del"] + values["dur"], values["amp"])

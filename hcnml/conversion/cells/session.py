@@ -39,6 +39,10 @@ class UnsetVariableError(RunError):
         self.name = name
 
 
+class ModelCodeError(RunError):
+    """The model's code ended in an error. Unlike one that hangs, a loaded model can be asked again."""
+
+
 class Pulse(NamedTuple):
     """A current step at the middle of the default section, in ms and nA."""
 
@@ -104,7 +108,7 @@ class Original:
         self._ask("initialising", action="read", file=str(path))
         data = json.loads(path.read_text())
         if not data["sections"]:
-            hint = "If a procedure or a button builds the cell, name it with --call"
+            hint = "If a procedure, a template or a button builds the cell, do that with --call"
             message = f"{self._source.files[-1]} creates no section. {hint}"
             raise RunError("\n    ".join([message, *button_calls(self._source.files)]))
         return live_cell(data)
@@ -190,7 +194,8 @@ class Original:
         # hoc prints the value of each statement, which is mostly 0 or 1.
         telling = [line for line in self.output if line.strip() not in ("0", "1")]
         last_lines = [f"   |  {line}" for line in telling[-_SHOWN_LINES:]]
-        raise RunError("\n".join([f"{what}. Its last output was:" if last_lines else what, *last_lines]))
+        failure = RunError if status == "late" else ModelCodeError
+        raise failure("\n".join([f"{what}. Its last output was:" if last_lines else what, *last_lines]))
 
     def _next_status(self) -> str:
         """Wait for the child's next answer, and keep the end of what it prints meanwhile."""

@@ -1,11 +1,13 @@
 """All comparisons of an import with its original, and whether they allow it to be written."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from hcnml.conversion.cells.comparison import Difference, Trace, difference
+from hcnml.conversion.cells.live import LiveCell, PointProcess
 from hcnml.conversion.cells.probes import CurrentDifference, Probe, Sides, compare_currents, probe_with_step
-from hcnml.conversion.cells.protocol import Protocol
+from hcnml.conversion.cells.protocol import Protocol, electrode_stimuli, settings
 from hcnml.conversion.cells.session import OriginalRun
 from hcnml.conversion.cells.verifying import Convergence, convergence, simulated
 
@@ -59,13 +61,20 @@ class Comparison:
         return ""
 
 
-def compare(sides: Sides, protocol: Protocol, first_run: OriginalRun) -> Comparison:
+def compare(sides: Sides, protocol: Protocol, electrodes: Sequence[PointProcess], first_run: OriginalRun) -> Comparison:
     """Compare the import with the original, of which `first_run` is the whole run at the model's step."""
     original, cell, notify = sides.original, sides.cell, sides.notify
     notify("running the import")
-    study = sides.load({"original": protocol})
-    ours = simulated(study)
-    own_protocol = convergence(study, cell, cell.step, (first_run.trace, ours), original.run, notify)
+    ours = simulated(sides.load({"original": protocol}))
+
+    def run_both(timed: LiveCell) -> tuple[Trace, Trace]:
+        run = original.run(timed.step, timed.duration, watched=list(first_run.watched))
+        # What was recorded from an electrode has its edges on the steps, so it is recorded anew.
+        stimuli = [stimulus for point in electrodes for stimulus in electrode_stimuli(point, timed, run)]
+        finer = Protocol(settings(timed), [*stimuli, *sides.written.inputs], protocol.recorded)
+        return run.trace, simulated(sides.load({"original": finer}))
+
+    own_protocol = convergence(cell, cell.step, (first_run.trace, ours), run_both, notify)
     currents, probe = [], None
     if own_protocol.agrees:
         notify("comparing the membrane currents")

@@ -1,20 +1,19 @@
 """Running the imported study beside the original, with ever shorter steps until they are seen to be one model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hcnml.backends.choice import default_backend
 from hcnml.conversion.cells.comparison import REFINEMENT, Difference, Trace, converges, difference, telling_part
 from hcnml.conversion.cells.live import LiveCell
-from hcnml.conversion.cells.protocol import quantity
-from hcnml.conversion.cells.session import OriginalRun
-from hcnml.study.changes import Change
 from hcnml.study.running import simulate_study
 from hcnml.study.study import Study
 
 _MOST_REFINEMENTS = 3
 _AFFORDABLE_WORK = 3e6
 """Compartments times steps, at the model's own step, over which the finer runs go at least."""
+_COST_OF_A_STEP = 30
+"""What NEURON's run loop costs, in compartments."""
 
 
 @dataclass(frozen=True)
@@ -33,33 +32,27 @@ class Convergence:
 
 
 def convergence(
-    study: Study,
     cell: LiveCell,
     step: float,
     traces: tuple[Trace, Trace],
-    run_original: Callable[[float, float], OriginalRun],
+    run_both: Callable[[LiveCell], tuple[Trace, Trace]],
     notify: Callable[[str], object],
 ) -> Convergence:
-    """Compare a study of one protocol with the original, which `run_original` runs with a step and for a duration.
+    """Compare the original with the import under one protocol. `traces` are their whole runs with this step.
 
-    `traces` are the whole runs of the original and of the study, with this step.
+    `run_both` runs them again, with the step and the end of the cell that it is given.
     """
     theirs, ours = traces
     whole_run = difference(step, theirs, ours)
-    affordable = _AFFORDABLE_WORK / cell.compartment_count * step
+    affordable = _AFFORDABLE_WORK / (cell.compartment_count + _COST_OF_A_STEP) * step
     if whole_run.is_rounding or (whole_run.is_negligible and whole_run.duration > affordable):
         return Convergence(whole_run, [])
     refinements = [telling_part(step, theirs, ours, affordable)]
     end = float(f"{round(refinements[0].duration / step) * step:.12g}")
-    (protocol,) = (run.protocol for run in study.runs.values())
     while len(refinements) <= _MOST_REFINEMENTS and not converges(refinements) and not _is_settled(refinements):
         step /= REFINEMENT
         notify(f"running both for {end:g} ms with a step of {step:g} ms")
-        changes = [
-            Change(f"{protocol}.step", quantity(step, "ms")),
-            Change(f"{protocol}.duration", quantity(end, "ms")),
-        ]
-        refinements.append(difference(step, run_original(step, end).trace, simulated(study.changed(changes))))
+        refinements.append(difference(step, *run_both(replace(cell, step=step, end=cell.start + end))))
     return Convergence(whole_run, refinements)
 
 

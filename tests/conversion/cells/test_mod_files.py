@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 
 import numpy as np
 import pytest
@@ -37,6 +38,13 @@ DERIVATIVE gate { n' = (cai / (cai + 0.002) - n) / 3 }
     "peak.mod": """NEURON { SUFFIX peak  RANGE highest }
 ASSIGNED { v (mV)  highest (mV) }
 BREAKPOINT { if (v > highest) { highest = v } }
+""",
+    "pacer.mod": """NEURON { POINT_PROCESS Pacer  ELECTRODE_CURRENT i  RANGE leak }
+PARAMETER { leak = 0 (uS) }
+ASSIGNED { v (mV)  i (nA)  level (nA) }
+INITIAL { level = 0  net_send(33.01, 1) }
+BREAKPOINT { i = level - leak * v }
+NET_RECEIVE(weight) { level = 0.5 - level  if (flag == 1) { net_send(2, 2) } }
 """,
     "opaque.mod": """NEURON { SUFFIX opaque  NONSPECIFIC_CURRENT i }
 ASSIGNED { v (mV)  i (mA/cm2) }
@@ -125,3 +133,17 @@ def test_a_mechanism_that_cannot_be_translated_is_refused_at_its_line(model, tmp
     (refused,) = (entry for entry in report["mechanisms"] if entry["status"] == "refused")
     assert (refused["file"], refused["line"]) == (str(model / "mod" / "opaque.mod"), 4)
     assert not (tmp_path / "study").exists()
+
+
+def test_an_electrode_that_cannot_be_translated_becomes_its_current_unless_that_depends_on_the_cell(model, tmp_path):
+    flags = ["--no-verify", "--call", "objref pacer", "--call", "soma pacer = new Pacer(0.5)"]
+    result, report = imported(model, tmp_path / "study", *flags)
+    assert result.exit_code == 0, result.stderr
+    assert report["left_out"][-1].startswith("the equations of Pacer[0]")
+    stimuli = tomllib.loads((tmp_path / "study" / "study.toml").read_text())["protocols"]["original"]["stimuli"]
+    # NEURON delivers an event at the nearest step.
+    assert stimuli["Pacer_0_pulse1"] == {"site": "soma", "delay": "33 ms", "duration": "2 ms", "amplitude": "0.5 nA"}
+
+    result, _ = imported(model, tmp_path / "other", *flags, "--call", "pacer.leak = 0.001")
+    assert result.exit_code == 1
+    assert "the cell has Pacer[0]" in result.stderr

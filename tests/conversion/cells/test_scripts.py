@@ -188,6 +188,14 @@ def test_a_python_function_that_plays_a_ramp(run, tmp_path):
     assert amplitude == pytest.approx(0.04 * time, abs=1e-3)
 
 
+def test_sections_without_names_are_called_after_their_variables_and_a_second_cell_is_a_warning(run):
+    script = "from neuron import h\nsquid = h.Section()\nothers = [h.Section()]\nsquid.insert('hh')\n"
+    report, written = original(run(script + "import neuron\nneuron.init()\nneuron.run(2)\n", name="model.py"))
+    assert written["record"] == ["squid"]
+    assert report["left_out"][0].startswith("others[0]:")
+    assert "only the tree of squid" in report["warnings"][0]
+
+
 def test_clamps_and_an_alpha_synapse(run):
     points = """objref clamp, amplifier, alpha, silent, counter
     stim.amp = 0
