@@ -15,8 +15,9 @@ from hcnml.conversion.verification.verdicts import DisagreementError, Inconclusi
 from hcnml.model.circuit import Model, Placement, PointProcess
 from hcnml.model.ions import ion_variables
 from hcnml.model.markov import balances
+from hcnml.symbolic.algebra import derivative
 from hcnml.symbolic.evaluation import CompiledExpressions
-from hcnml.symbolic.expression import ZERO, Expr, symbols
+from hcnml.symbolic.expression import ZERO, Expr, symbol, symbols
 
 TOLERANCE = 1e-4
 Columns = dict[str, np.ndarray]
@@ -46,6 +47,8 @@ class _Part:
         self.rates = dict(mechanism.derivatives)
         for scheme in mechanism.schemes:
             self.rates |= balances(scheme)
+        self.outflows = {name: derivative(rate, name) * symbol(name) for name, rate in self.rates.items()}
+        self.occupancies = {name for scheme in mechanism.schemes for name in scheme.states}
         self._compiled: dict[tuple[Expr, ...], tuple[CompiledExpressions, set[str]]] = {}
 
     def evaluated(self, table: Mapping[str, Expr], surroundings: Columns, states: Columns) -> Columns:
@@ -128,9 +131,12 @@ class GridComparison:
         for part in self._parts:
             started = part.evaluated(part.start, at_start, {})
             unsettled = part.unsettled_share(at_start, started)
+            # INITIAL may take a step of its own, which is small but not 0 at the shortest step.
+            rates = part.evaluated(part.rates, at_start, started).items()
+            one_step = {own: 2 * min(self._trial.probing_steps) * np.nan_to_num(np.abs(rate)) for own, rate in rates}
             for name, value in self._visible(part, at_start, started).items():
                 for original in (start, first) if name in start else ():
-                    floor = 1e-7 * _largest(original[name]) + unsettled
+                    floor = 1e-7 * _largest(original[name]) + unsettled + one_step.get(part.states.get(name, ""), 0)
                     self._add("the start value of", name, original[name], value, floor)
             visible = {own for name, own in part.states.items() if name in before}
             self._has_hidden_states |= not visible >= {*part.rates, *part.mechanism.on_event}
@@ -158,12 +164,15 @@ class GridComparison:
         """Hold NEURON's change in a step to the rate at its start, at its end or between, as methods differ."""
         later = around | {"t": around["t"] + step}
         at_old, at_new = part.evaluated(part.rates, around, old), part.evaluated(part.rates, later, new)
+        outflows = part.evaluated(part.outflows, around, old)
         stepped = old | {name: old[name] + step * rate for name, rate in at_old.items()}
         bounded = stepped | part.evaluated(part.mechanism.after_step, around, stepped)
         for name, own in part.states.items():
             if own in part.rates:
                 change = (new[own] - old[own]) / step
-                floor = 1e-12 * _largest(old[own]) + 1e-7 * _typical(at_old[own])
+                # A net rate may be the small difference of large flows, and an occupancy that of 1 and the others.
+                size = 1.0 if own in part.occupancies else _largest(old[own])
+                floor = 1e-12 * size + 1e-7 * _typical(at_old[own]) + 1e-6 * np.nan_to_num(np.abs(outflows[own]))
                 between = (at_old[own] + at_new[own]) / 2
                 to_bound = np.where(bounded[own] != stepped[own], (bounded[own] - old[own]) / step, between)
                 for rate in (at_old[own], at_new[own], between, to_bound):

@@ -89,9 +89,12 @@ class Derivation:
         """Start a variable at what BREAKPOINT gives it at t = 0, since NEURON computes currents as it initialises."""
         equations = self.equations
         at_start = {**equations.start, "t": ZERO}
-        for name, reset in equations.resets.items():
-            if equations.currents and "t" in symbols(reset) and self._step.solved[name[1:]] == symbol(name):
-                equations.start[name] = substitute(reset, at_start)
+        for name, reset in equations.resets.items() if equations.currents else ():
+            # Gates start from a pool's concentration as INITIAL left it.
+            if not equations.concentrations or "t" in symbols(reset):
+                first = substitute(reset, at_start)
+                if not self._solver.samples.literal.alike(first, equations.start[name]):
+                    equations.start[name] = first
 
     def _result(self, name: str, value: Expr) -> Expr:
         """Resolve an expression that goes into the equations, and refuse it if it cannot."""

@@ -70,6 +70,7 @@ class Document:
         """For each element that places the mechanism, by its id: the path below it of each of the file's states."""
         self.part_ids = Namer()
         self._ids = Namer()
+        self._added: dict[str, Node] = {}
         self._type_names = Namer()
         has_gates = bool(variables.currents()) and not variables.concentrations()
         is_density = variables.file.keyword is None or variables.file.keyword.text == "SUFFIX"
@@ -87,14 +88,17 @@ class Document:
         return definition.attributes["name"]
 
     def add_component(self, component: Node) -> str:
-        """Add a component under an id like its own, unless an equal one is there, and give its id."""
-        for known in self.components:
-            same_but_for_id = Node(known.tag, known.attributes | {"id": component.attributes["id"]}, known.children)
-            if same_but_for_id == component:
-                return known.attributes["id"]
-        component.attributes["id"] = self._ids.fresh(component.attributes["id"])
-        self.components.append(component)
-        return component.attributes["id"]
+        """Add a component under an id like its own, unless it is there from another region, and give its id.
+
+        Equal channels of two currents stay apart, since a second density of one channel would replace the first.
+        """
+        asked = str(component)
+        known = self._added.get(asked)
+        if known is None or known not in self.components:
+            component.attributes["id"] = self._ids.fresh(component.attributes["id"])
+            self.components.append(component)
+            known = self._added[asked] = component
+        return known.attributes["id"]
 
     def is_static(self, value: Expr) -> bool:
         """Tell whether an expression has one value in a region, whatever the temperature."""

@@ -12,7 +12,7 @@ from hcnml.read.text import read_text
 _DEEPEST_INCLUDE = 10
 _MOST_TOKENS = 500_000
 _TOKEN = re.compile(
-    r"(?P<space>\s+)"
+    r"(?P<space>[\s\x1a]+)"  # DOS ended a file with Ctrl-Z.
     r"|(?P<remark>[:?].*)"
     r"|(?P<title>(?:TITLE|MODEL)\b.*)"
     r"|(?P<ontology>REPRESENTS\b[ \t]*\[?\w+:\w*\]?)"

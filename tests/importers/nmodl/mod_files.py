@@ -100,6 +100,12 @@ PROCEDURE rates() {{ {CURVES} }}""",
     "linear_start": kinetic(f"{CHAIN}  CONSERVE c + o + b = 1", "SOLVE first")
     + "LINEAR first { ~ c * exp(v / 25) = o  ~ o + 2 * b = 0  ~ c + o + b = 1 }",
     "conserve_fills_the_last_state": kinetic(f"{CHAIN}  CONSERVE b + c + o = 1", ""),
+    "two_alike_currents": """NEURON { SUFFIX pair NONSPECIFIC_CURRENT ia, ib }  ASSIGNED { v ia ib }
+BREAKPOINT { ia = 1e-4 * (v + 60)  ib = 3e-4 * (v + 20) }
+""",
+    "bound_set_at_the_start": gated(CURVES, start="m = 0.9").replace(
+        "ik = gbar", "if (v < -50) { m = 0.1 }  ik = gbar"
+    ),
     "ghk": """NEURON { SUFFIX cal USEION ca READ cai, cao WRITE ica RANGE pbar }
 PARAMETER { pbar = 1e-5 (cm/s) }  ASSIGNED { v ica cai cao celsius }
 BREAKPOINT { ica = pbar / (1 + exp(-(v + 10) / 6)) * nrn_ghk(v, cai, cao, 2) / (1 + cai / 0.002) }

@@ -105,7 +105,7 @@ def test_any_usual_encoding_gives_the_same_file(tmp_path, encoding, line_end):
     path = tmp_path / "kx.mod"
     path.write_bytes(text.encode())
     expected = translate(path).text
-    path.write_bytes(text.replace("\n", line_end).encode(encoding))
+    path.write_bytes((text.replace("\n", line_end) + "\x1a").encode(encoding))
     assert translate(path).text == expected
 
 

@@ -192,7 +192,8 @@ def test_the_file_is_valid_and_other_readers_take_it(tmp_path, name):
     types = re.findall(r'<ComponentType name="(\w+)"', translation.text)
     document = neuroml.loaders.read_neuroml2_file(str(path))
     assert [one.name for one in document.ComponentType] == types
-    assert len(document.ion_channel_hhs + document.ion_channel_kses) == (translation.kind == "channel")
+    placed = [one.attributes["ionChannel"] for one in translation.elements if "ionChannel" in one.attributes]
+    assert [one.id for one in document.ion_channel_hhs + document.ion_channel_kses] == placed
     model = lems.api.Model(include_includes=False)
     model.import_from_file(str(path))
     assert set(types) <= {one.name for one in model.component_types}
