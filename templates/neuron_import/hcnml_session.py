@@ -33,9 +33,9 @@ def answer(**content):
     print(json.dumps(content), file=answers)
 
 
-def record(pointers):
-    """Record the time, the potential at the middle of the default section, and further variables."""
-    section = reading.default_section()
+def record(pointers, section=None):
+    """Record the time, the potential at the middle of the default section or of another, and further variables."""
+    section = section or reading.default_section()
     return [h.Vector().record(pointer, sec=section) for pointer in (h._ref_t, section(0.5)._ref_v, *pointers)]
 
 
@@ -96,10 +96,14 @@ class Watcher:
         self.recordings = record([point._ref_amp for point in electrodes]) if section else []
         self.values = values.snapshot()
 
+    def recorded_section(self):
+        """Give the section that was the default during the script's last run, if it is part of the cell."""
+        default = reading.default_section()
+        return next((one for one in default.wholetree() if one.name() == self.section), None) if default else None
+
     def last_run(self):
-        """Give the time and the potential of the script's last run, if they are those of the default section."""
-        section = reading.default_section()
-        if not (section and section.name() == self.section and len(self.recordings[0]) == len(self.recordings[1])):
+        """Give the time and the potential of the script's last run, if they were recorded on the cell."""
+        if not (self.recorded_section() and len(self.recordings[0]) == len(self.recordings[1])):
             return None
         return np.array([vector.to_python() for vector in self.recordings[:2]])
 
@@ -162,6 +166,7 @@ class Model:
     def __init__(self, watcher):
         self.script_runs = watcher.count > 0 and h.t > 0
         self.last_run = watcher.last_run() if self.script_runs else None
+        self.recorded_section = watcher.recorded_section()
         self.values_at_last_run = watcher.values
         switched = watcher.switched_electrodes() if self.last_run is not None else {}
         watcher.recordings = []
@@ -204,6 +209,7 @@ class Model:
             "uses_cvode": self.uses_cvode,
             "second_order": self.second_order,
             "script_runs": self.script_runs,
+            "script_ran_at_default": self.recorded_section == reading.default_section(),
             "changed_since_run": self.changed_since_run,
         }
         with open(request["file"], "w") as file:
@@ -218,7 +224,7 @@ class Model:
         """Repeat the script's last run in one piece, with the values that it left or with those that it began with."""
         if request["restored"]:
             values.restore(self.values_at_last_run)
-        vectors = record([])
+        vectors = record([], self.recorded_section)
         self.initialise(self.step, as_written=True)
         h.frecord_init()
         if self.uses_cvode:

@@ -96,6 +96,8 @@ class LiveCell:
     second_order: int
     script_runs: bool
     """Whether the script itself runs the model."""
+    script_ran_at_default: bool
+    """Whether its last run was recorded in the section that is now the default."""
     changed_since_run: list[str]
     """The electrodes that the script changed after it began its last run."""
 

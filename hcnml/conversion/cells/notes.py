@@ -64,6 +64,8 @@ def notes(cell: LiveCell, mechanisms: Mechanisms, stimuli: Sequence[Stimulus]) -
     for stimulus in stimuli:
         if stimulus.waveform:
             yield f"The script changes {stimulus.name} during the run. Its course is in {stimulus.name}.csv."
+    if pulses := [stimulus.name for stimulus in stimuli if not (stimulus.origin or stimulus.waveform)]:
+        yield f"An electrode is switched during the run, whatever its own settings say. That gives {listed(pulses)}."
     if not stimuli and not mechanisms.inputs:
         yield "The model has no stimulus, so the protocol shows only what the cell does by itself."
     for name, translation in mechanisms.densities.items():
@@ -99,6 +101,11 @@ def warnings(cell: LiveCell, comparison: Comparison, output: Sequence[str]) -> I
         )
     if comparison.script_changes == "after":
         yield "the model was changed after the script's last run, so the study does not repeat that run"
+    if comparison.script_changes == "perhaps":
+        yield (
+            "the script's own last run is not quite what one unbroken run gives. That may be CVode's error, "
+            "or a change that the script makes on the way and that the study lacks"
+        )
     whole = comparison.own_protocol.whole_run
     for other in (whole, comparison.as_written, None if comparison.script_changes else comparison.scripts_run):
         # The end of the run may fall between a spike and its counterpart.

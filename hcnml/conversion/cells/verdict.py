@@ -11,7 +11,7 @@ from hcnml.conversion.cells.protocol import Protocol, electrode_stimuli, setting
 from hcnml.conversion.cells.session import OriginalRun
 from hcnml.conversion.cells.verifying import Convergence, convergence, simulated
 
-ScriptChanges = Literal["during", "after"] | None
+ScriptChanges = Literal["during", "after", "perhaps"] | None
 _ERROR_OF_CVODE = 3
 """Two runs with CVode differ by its error. This is the bound, in units of its difference from fixed steps."""
 
@@ -29,7 +29,7 @@ class Comparison:
     scripts_run: Difference | None
     """From the last run that the script made itself."""
     script_changes: ScriptChanges
-    """Whether the model was changed during that run, or after it, in a way that shows in the run."""
+    """Whether the model was changed during that run or after it. CVode's error may leave that open."""
 
     @property
     def failure(self) -> str:
@@ -37,7 +37,7 @@ class Comparison:
         if self.script_changes == "during":
             return (
                 "the script's own last run is not what its init() and one unbroken run give, so nothing was written. "
-                "It changes the model between parts of the run, or starts it in another way. "
+                "It changes the model between parts of the run, starts it in another way, or draws random numbers. "
                 'To import the cell as the script leaves it, without that run, add --call "stdinit()" '
                 '(in Python, "h.stdinit()"), and set tstop'
             )
@@ -85,7 +85,7 @@ def compare(sides: Sides, protocol: Protocol, electrodes: Sequence[PointProcess]
     as_written = scripts_run = script_changes = None
     if own := original.scripts_run(cell.start):
         notify("running the script's own run again")
-        scripts_run = difference(cell.step, own.trace, ours)
+        scripts_run = difference(cell.step, own.trace, ours) if cell.script_ran_at_default else None
         script_changes = _script_changes(sides, own.trace, first_run.trace)
     elif cell.tables or cell.uses_cvode or cell.second_order or cell.lagging_clamps:
         notify("running the original as written")
@@ -96,18 +96,16 @@ def compare(sides: Sides, protocol: Protocol, electrodes: Sequence[PointProcess]
 def _script_changes(sides: Sides, own: Trace, fixed_steps: Trace) -> ScriptChanges:
     """Tell whether NEURON repeats the script's last run with the values that it left, or only with earlier ones."""
     cell = sides.cell
-    if difference(cell.step, own, fixed_steps).is_negligible:
+    if cell.script_ran_at_default and difference(cell.step, own, fixed_steps).is_negligible:
         return None
-
-    def is_repeated(restored: bool) -> bool:
-        again = sides.original.repeated_run(cell.start, restored)
-        if again is None:
-            return False
-        found = difference(cell.step, own, again.trace)
-        if cell.uses_cvode and not restored:
-            return found.size <= max(1, _ERROR_OF_CVODE * difference(cell.step, again.trace, fixed_steps).size)
-        return found.is_negligible
-
-    if is_repeated(restored=False):
+    as_left = sides.original.repeated_run(cell.start, restored=False)
+    if as_left and difference(cell.step, own, as_left.trace).is_negligible:
         return None
-    return "after" if is_repeated(restored=True) else "during"
+    restored = sides.original.repeated_run(cell.start, restored=True)
+    if restored and difference(cell.step, own, restored.trace).is_negligible:
+        return "after"
+    if as_left and cell.uses_cvode:
+        bound = _ERROR_OF_CVODE * difference(cell.step, as_left.trace, fixed_steps).size
+        if difference(cell.step, own, as_left.trace).size <= bound:
+            return "perhaps"
+    return "during"

@@ -92,7 +92,7 @@ def test_a_script_with_its_own_loop_that_writes_a_file_and_quits(run, tmp_path):
 
 def test_a_change_between_two_parts_of_the_scripts_run_is_refused_until_the_user_drops_that_run(run):
     script = CELL + "stdinit()\ncontinuerun(10)\ngkbar_hh = 0.03\ncontinuerun(20)\ngkbar_hh = 0.036\ncontinuerun(30)\n"
-    result = run(script)
+    result = run(script + "access dend\n")
     assert result.exit_code == 1
     assert json.loads(result.stdout)["comparison"]["script_changes"] == "during"
     assert '--call "stdinit()"' in result.stderr
