@@ -122,7 +122,8 @@ def _verdict(convergence: Convergence) -> str:
         return "is one of rounding"
     if convergence.whole_run.is_negligible:
         return "is negligible"
-    return "is negligible with a shorter step" if convergence.refinements[-1].is_negligible else "shrinks with the step"
+    coarse, fine = convergence.refinements[-2:]
+    return "shrinks with the step" if fine.size <= coarse.size / 2 else "is negligible with a shorter step"
 
 
 def _currents_line(currents: list[CurrentDifference]) -> str:

@@ -44,8 +44,12 @@ def advance(duration, seconds):
     start = h.t
     for part in range(1, PARTS_OF_A_RUN + 1):
         h.continuerun(start + duration * part / PARTS_OF_A_RUN)
-        signal.alarm(seconds)
-        answer(status="running")
+        show_life(seconds)
+
+
+def show_life(seconds):
+    signal.alarm(seconds)
+    answer(status="running")
 
 
 def moved_away(names):
@@ -191,6 +195,13 @@ class Model:
             return True  # Here run() can overshoot by any amount.
         return h.tstop != DEFAULT_DURATION and h.t <= h.tstop + h.dt * h.nstep_steprun
 
+    def varies_step(self):
+        """Tell whether the script's last run had fixed steps of another length than the one that it left."""
+        if self.last_run is None or self.uses_cvode:
+            return False
+        steps = np.diff(self.last_run[0])
+        return bool((steps > 0).all() and not np.allclose(steps, self.step, rtol=1e-4, atol=0))
+
     def initialise(self, step, as_written=False):
         """Initialise the model through its own init(), with backward Euler steps unless it is to run as written."""
         h.cvode_active(as_written and self.uses_cvode)
@@ -210,6 +221,7 @@ class Model:
             "second_order": self.second_order,
             "script_runs": self.script_runs,
             "script_ran_at_default": self.recorded_section == reading.default_section(),
+            "script_varies_step": self.varies_step() and not start.steps,
             "changed_since_run": self.changed_since_run,
         }
         with open(request["file"], "w") as file:
@@ -227,10 +239,17 @@ class Model:
         vectors = record([], self.recorded_section)
         self.initialise(self.step, as_written=True)
         h.frecord_init()
+        times = self.last_run[0]
         if self.uses_cvode:
-            h.continuerun(self.last_run[0, -1])
+            h.continuerun(times[-1])
+        elif self.varies_step():
+            for part in np.array_split(times[times > h.t + 1e-9], PARTS_OF_A_RUN):
+                for time in part:
+                    h.dt = time - h.t
+                    h.advance()
+                show_life(request["seconds"])
         else:
-            advance(self.last_run[0, -1] - h.t, request["seconds"])
+            advance(times[-1] - h.t, request["seconds"])
         np.save(request["file"], np.array([vector.as_numpy() for vector in vectors]))
 
     def slopes(self, request):
@@ -245,9 +264,9 @@ class Model:
         parts = [reading.compartments(sections[section])[index] for section, index in request["compartments"]]
         elsewhere = moved_away(request["without"])  # noqa: F841
         if request["potential"] is not None:
-            before = values.membrane_parameters(), reading.all_concentrations(start)
+            before = values.of_names(request["parameters"]), reading.all_concentrations(start)
             h.finitialize(request["potential"])
-            if before != (values.membrane_parameters(), reading.all_concentrations(start)):
+            if before != (values.of_names(request["parameters"]), reading.all_concentrations(start)):
                 return
         h.dt = request["step"]
         for _ in range(request["steps"]):

@@ -47,10 +47,9 @@ def restore(earlier):
                 setattr(owner, name, value)
 
 
-def membrane_parameters():
-    """Give the parameters of the mechanisms in each compartment."""
+def of_names(names):
+    """Give the values of the mechanisms' variables that have these names, such as gbar_kv, everywhere."""
     found = []
-    for key, owner, variables in owners():
-        if len(key) == 3:
-            found.append(reading.values_of(owner, [one for one in variables if "_" in one[0]]))
+    for _, owner, variables in owners():
+        found.append(reading.values_of(owner, [variable for variable in variables if variable[0] in names]))
     return found

@@ -79,7 +79,8 @@ def import_cell(
             return _loaded_study(study_files(cell, written, protocols), Path(mkdtemp(dir=scratch)), limits)
 
         protocol = Protocol(settings(cell), [*stimuli, *written.inputs], [cell.recording_site])
-        found.comparison = compare(Sides(original, cell, written, load, notify), protocol, electrodes, run)
+        sides = Sides(original, cell, written, mechanisms.parameters, load, notify)
+        found.comparison = compare(sides, protocol, electrodes, run)
     if failure := found.comparison.failure:
         raise RunError(failure)
     found.warnings = list(warnings(cell, found.comparison, original.loading_output))

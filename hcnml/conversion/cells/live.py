@@ -98,6 +98,8 @@ class LiveCell:
     """Whether the script itself runs the model."""
     script_ran_at_default: bool
     """Whether its last run was recorded in the section that is now the default."""
+    script_varies_step: bool
+    """Whether that run had fixed steps of another length than `step`."""
     changed_since_run: list[str]
     """The electrodes that the script changed after it began its last run."""
 

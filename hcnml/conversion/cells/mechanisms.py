@@ -41,6 +41,14 @@ class Mechanisms:
     electrode_currents: dict[str, str] = field(default_factory=dict)
     """For those of them whose only current is an ELECTRODE_CURRENT, its name."""
 
+    @property
+    def parameters(self) -> list[str]:
+        """NEURON's names of the variables that the channels and pools depend on."""
+        names = []
+        for suffix, one in self.densities.items():
+            names += [f"{name.partition('[')[0]}_{suffix}" for name in (*one.range_parameters, *one.global_parameters)]
+        return names
+
 
 def translate_mechanisms(cell: LiveCell, mod_files: list[Path], where: Location, limits: Limits) -> Mechanisms:
     """Translate the mechanisms of a cell. `where` is the place for a refusal that no mod file is to blame for."""

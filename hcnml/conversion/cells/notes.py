@@ -53,6 +53,8 @@ def notes(cell: LiveCell, mechanisms: Mechanisms, stimuli: Sequence[Stimulus]) -
     if cell.script_runs:
         changed = f", and changed {listed(cell.changed_since_run)} since" if cell.changed_since_run else ""
         yield f"The script ran the model itself{changed}. The study has the values that it left."
+    if cell.script_varies_step:
+        yield f"Its run had other time steps as well. The protocol has {cell.step:g} ms throughout."
     if cell.start:
         yield f"init() ends at t = {cell.start:g} ms, which is the study's t = 0."
     if cell.uses_cvode:

@@ -42,6 +42,8 @@ class Sides:
     original: Original
     cell: LiveCell
     written: WrittenCell
+    parameters: list[str]
+    """NEURON's names of the variables that the channels and pools depend on."""
     load: Callable[[Mapping[str, Protocol]], Study]
     """Makes a study of the imported cell with these protocols."""
     notify: Callable[[str], object]
@@ -84,7 +86,7 @@ def compare_currents(sides: Sides) -> list[CurrentDifference]:
     for potential in _POTENTIALS if cell.settling else (None, *_POTENTIALS):
         # A model need not work at a potential that its author never gave it.
         with suppress(ModelCodeError):
-            slopes = sides.original.slopes(places, potential, _TINY_STEP, _TINY_STEPS, points)
+            slopes = sides.original.slopes(places, potential, _TINY_STEP, _TINY_STEPS, points, sides.parameters)
             if slopes is not None and np.isfinite(slopes).all():
                 theirs[potential] = slopes
     if not theirs:

@@ -147,13 +147,15 @@ class Original:
         step: float,
         steps: int,
         without: Sequence[str],
+        parameters: Sequence[str],
     ) -> Samples | None:
         """Give dv/dt in mV/ms over the last of some steps, in compartments that are named by section and index.
 
-        The cell starts as its init() leaves it, or else anew at `potential`. None if that changes the cell.
+        The cell starts as its init() leaves it, or else anew at `potential`. None if that changes a
+        concentration, or one of the `parameters`.
         """
         settings = {"potential": potential, "step": step, "steps": steps, "without": without}
-        return self._array(action="slopes", compartments=compartments, **settings)
+        return self._array(action="slopes", compartments=compartments, parameters=parameters, **settings)
 
     def _array(self, **request: object) -> Samples | None:
         """Give what a request saves, if anything."""

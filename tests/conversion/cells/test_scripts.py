@@ -83,8 +83,10 @@ def test_other_ways_to_start(run, init, expected):
 
 
 def test_a_script_with_its_own_loop_that_writes_a_file_and_quits(run, tmp_path):
-    loop = 'dt = 0.1\nfinitialize(-75)\nwhile (t < 39.95) fadvance()\nwopen("trace.txt")\nwopen()\nquit()\n'
-    _, written = original(run(CELL + loop))
+    loop = "dt = 0.5\nfinitialize(-75)\nfor i = 1, 4 fadvance()\n"
+    loop += 'dt = 0.1\nwhile (t < 39.95) fadvance()\nwopen("trace.txt")\nwopen()\nquit()\n'
+    report, written = original(run(CELL + loop))
+    assert "other time steps" in report["notes"][1]
     assert (written["step"], written["duration"]) == ("0.1 ms", "40 ms")
     assert '<initMembPotential value="-75 mV"' in (tmp_path / "study" / "model.cell.nml").read_text()
     assert [path.name for path in (tmp_path / "model").iterdir()] == ["model.hoc"]
@@ -139,6 +141,11 @@ def test_a_cell_at_rest_is_also_compared_while_it_fires(run):
     probed = report["comparison"]["probe"]["convergence"]["whole_run"]
     assert probed["imported_spikes"] == probed["original_spikes"] > 0
     assert "stimuli" not in written
+
+
+def test_currents_are_not_compared_where_a_handler_balances_the_leak_anew(run):
+    report, _ = original(run(CELL + 'objref handler\nhandler = new FInitializeHandler("dend e_pas = v")\n'))
+    assert [one["potential"] for one in report["comparison"]["currents"]] == [None]
 
 
 def test_a_planted_mistake_that_the_run_hides_shows_in_the_currents(run, monkeypatch):
