@@ -90,7 +90,7 @@ plugins:
             docstring_style: google
             docstring_section_style: list
             filters: ["!^_"]
-            members_order: source
+            members_order: [__all__, source]
             separate_signature: true
             show_if_no_docstring: true
             show_labels: false

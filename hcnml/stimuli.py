@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcnml.diagnostics import UsageError
-from hcnml.lems.quantities import parse_quantity, parse_unit
+from hcnml.lems.quantities import parse_quantity, parse_unit, quantity_text
 from hcnml.symbolic.dimensions import CONDUCTANCE, CURRENT, NONE, TIME, VOLTAGE, Dimension
 
 __all__ = ["Chirp", "Hold", "Noise", "Ramp", "Step", "Stimulus", "Synapse", "Train", "VoltageClamp", "Waveform"]
@@ -43,7 +43,7 @@ class Stimulus(ABC):
     Examples:
         >>> hcnml.stimuli.Step(50)
         Traceback (most recent call last):
-        hcnml.diagnostics.UsageError: Step's amplitude: "50" needs a unit of current, as in "50 pA"
+        hcnml.diagnostics.UsageError: Step's amplitude: "50" needs a unit of current; write it like "50 pA"
     """
 
     _: KW_ONLY
@@ -54,10 +54,11 @@ class Stimulus(ABC):
         for name, dimension in self._DIMENSIONS.items():
             if (text := getattr(self, name)) is None:
                 continue
+            object.__setattr__(self, name, quantity_text(text))
             try:
-                value = parse_quantity(str(text), dimension).si
+                value = parse_quantity(quantity_text(text), dimension).si
             except ValueError as problem:
-                raise self._mistake(name, f'{problem}, as in "{_EXAMPLES.get(dimension, "1 MΩ")}"') from None
+                raise self._mistake(name, f'{problem}; write it like "{_EXAMPLES.get(dimension, "1 MΩ")}"') from None
             if value < 0 and dimension not in (CURRENT, VOLTAGE) and name != "delay":
                 raise self._mistake(name, "it cannot be negative")
 
@@ -102,6 +103,8 @@ class Step(Stimulus):
 @dataclass(frozen=True)
 class Hold(Stimulus):
     """A holding current. It has always been on, so the run starts from the steady state that it gives.
+
+    With a time for `settle`, it has been on only for that long.
 
     Args:
         amplitude: The current.

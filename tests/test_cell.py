@@ -193,10 +193,12 @@ def test_a_measure_records_what_it_needs(load):
         (lambda cell: cell.run(method="cvode"), "adaptive"),
         (lambda cell: cell.run().measure("sag"), "sag_ratio"),
         (lambda cell: cell.run().measure("rest", sites="soma"), 'did you mean "site"'),
-        (lambda cell: cell.fi_curve([10, 20]), "unit of current"),
+        (lambda cell: cell.fi_curve([10, 20]), 'unit such as "pA"'),
         (lambda cell: cell.fi_curve("0..10 pA"), "number of its points"),
         (lambda cell: cell.impedance()["z"], "impedance"),
         (lambda cell: cell.attenuation("soma"), "no path"),
+        (lambda cell: hcnml.fit(cell, {"gh.condDensity": "x1..2"}, traces=cell.run()), "no stimulus of its own"),
+        (lambda cell: cell.run(Step("1 pA"), Ramp("1 pA")).measure("firing_rate"), "step, ramp"),
         (lambda cell: hcnml.Cell(3), "and not 3"),
         (lambda cell: hcnml.Cell("byczkowicz2019"), "control"),
         (lambda cell: Waveform([1, np.nan], "pA", "1 ms"), "finite"),
@@ -246,6 +248,75 @@ def test_an_integrate_and_fire_cell_has_its_rheobase_and_rates(load):
     drive = curve["current"][curve["current"] > 200] / 10
     rates = [0] * (13 - len(drive)) + list(1000 / (2 + 20 * np.log((drive - 5) / (drive - 20))))
     assert curve["rate"] == pytest.approx(rates, abs=1)
+
+
+def test_measures_know_when_a_cell_is_reset(load):
+    integrator = load(cells.INTEGRATOR)
+    response = integrator.run(Step("400 pA", "100 ms"), step="5 us")
+    assert response.measure("latency") == pytest.approx(20 * np.log(2), abs=0.02)
+    assert response.measure("interspike_interval") == pytest.approx(2 + 20 * np.log(35 / 20), abs=0.02)
+    for kind in ("input_resistance", "time_constant", "sag_ratio"):
+        with pytest.raises(hcnml.UndefinedMeasureError, match="fires"):
+            response.measure(kind)
+    assert integrator.run(Train(Step("6 nA", "1 ms"), 5, "20 ms")).measure("failures") == 0
+    assert list(np.isnan(integrator.clamp_iv_curve("-60,-30 mV", "5 ms")["current"])) == [False, True]
+    assert integrator.run(Hold("400 pA"), settle="0 ms", duration="1 s").measure("firing_rate") == pytest.approx(
+        75, abs=1
+    )
+    with pytest.raises(hcnml.RunError, match="Use a holding current"):
+        integrator.run(Hold("400 pA"))
+
+
+def test_a_measure_is_taken_where_it_is_meant(load):
+    step = Step("-5 pA", "200 ms", site="cable(0)")
+    response = load(cells.CABLE).run(step, record="cable(1)", step="0.5 ms")
+    assert response.measure("input_resistance") == pytest.approx(abs(cells.cable_impedance(0)) / 1e6, rel=1e-4)
+    assert response.measure("steady_potential") == pytest.approx(response["cable(1)/v"][420] * 1e3)
+
+
+def test_a_measured_value_serves_as_a_quantity(load):
+    integrator = load(cells.INTEGRATOR)
+    rheobase = integrator.rheobase()
+    counts = [integrator.run(Step(current)).measure("spike_count") for current in (0.999 * rheobase, rheobase)]
+    assert counts[0] == 0 < counts[1]
+    assert f"{rheobase * 2} pA" == f"{float(rheobase) * 2} pA"
+    assert type(rheobase / rheobase) is float
+
+
+def test_results_can_be_pickled(patch):
+    curve = pickle.loads(pickle.dumps(patch.impedance("8 Hz")))
+    assert curve["impedance"] == pytest.approx(abs(cells.patch_impedance(8)) / 1e6)
+    assert curve.measures["resonance_frequency"] == patch.impedance().measures["resonance_frequency"]
+    assert pickle.loads(pickle.dumps(patch.run())).measure("rest") == pytest.approx(cells.patch_rest() * 1e3)
+
+
+@pytest.mark.parametrize(("duration", "says"), [("0.01 ms", "never acts"), ("0.04 ms", "acts for 0.05 ms")])
+def test_a_pulse_that_the_step_distorts_is_warned_of(passive, duration, says):
+    with pytest.warns(hcnml.ModelWarning, match=says):
+        passive.run(Step("1 nA", duration))
+
+
+def test_a_peak_that_is_over_before_the_transient_is_undefined(load):
+    squid = load(SQUID_CHANNELS + cell(SQUID))
+    early, late = (squid.clamp_iv_curve("20 mV", "1.5 ms", after=after) for after in ("0.1 ms", "0.7 ms"))
+    assert early["peak"][0] == pytest.approx(early.responses[0]["soma/clamp/i"][404:459].min() * 1e12)
+    assert "falling already" in late.undefined["peak_clamp_current[20 mV]"]
+
+
+def test_every_listed_variable_can_be_recorded(load):
+    pool = """<fixedFactorConcentrationModel id="shell" ion="ca" restingConc="1e-4mM" decayConstant="9ms"
+rho="1mol_per_m_per_A_per_s"/>"""
+    species = """<species id="ca" ion="ca" concentrationModel="shell" initialConcentration="1e-4mM"
+initialExtConcentration="2mM"/>"""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hcnml.ModelWarning)
+        for one in (load(SQUID_CHANNELS + pool + cell(SQUID, inside=species)), load(cells.INTEGRATOR)):
+            assert len(one.run(record=[f"soma/{name}" for name in one.variables], duration="1 ms")) > 1
+
+
+def test_a_kinetic_scheme_and_a_default_group_survive_libneuroml(load):
+    assert hcnml.Cell("byczkowicz2019", "control").to_neuroml().ion_channel_kses[0].id == "nav8"
+    assert load(cells.HCN_PATCH.replace('ion="h"', 'ion="h" segmentGroup="all"')).to_neuroml().cells
 
 
 def test_a_cell_goes_to_libneuroml_and_back_with_its_changes(patch):

@@ -59,7 +59,7 @@ def test_smoothing_keeps_noise_from_passing_for_a_sag():
         (lambda: Recording(TIME, TIME, time_unit="ms", unit="pA").measure("peak"), "voltage clamp"),
         (lambda: family().select(7), "no sweep 7; it has 1-3"),
         (lambda: Recording(TIME, TIME, unit="mV"), "give time_unit="),
-        (lambda: Recording(TIME, TIME[1:], **UNITS), "not as many values"),
+        (lambda: Recording(TIME, TIME[1:], **UNITS), "but 6000 values"),
         (lambda: Recording(TIME, TIME, time_unit="ms", unit="V"), "no membrane potential"),
         (lambda: Recording(TIME[::-1], TIME, **UNITS), "does not increase"),
         (lambda: Recording(TIME, TIME * np.nan, **UNITS), "not a number"),

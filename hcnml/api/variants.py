@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hcnml.api.documents import LoadedCell
 from hcnml.api.models import Changes, Names, Source, backend_for_call, listed, load_runs, warn_of
 from hcnml.diagnostics import Diagnostic, ModelWarning, UsageError
 from hcnml.fitting.result import FitResult
@@ -179,6 +180,9 @@ def fit(
             raise UsageError(f'`{name}` maps names to texts, as in {{"leak.erev": "-90..-60 mV"}}')
     if traces is None and (measures or start is not None or end is not None):
         raise UsageError("`measures`, `start` and `end` are for `traces`")
+    if isinstance(source, LoadedCell) and (traces is None or isinstance(traces, Traces | tuple)):
+        advice = "fit it to a Recording with commands, or write its protocols with hcnml.save_study and fit that"
+        raise UsageError(f"a Cell has no stimulus of its own; {advice}")
     study = load_runs(source, set, cell, protocol, allow, method, tolerance)
     first, last = typed_quantity("start", start, TIME), typed_quantity("end", end, TIME)
     recorded = []

@@ -218,7 +218,8 @@ class CheckReport:
 
     def __repr__(self) -> str:
         failed = sum(not result.passed for result in self.results)
-        verdict = "passed" if self.passed else f"{failed} failed"
+        first = next((result.failures[0] for result in self.results if result.failures), "there are none")
+        verdict = "passed" if self.passed else f"{failed} failed, first with: {first:.100}"
         return f"<CheckReport: {len(self.results)} results on {', '.join(self.versions) or 'no backend'}; {verdict}>"
 
     @property

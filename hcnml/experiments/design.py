@@ -8,6 +8,7 @@ from typing import Any
 
 import hcnml.study.measures.catalogue  # noqa: F401  (it fills KINDS)
 from hcnml.diagnostics import UsageError
+from hcnml.lems.quantities import quantity_text
 from hcnml.names import Namer
 from hcnml.stimuli import Chirp, Stimulus, Waveform
 from hcnml.study.measures.definition import KINDS, SERIES_KINDS
@@ -37,6 +38,7 @@ class Design:
     def with_settings(self, **settings: object) -> "Design":
         """Give it with further keys of a protocol. Those that are None are left as they are."""
         stated = {key: value for key, value in settings.items() if value is not None}
+        stated |= {key: quantity_text(value) for key, value in stated.items() if isinstance(value, float)}
         return replace(self, protocol=self.protocol | stated)
 
     def without(self, measures: Collection[str]) -> "Design":

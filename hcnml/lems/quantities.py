@@ -66,6 +66,12 @@ def parse_unit(text: str, units: UnitTable | None = None) -> Unit:
     return Unit(dimension, dim.tidy(scale))
 
 
+def quantity_text(value: object) -> str:
+    """Give an argument as text. A measured value, which knows its unit, keeps that and all its digits."""
+    unit = getattr(value, "unit", None)
+    return f"{float(value):.15g} {unit}".strip() if isinstance(value, float) and isinstance(unit, str) else str(value)
+
+
 def split_quantity(text: str) -> tuple[float, str]:
     """Split a quantity into its number and the text of its unit. Raises ValueError."""
     match = _NUMBER.fullmatch(text.replace("−", "-"))

@@ -123,7 +123,8 @@ class PointProcessBuilder:
             end = self._on_membrane(component, flat, end)
         if not self._units_agree(component, cell):
             message = f"{component.title} and {cell.title} differ in whether a current has units"
-            raise refusal("dimension-mismatch", message, holder.at(attribute))
+            hint = "a cell without units, such as an izhikevichCell, takes only inputs such as a pulseGeneratorDL"
+            raise refusal("dimension-mismatch", message, holder.at(attribute), f"{hint}; izhikevich2007Cell has units")
         weight, slot = self._weight(item, component, flat), self._slot(item, cell)
         key = component, cell, peer.member.lowered.element if peer else None
         if key not in self._adapted:

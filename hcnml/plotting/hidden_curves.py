@@ -13,12 +13,16 @@ _COVERING_SHARE = 0.3
 _WIDER_BY = 1.4
 """In points, like all lengths here."""
 _WIDEST = 8.0
+_MOST_CURVES = 8
+"""In a larger family, widths would add up to bands that hide more than they show."""
 _SPACING = 0.5
 _MOST_SAMPLES = 10_000
 
 
 def uncover_curves(axes: Axes) -> None:
     """Widen each curve that lies under later ones, so that it shows on both sides of them."""
+    if len(axes.lines) > _MOST_CURVES:
+        return
     above: list[tuple[Line2D, KDTree]] = []
     for line in sorted(axes.lines, key=Line2D.get_zorder)[::-1]:
         path = _path(line, axes)

@@ -16,7 +16,7 @@ from hcnml.model.circuit import InitialState, Model
 from hcnml.model.links import refusals_of_links
 from hcnml.model.traces import Samples
 from hcnml.settling.equations import Equations, Linearisation, Structure
-from hcnml.settling.errors import NoSteadyStateError
+from hcnml.settling.errors import WAY_OUT, NoSteadyStateError
 from hcnml.settling.interruptions import require_constant_inputs, rule_that_acts
 from hcnml.settling.stability import is_stable
 
@@ -31,7 +31,6 @@ _DEPOLARISED = -40.0
 """mV. A steady state above this may be a depolarisation block, which a firing cell passes by."""
 _OTHER_STARTS = (-90.0, -60.0, -30.0, 0.0)
 """mV"""
-_WAY_OUT = "Hold it with a stimulus that has a negative delay, or give `settle` a time"
 
 
 class _Pace(NamedTuple):
@@ -102,9 +101,7 @@ class SteadyStates:
         raise self._refusal("it fires, or a potential or a pool keeps rising or falling")
 
     def _refusal(self, reason: str) -> NoSteadyStateError:
-        return NoSteadyStateError(
-            f"{self._structure.model.name} comes to rest in no steady state: {reason}. {_WAY_OUT}"
-        )
+        return NoSteadyStateError(f"{self._structure.model.name} comes to rest in no steady state: {reason}. {WAY_OUT}")
 
 
 def _search(equations: Equations, state: Samples, pace: _Pace) -> _Root | None:

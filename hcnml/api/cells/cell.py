@@ -17,7 +17,7 @@ from hcnml.api.cells.conversion import as_libneuroml
 from hcnml.api.cells.results import Curve, Measured, Performed, Response, series_column
 from hcnml.api.cells.running import Variant
 from hcnml.api.cells.series import quantities
-from hcnml.api.cells.source import CellSource, load_source
+from hcnml.api.cells.source import CellSource, load_source, recordable
 from hcnml.api.documents import LemsModel, NeuroMLDocument, neuroml_root
 from hcnml.api.models import Changes
 from hcnml.backends.base import Backend
@@ -27,7 +27,7 @@ from hcnml.diagnostics import Diagnostic, ModelError, ModelWarning, UsageError, 
 from hcnml.experiments.design import Design, applying
 from hcnml.experiments.sites import along_path
 from hcnml.experiments.standard import Electrode
-from hcnml.lems.quantities import parse_quantity
+from hcnml.lems.quantities import parse_quantity, quantity_text
 from hcnml.model.cable import Site
 from hcnml.model.traces import Samples
 from hcnml.stimuli import Step, Stimulus, Synapse, Train, VoltageClamp
@@ -127,6 +127,12 @@ class Cell:
         )
         return list(dict.fromkeys([source.default_site.name, *source.sites, *named]))
 
+    @property
+    def variables(self) -> list[str]:
+        """The names that `record` takes after a site, wherever the cell has that channel or pool."""
+        source = self._variant.source
+        return list(recordable(source.lowered(source.document)))
+
     def parameters(self) -> pandas.DataFrame:
         """List the cell's parameters, apart from the coordinates of its segments.
 
@@ -168,7 +174,9 @@ class Cell:
                 cell._variant = replace(cell._variant, temperature=cell._temperature_after(str(value)))
                 continue
             variant = cell._variant
-            changed, found = parameters.with_change(variant.source, variant.changed, Change(str(pattern), str(value)))
+            changed, found = parameters.with_change(
+                variant.source, variant.changed, Change(str(pattern), quantity_text(value))
+            )
             cell._variant = replace(variant, changed=changed)
             _warn(found)
         return cell
@@ -215,7 +223,8 @@ class Cell:
             *stimuli: Any number of those in `hcnml.stimuli`.
             duration: The length of the run. By default it goes on a little beyond the last stimulus.
             record: What to record, each as "SITE" for its potential or as "SITE/VARIABLE", such as "soma/caConc",
-                "soma/current:na" or "soma/step/i". By default, the potential at the default site.
+                "soma/current:na" or "soma/step/i". `variables` lists the cell's own. By default, the potential at the
+                default site.
             **settings: See `Cell`.
 
         Returns:
@@ -229,10 +238,8 @@ class Cell:
         """
         recorded = [str(one) for one in record] if isinstance(record, list | tuple) else [str(record)]
         source = self._variant.source
-        design = applying(stimuli, source.ids, [name or source.default_site.name for name in recorded]).with_settings(
-            duration=duration
-        )
-        (response,) = self._perform(design, settings).responses()
+        design = applying(stimuli, source.ids, [name or source.default_site.name for name in recorded])
+        (response,) = self._perform(design.with_settings(duration=duration), settings).responses()
         return response
 
     def _perform(self, design: Design, settings: Settings) -> Performed:
@@ -244,7 +251,7 @@ class Cell:
             stated["tolerance"] = f"{settings['tolerance']} mV"
         stated.pop("backend", None)
         backend = _backend_for(self._variant.source, str(settings.get("backend") or ""))
-        performed = Performed.of(self._variant, design.with_settings(**stated), backend)
+        performed = Performed(self._variant, self._variant.completed(design.with_settings(**stated)), backend.name)
         _warn(performed.warnings, depth=2)
         return performed
 
@@ -356,7 +363,7 @@ class Cell:
         duration: str = "500 ms",
         *,
         holding: str = "-70 mV",
-        after: str = "1 ms",
+        after: str = "0.2 ms",
         site: str | None = None,
         **settings: Unpack[Settings],
     ) -> Curve:

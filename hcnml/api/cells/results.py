@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from hcnml.api.cells.running import PreparedDesign, Variant, prepared
-from hcnml.backends.base import Backend
-from hcnml.diagnostics import Diagnostic, UnknownNameError, UsageError
+from hcnml.api.cells.running import PreparedDesign, Variant, in_python_terms, prepared
+from hcnml.backends import get_backend
+from hcnml.diagnostics import Diagnostic, ModelError, UnknownNameError, UsageError
 from hcnml.experiments.design import Design
+from hcnml.lems.quantities import quantity_text
 from hcnml.measures import UndefinedMeasureError
 from hcnml.model.shown_units import with_unit
 from hcnml.model.traces import Samples, Traces
 from hcnml.names import identifier
+from hcnml.study.file.table import Keywords
+from hcnml.study.measures.definition import KINDS, Arguments
 from hcnml.study.running import Outcome, take_measures
+from hcnml.study.setup import Setup
 from hcnml.study.signals import RESETS, Recorded
 
 if TYPE_CHECKING:
@@ -25,21 +30,27 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Performed:
-    """A design that has been run on a variant of a cell."""
+    """A design on a variant of a cell, which is run when its runs are first needed.
+
+    A pickled copy keeps its measures but not its runs, which it makes again if it is asked for more.
+    """
 
     variant: Variant
     design: Design
-    backend: Backend
-    preparation: PreparedDesign
-    runs: Mapping[str, Recorded]
+    backend: str
 
-    @staticmethod
-    def of(variant: Variant, design: Design, backend: Backend) -> Performed:
-        design = variant.completed(design)
-        preparation = prepared(variant, design)
-        return Performed(variant, design, backend, preparation, preparation.run(variant, design, backend))
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("preparation", "runs")}
+
+    @cached_property
+    def preparation(self) -> PreparedDesign:
+        return prepared(self.variant, self.design)
+
+    @cached_property
+    def runs(self) -> Mapping[str, Recorded]:
+        return self.preparation.run(self.variant, self.design, get_backend(self.backend))
 
     @property
     def warnings(self) -> list[Diagnostic]:
@@ -57,18 +68,41 @@ class Performed:
         """Give one of the design's measures. Raises UndefinedMeasureError."""
         outcome = self.outcome(name)
         if isinstance(outcome, str):
-            raise UndefinedMeasureError(f"{name} is undefined: {outcome}")
+            raise UndefinedMeasureError(f"{name} is undefined: {in_python_terms(outcome)}")
         return Measured(outcome, self.preparation.study.measures[name].unit_name, (self, name))
+
+    def _with_runs(self, design: Design, run: Recorded) -> Performed:
+        """Give another design, of which this is known to be the one run."""
+        other = replace(self, design=design)
+        other.runs = {f"{self.variant.source.name}.{self.preparation.protocol}": run}
+        return other
 
     def with_measure(self, name: str, keys: Mapping[str, Any]) -> Performed:
         """Give the single run with one measure. It is made again only if that needs more to be recorded."""
-        design = replace(self.design, measures={name: dict(keys)}, panels=())
-        preparation = prepared(self.variant, design)
-        (run,) = self.runs.values()
-        model = preparation.tuned.model
+        measuring = replace(self, design=replace(self.design, measures={name: dict(keys)}, panels=()))
+        model, (run,) = measuring.preparation.tuned.model, self.runs.values()
         if model.dimensions.keys() <= run.traces.keys() and model.recorded_spikes.keys() <= run.traces.spikes.keys():
-            return replace(self, design=design, preparation=preparation)
-        return Performed.of(self.variant, design, self.backend)
+            return self._with_runs(measuring.design, run)
+        return measuring
+
+    def usual_site(self, kind: str, stimulus: str | None) -> str:
+        """Give the site at which a measure is meant if it names none: the first recorded, or that of the step."""
+        protocol, default = self.design.protocol, self.variant.source.default_site.name
+        if kind != "input_resistance":
+            return str(next(iter(protocol["record"]), "").partition("/")[0] or default)
+        steps = [
+            table for name, table in protocol["stimuli"].items() if name == stimulus or not name.startswith("hold")
+        ]
+        return str(protocol["stimuli"].get(stimulus, steps[0] if steps else {}).get("site", default))
+
+    def takes_site(self, kind: str, keys: Mapping[str, Any]) -> bool:
+        """Tell whether a kind of measure reads the key `site`. Some name their sites otherwise, or read a clamp."""
+        table, setup = Keywords({**keys, "site": ""}).root, next(iter(self.preparation.study.runs.values())).describe
+        assert isinstance(setup, Setup)
+        # Any mistake in the keys is reported when the measure is read for good.
+        with suppress(ModelError, KeyError):
+            KINDS[kind].read(Arguments(table, setup.protocol, {}))
+        return "site" not in table.rest()
 
     def responses(self) -> list[Response]:
         """Give each run as a response of its own."""
@@ -80,8 +114,7 @@ class Performed:
             for address, values in varied.items():
                 stimulus, _, attribute = address.partition(".")
                 protocol["stimuli"][stimulus][attribute] = values[index]
-            name = f"{self.variant.source.name}.{self.preparation.protocol}"
-            own = replace(self, design=Design(protocol, files=self.design.files), runs={name: run})
+            own = self._with_runs(Design(protocol, files=self.design.files), run)
             time, columns, dimensions = run.time, run.traces.columns, run.model.dimensions
             spikes = {"cell": run.traces.spikes[RESETS]} if RESETS in run.traces.spikes else {}
             warnings = tuple(map(self.preparation.placed, run.traces.warnings))
@@ -91,6 +124,9 @@ class Performed:
 
 class Measured(float):
     """One measured value: a float, in the unit that `unit` names.
+
+    It can stand for a quantity wherever a Cell or a stimulus takes one, also times a bare number. Any other arithmetic
+    gives a plain float, and so does a format such as f"{value} pA".
 
     Attributes:
         unit: Such as "pA"; empty for a ratio or a count.
@@ -111,6 +147,23 @@ class Measured(float):
 
     def __repr__(self) -> str:
         return f"{float(self):.6g} {self.unit}".strip()
+
+    def __format__(self, specification: str) -> str:
+        return format(float(self), specification)
+
+    def __mul__(self, factor: float) -> float:
+        return self._scaled(float(self).__mul__(factor), factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> float:
+        return self._scaled(float(self).__truediv__(divisor), divisor)
+
+    def __neg__(self) -> float:
+        return Measured(-float(self), self.unit)
+
+    def _scaled(self, result: float, by: object) -> float:
+        return Measured(result, self.unit) if isinstance(result, float) and not isinstance(by, Measured) else result
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Measured, (float(self), self.unit)
@@ -133,7 +186,8 @@ class Response(Traces):
 
         Args:
             kind: Such as "sag_ratio", "firing_rate" or "efel".
-            **keys: The kind's own keys, such as `site`, `threshold` or `unit`. Write `from_` for `from`.
+            **keys: The kind's own keys, such as `site`, `threshold` or `unit`. Write `from_` for `from`. The
+                site is by default the first that was recorded or, for "input_resistance", that of the step.
 
         Returns:
             Its value. If it needs something that was not recorded, the run is repeated to record that.
@@ -148,16 +202,18 @@ class Response(Traces):
             >>> response.measure("input_resistance").unit
             'MΩ'
         """
-        if self._performed is None:
-            raise UsageError("this response is a copy without its cell, so it cannot be measured")
+        performed = self._performed
+        if performed is None:
+            raise UsageError("only a response that a Cell gave can be measured")
         if "each" in keys or "protocol" in keys:
             raise UsageError("a response gives one value at a time, and takes neither `each` nor `protocol`")
         own = {key.removesuffix("_"): value for key, value in keys.items()}
+        own |= {key: quantity_text(value) for key, value in own.items() if isinstance(value, Measured)}
+        site = performed.usual_site(kind, own.get("stimulus"))
+        if site != performed.variant.source.default_site.name and performed.takes_site(kind, own):
+            own.setdefault("site", site)
         name = identifier(str(kind))
-        return self._performed.with_measure(name, {"kind": kind, **own}).measured(name)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Response, tuple(getattr(self, part.name) for part in fields(Traces))
+        return performed.with_measure(name, {"kind": kind, **own}).measured(name)
 
 
 class _Measures(Mapping[str, Measured]):
@@ -222,7 +278,8 @@ class Curve(Mapping[str, Samples]):
         varied, *others = self
         table = f"{' and '.join(others)} at {len(self[varied])} values of {varied}"
         values = [f"{name} = {value!r}" for name, value in self.measures.items()]
-        return f"<Curve: {'; '.join([table, *values])}>"
+        missing = [f"{len(self.undefined)} undefined, as {why:.90}" for why in list(self.undefined.values())[:1]]
+        return f"<Curve: {'; '.join([table, *values, *missing])}>"
 
     @property
     def measures(self) -> Mapping[str, Measured]:
@@ -232,7 +289,9 @@ class Curve(Mapping[str, Samples]):
     @property
     def undefined(self) -> dict[str, str]:
         """Why each point or value that is missing is so, by its name."""
-        return {name: why for (_, name), why in self._performed.outcomes.items() if isinstance(why, str)}
+        return {
+            name: in_python_terms(why) for (_, name), why in self._performed.outcomes.items() if isinstance(why, str)
+        }
 
     @property
     def responses(self) -> list[Response]:

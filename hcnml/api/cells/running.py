@@ -24,6 +24,7 @@ from hcnml.loading import SECTION_READERS
 from hcnml.names import Namer
 from hcnml.rules import validate_changes
 from hcnml.rules.runs import check_run
+from hcnml.settling.errors import WAY_OUT, NoSteadyStateError
 from hcnml.study.file.reader import FORMAT, StudyReader
 from hcnml.study.signals import Recorded
 from hcnml.study.study import STUDY_FILE, Study, StudyCell
@@ -34,6 +35,15 @@ _STRENGTHS = ("amplitude", "finishAmplitude", "conductance", "testingVoltage")
 """What a loop is likely to vary in a stimulus. Designs that differ only in these share their preparation."""
 _MOST_KEPT = 32
 _ARGUMENTS = Location("the arguments")
+_HINTS = {
+    "no-temperature": 'give temperature="…" to the Cell or to this call',
+    "unsettled-state": "leave `settle` out to start from the true rest, unless the cell fires by itself",
+}
+
+
+def in_python_terms(message: str) -> str:
+    """Replace the advice in a run's failure, which is meant for a study file."""
+    return message.replace(WAY_OUT, 'Use a holding current at which it rests or, to simulate it anyway, settle="0 ms"')
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +122,8 @@ class PreparedDesign:
         """Report a mistake in the study's text as one in the arguments that the text was made from."""
         try:
             yield
+        except NoSteadyStateError as problem:
+            raise NoSteadyStateError(in_python_terms(str(problem))) from None
         except ModelError as problem:
             own = [found for found in problem.diagnostics if found.file == str(self._path)]
             if not own:
@@ -151,8 +163,9 @@ class PreparedDesign:
         return [self.placed(finding) for finding in found if finding not in self._source.warnings]
 
     def placed(self, finding: Diagnostic) -> Diagnostic:
-        """Give a finding without its place, if that is in the study's text, which the caller has never seen."""
-        return replace(finding, location=_ARGUMENTS) if finding.file == str(self._path) else finding
+        """Give a finding as it concerns the caller, who has never seen the study's text."""
+        location = _ARGUMENTS if finding.file == str(self._path) else finding.location
+        return replace(finding, location=location, hint=_HINTS.get(finding.code, finding.hint))
 
     def run(self, variant: Variant, design: Design, backend: Backend) -> Mapping[str, Recorded]:
         """Make each run, and give them by name. Raises the first failure."""
@@ -164,7 +177,8 @@ class PreparedDesign:
         runs = {}
         for name, outcome in zip(self.study.runs, outcomes, strict=True):
             if isinstance(outcome, RunError):
-                raise RunError(f"{name}: {outcome}")
+                reason = str(outcome).removeprefix(f"{self.tuned.model.name} ")
+                raise RunError(in_python_terms(f"{name}: {reason}"))
             runs[name] = outcome
         return runs
 

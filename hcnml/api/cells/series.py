@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hcnml.diagnostics import UsageError
-from hcnml.lems.quantities import core_units, parse_unit
+from hcnml.lems.quantities import parse_unit, quantity_text
 from hcnml.model.traces import Samples
 from hcnml.variants.parameters import read_axis
 
@@ -13,11 +13,10 @@ from hcnml.variants.parameters import read_axis
 def quantities(argument: str, values: str | Iterable[str], unit_name: str) -> tuple[list[str], Samples]:
     """Read a list or a grid, as a sweep takes them. Give each as text and as a number, both in this unit."""
     listed = values if isinstance(values, str) else list(values) if isinstance(values, Iterable) else [values]
+    listed = listed if isinstance(listed, str) else list(map(quantity_text, listed))
     axis, unit = read_axis(argument, listed), parse_unit(unit_name)
     if axis.parameter.operator or axis.parameter.unit.dimension != unit.dimension:
-        raise UsageError(
-            f'{argument}: they need a unit of {core_units().describe(unit.dimension)}, such as "{unit_name}"'
-        )
+        raise UsageError(f'{argument}: they need a unit such as "{unit_name}"')
     if not axis.count:
         raise UsageError(f'{argument}: a range needs the number of its points, as in "0..100 {unit_name}:11"')
     scale = axis.parameter.unit.scale / unit.scale

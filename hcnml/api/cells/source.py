@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -82,6 +82,23 @@ class CellSource:
         """The entries of a study's [sites]."""
         named = {name: site for name, site in self.named_sites.items() if name}
         return named | {self.default_site.name: self.default_site}
+
+
+def recordable(model: Model) -> Iterator[str]:
+    """Name the variables of a lowered cell as a study does."""
+    placements = model.cells[0].type.placements
+    channels = [placement for placement in placements if placement.mechanism.role == "channel"]
+    yield "v"
+    for placement in placements:
+        if placement.mechanism.role == "pool":
+            yield f"{placement.id}/concentration"
+    ions = dict.fromkeys(placement.mechanism.ion or "non_specific" for placement in channels)
+    yield from (f"current:{ion}" for ion in (*ions, "all") if channels)
+    for placement in channels:
+        yield from (f"{placement.id}/{path}" for path in placement.mechanism.exposures)
+    for point in model.points:
+        if point.mechanism.is_point_cell and point.place.cell == 0:
+            yield from (path for path in point.mechanism.exposures if path != "v")
 
 
 def load_source(source: object, name: str | None) -> CellSource:

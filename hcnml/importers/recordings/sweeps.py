@@ -149,7 +149,8 @@ def fault_of(sweep: Sweep, dimension: Dimension) -> str:
     if len(sweep.time) < 2:
         return f"sweep {sweep.number} has fewer than two samples"
     if any(array.shape != sweep.time.shape for array in arrays):
-        return f"sweep {sweep.number} has {len(sweep.time)} times, but not as many values"
+        count = next(len(array) for array in arrays if array.shape != sweep.time.shape)
+        return f"sweep {sweep.number} has {len(sweep.time)} times, but {count} values; each sweep is one row"
     if not all(np.isfinite(array).all() for array in arrays):
         return f"sweep {sweep.number} holds a value that is not a number"
     if (np.diff(sweep.time) <= 0).any():

@@ -5,11 +5,13 @@ from __future__ import annotations
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from math import isfinite
 from pathlib import Path
 from typing import Any, TypeVar
+
+import numpy as np
 
 from hcnml.diagnostics import Diagnostic, Location, ModelError, did_you_mean, error, nearest, refusal, suggestion
 from hcnml.lems.quantities import parse_quantity, parse_unit
@@ -67,6 +69,15 @@ class TomlFile:
             yield
         except ModelError as problem:
             self.problems += problem.diagnostics
+
+
+class Keywords(TomlFile):
+    """Stands for the file of a table that was given as keywords."""
+
+    def __init__(self, keys: Mapping[str, Any]) -> None:
+        self.path, self.limits, self.lines, self.key_lines, self.problems = Path(), Limits(), [""], {}, []
+        plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in keys.items()}
+        self.root = Table(self, ("measure",), plain)
 
 
 class Table:

@@ -10,11 +10,12 @@ from hcnml.measures.boltzmann import Boltzmann, fit_boltzmann
 from hcnml.measures.interpolation import limits, value_at, window
 from hcnml.model.traces import Samples
 from hcnml.study.measures.definition import Arguments, Compute, ComputeSeries, kind, series_kind
-from hcnml.study.signals import Recorded
+from hcnml.study.signals import RESETS, Recorded
 from hcnml.symbolic.dimensions import TIME
 
 _TRANSIENT = 1e-3
 """s. By default, the time that is left for the capacitive current after a jump."""
+_STILL_FALLING = 0.05
 
 
 class ActivationCurve(NamedTuple):
@@ -30,12 +31,15 @@ class ClampStep:
 
     def __init__(self, arguments: Arguments) -> None:
         self._stimulus, self._current = arguments.stimulus(), arguments.stimulus_current()
+        arguments.signal_at(self._current.site, RESETS)
         self._after = arguments.table.quantity("after", TIME, _TRANSIENT)
         if self._after <= 0:
             raise arguments.table.mistake("after", "`after` must be above 0", "impossible-value")
 
     def _step(self, run: Recorded) -> tuple[float, float]:
         run.stimulus(self._stimulus, "simpleSeriesResistance")  # Only a clamp has one.
+        if len(run.traces.spikes.get(RESETS, ())):
+            raise UndefinedMeasureError("the cell resets its potential by a rule, against the clamp")
         onset = run.stimulus(self._stimulus, "delay")
         return limits(run.time, max(onset, run.time[0]), onset + run.stimulus(self._stimulus, "duration"))
 
@@ -56,7 +60,16 @@ class ClampStep:
 
     def peak(self, run: Recorded) -> float:
         held = self._held(run)
-        return float(held[np.abs(held).argmax()])
+        largest, later = (
+            int(np.abs(held).argmax()),
+            min(round(self._after / (run.time[1] - run.time[0])), len(held) - 1),
+        )
+        if largest == 0 and abs(held[0] - held[later]) > _STILL_FALLING * abs(held[0]):
+            raise UndefinedMeasureError(
+                "the current is falling already when `after` ends: shorten that if the peak is earlier, "
+                "or lengthen it if this is the capacitive current"
+            )
+        return float(held[largest])
 
     def tail(self, run: Recorded) -> float:
         run.stimulus(self._stimulus, "returnVoltage")  # Any other clamp lets go when its step ends.

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isfinite
 
-from hcnml.diagnostics import Location, refusal
+from hcnml.diagnostics import Location, nearest, refusal
 from hcnml.lems.quantities import core_units
 from hcnml.lems.units import Quantity, Unit
 from hcnml.measures import UndefinedMeasureError
@@ -47,6 +47,9 @@ class Arguments:
         """Give the stimulus that `stimulus` names, or the protocol's only one besides any holding current."""
         names = [stimulus.id for stimulus in self.protocol.stimuli]
         likely = [stimulus.id for stimulus in self.protocol.stimuli if not stimulus.begins_before_the_run] or names
+        if len(likely) > 1 and "stimulus" not in self.table and not nearest("stimulus", self.table.rest()):
+            hint = f"there are: {', '.join(names)}"
+            raise self.table.mistake(None, 'the measure needs "stimulus", since there are several', "missing-key", hint)
         return self.table.choice("stimulus", names, "stimulus", likely[0] if len(likely) == 1 else None)
 
     def stimulus_current(self) -> Signal:

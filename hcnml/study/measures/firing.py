@@ -25,7 +25,7 @@ def window_of(arguments: Arguments) -> Callable[[Recorded], tuple[float, float]]
             onset, duration = run.stimulus(stimulus, "delay"), run.stimulus(stimulus, "duration")
         except UndefinedMeasureError:
             raise UndefinedMeasureError(f'"{stimulus}" is no single step, so give `start` and `end`') from None
-        step_end = min(onset + duration, float(run.time[-1]))
+        step_end, onset = min(onset + duration, float(run.time[-1])), max(onset, float(run.time[0]))
         return limits(run.time, onset if start is None else start, step_end if end is None else end)
 
     return window
@@ -34,6 +34,12 @@ def window_of(arguments: Arguments) -> Callable[[Recorded], tuple[float, float]]
 def _firing(arguments: Arguments) -> Callable[[Recorded], Firing]:
     potential, threshold, window = arguments.signal(), threshold_of(arguments), window_of(arguments)
     return lambda run: Firing.of(run.time, run[potential], *window(run), threshold)
+
+
+def _timing(arguments: Arguments) -> Callable[[Recorded], Firing]:
+    """Give the spikes for a kind that reads only their times, which a cell that is reset has too."""
+    spikes, window = SpikeTimes(arguments), window_of(arguments)
+    return lambda run: Firing.of(run.time, spikes.marked(run), *window(run), spikes.threshold)
 
 
 def _number(arguments: Arguments) -> int:
@@ -53,26 +59,26 @@ def slope_of(arguments: Arguments) -> float:
 
 @kind("firing_rate", "Hz")
 def firing_rate(arguments: Arguments) -> Compute:
-    spike_times, window = SpikeTimes(arguments), window_of(arguments)
+    spikes, window = SpikeTimes(arguments), window_of(arguments)
 
     def compute(run: Recorded) -> float:
         start, end = window(run)
         if end <= start:
             raise UndefinedMeasureError("the window has no length")
-        return spike_times.count(run, start, end) / (end - start)
+        return spikes.count(run, start, end) / (end - start)
 
     return compute
 
 
 @kind("adaptation", "")
 def adaptation(arguments: Arguments) -> Compute:
-    firing = _firing(arguments)
+    firing = _timing(arguments)
     return lambda run: firing(run).adaptation()
 
 
 @kind("latency", "ms")
 def latency(arguments: Arguments) -> Compute:
-    firing, number = _firing(arguments), _number(arguments)
+    firing, number = _timing(arguments), _number(arguments)
     return lambda run: firing(run).latency(number)
 
 

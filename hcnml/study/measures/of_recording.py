@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -14,10 +13,9 @@ from hcnml.diagnostics import Location, ModelError, UsageError, suggestion
 from hcnml.importers.recordings.commands import Step, edges_of, main_steps
 from hcnml.importers.recordings.sweeps import SHOWN_UNITS, RecordingData, Sweep
 from hcnml.lems.quantities import parse_unit
-from hcnml.limits import Limits
 from hcnml.measures import UndefinedMeasureError, efel_features
 from hcnml.model.traces import Samples, Traces
-from hcnml.study.file.table import Table, TomlFile
+from hcnml.study.file.table import Keywords
 from hcnml.study.measures.definition import KINDS, Arguments, Measure
 from hcnml.study.protocol import Protocol, Stimulus
 from hcnml.study.signals import RESETS, Recorded, Signal, SiteName
@@ -33,15 +31,6 @@ class SweepValues:
 
     unit: str
     outcomes: Mapping[int, float | str]
-
-
-class _Keywords(TomlFile):
-    """Stands for the file of a table that was given as keywords."""
-
-    def __init__(self, keys: Mapping[str, Any]) -> None:
-        self.path, self.limits, self.lines, self.key_lines, self.problems = Path(), Limits(), [""], {}, []
-        plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in keys.items()}
-        self.root = Table(self, ("measure",), plain)
 
 
 @dataclass(frozen=True)
@@ -121,7 +110,7 @@ def measure_sweeps(
 
 
 def _read_measure(recording: RecordingData, kind: str, keys: Mapping[str, Any]) -> Measure:
-    file = _Keywords(keys)
+    file = Keywords(keys)
     usual = KINDS[kind].unit
     if kind == "efel":
         usual = efel_features.unit_of(file.root.get("feature", str))

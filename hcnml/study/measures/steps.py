@@ -4,16 +4,17 @@ from collections.abc import Callable
 
 from hcnml.measures.steps import StepResponse
 from hcnml.study.measures.definition import Arguments, Compute, kind
-from hcnml.study.measures.spikes import threshold_of
+from hcnml.study.measures.spike_times import SpikeTimes
 from hcnml.study.signals import Recorded
 
 
 def _response(arguments: Arguments) -> Callable[[Recorded], StepResponse]:
-    potential, stimulus, threshold = arguments.signal(), arguments.stimulus(), threshold_of(arguments)
+    spikes, stimulus = SpikeTimes(arguments), arguments.stimulus()
 
     def response(run: Recorded) -> StepResponse:
         onset = run.stimulus(stimulus, "delay")
-        return StepResponse.of(run.time, run[potential], onset, onset + run.stimulus(stimulus, "duration"), threshold)
+        end = onset + run.stimulus(stimulus, "duration")
+        return StepResponse.of(run.time, spikes.marked(run), onset, end, spikes.threshold)
 
     return response
 

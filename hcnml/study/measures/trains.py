@@ -6,7 +6,7 @@ from hcnml.measures import UndefinedMeasureError
 from hcnml.measures.spikes import Spike
 from hcnml.measures.trains import responses
 from hcnml.study.measures.definition import Arguments, Compute, kind
-from hcnml.study.measures.spikes import threshold_of
+from hcnml.study.measures.spike_times import SpikeTimes
 from hcnml.study.signals import Recorded
 
 
@@ -20,12 +20,12 @@ def _duration(run: Recorded, name: str) -> float:
 
 def _train(arguments: Arguments) -> Callable[[Recorded], tuple[list[float], list[Spike]]]:
     """Give what finds the times of the stimuli, and the spikes that answer them."""
-    potential, threshold, stimulus = arguments.signal(), threshold_of(arguments), arguments.stimulus()
+    spikes, stimulus = SpikeTimes(arguments), arguments.stimulus()
 
     def find(run: Recorded) -> tuple[list[float], list[Spike]]:
         names = run.copies_of(stimulus)
         onsets = [run.stimulus(name, "delay") for name in names]
-        return onsets, responses(run.time, run[potential], threshold, onsets, _duration(run, names[-1]))
+        return onsets, responses(run.time, spikes.marked(run), spikes.threshold, onsets, _duration(run, names[-1]))
 
     return find
 
