@@ -36,6 +36,8 @@ class Mechanisms:
     """Those that stand in the way of the import."""
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     """Of holding each of the author's files by itself to NEURON."""
+    only_in_one_compartment: set[str] = field(default_factory=set)
+    """Those that keep a compartment's values in GLOBALs, and that only one compartment has."""
     refused_points: dict[str, Diagnostic] = field(default_factory=dict)
     """Kinds of point process that cannot be imported, which matters only if one has an effect."""
     electrode_currents: dict[str, str] = field(default_factory=dict)
@@ -71,12 +73,23 @@ def translate_mechanisms(cell: LiveCell, mod_files: list[Path], where: Location,
             refusals[name] = _without_file(name, unreadable, where)
         else:
             try:
-                _add(found, translate(path, count == 1, limits), path)
+                _add(found, _translated(path, count, found, limits), path)
             except ModelError as problem:
                 refusals[name] = problem.diagnostics[0]
         if path and name in found.refused_points and (current := _electrode_current(path, limits)):
             found.electrode_currents[name] = current
     return found
+
+
+def _translated(path: Path, compartment_count: int, found: Mechanisms, limits: Limits) -> Translation:
+    try:
+        return translate(path, False, limits)
+    except ModelError:
+        if compartment_count > 1:
+            raise
+    translation = translate(path, True, limits)
+    found.only_in_one_compartment.add(translation.name)
+    return translation
 
 
 def _electrode_current(path: Path, limits: Limits) -> str | None:
@@ -93,6 +106,9 @@ def verify_mechanisms(found: Mechanisms, with_neuron: bool) -> None:
         if outcome.refusal:
             # The cell gives the file other values, so this is no reason to refuse it.
             reason = f"not verified by itself: with its defaults, {outcome.reason}"
+            outcome = Outcome(outcome.path, "translated", reason, own[name])
+        elif with_neuron and name in found.only_in_one_compartment:
+            reason = "not verified by itself: its GLOBALs hold one compartment's values, and the trials have many"
             outcome = Outcome(outcome.path, "translated", reason, own[name])
         elif with_neuron:
             usable[name] = own[name]

@@ -66,8 +66,8 @@ def notes(cell: LiveCell, mechanisms: Mechanisms, stimuli: Sequence[Stimulus]) -
     for stimulus in stimuli:
         if stimulus.waveform:
             yield f"The script changes {stimulus.name} during the run. Its course is in {stimulus.name}.csv."
-    if pulses := [stimulus.name for stimulus in stimuli if not (stimulus.origin or stimulus.waveform)]:
-        yield f"An electrode is switched during the run, whatever its own settings say. That gives {listed(pulses)}."
+    if not all(stimulus.origin or stimulus.waveform for stimulus in stimuli):
+        yield "An electrode is switched during the run, whatever its own settings say. The protocol has it as pulses."
     if not stimuli and not mechanisms.inputs:
         yield "The model has no stimulus, so the protocol shows only what the cell does by itself."
     for name, translation in mechanisms.densities.items():

@@ -46,6 +46,14 @@ INITIAL { level = 0  net_send(33.01, 1) }
 BREAKPOINT { i = level - leak * v }
 NET_RECEIVE(weight) { level = 0.5 - level  if (flag == 1) { net_send(2, 2) } }
 """,
+    "shared.mod": """NEURON { SUFFIX shared  NONSPECIFIC_CURRENT i  GLOBAL open }
+ASSIGNED { v (mV)  i (mA/cm2)  open }
+STATE { h }
+INITIAL { rates(v)  h = 1 - open }
+BREAKPOINT { SOLVE gate METHOD cnexp  i = 1e-4 * open * h * (v + 80) }
+DERIVATIVE gate { rates(v)  h' = (1 - open - h) / 10 }
+PROCEDURE rates(v) { open = 1 / (1 + exp(-(v + 50) / 10)) }
+""",
     "opaque.mod": """NEURON { SUFFIX opaque  NONSPECIFIC_CURRENT i }
 ASSIGNED { v (mV)  i (mA/cm2) }
 BREAKPOINT {
@@ -105,10 +113,11 @@ def imported(model, output, *flags):
 
 
 @pytest.mark.ci
-def test_each_file_is_verified_by_itself(model, tmp_path):
-    _, report = imported(model, tmp_path / "study")
+def test_each_file_is_verified_by_itself_unless_it_works_only_in_one_compartment(model, tmp_path):
+    _, report = imported(model, tmp_path / "study", "--call", "soma insert shared")
     statuses = {entry["name"]: entry["status"] for entry in report["mechanisms"]}
-    assert statuses == dict.fromkeys(["cal", "kca", "pool"], "verified")
+    assert statuses == dict.fromkeys(["cal", "kca", "pool"], "verified") | {"shared": "translated"}
+    assert report["comparison"]["agrees"]
 
 
 def test_pools_ion_styles_globals_and_regional_kinetics(model, tmp_path):
