@@ -37,7 +37,9 @@ def button_calls(files: Sequence[Path], only_loading: bool = False) -> list[str]
     for action in dict.fromkeys(actions):
         names = [name + suffix for name in re.findall(_STRING, action) for suffix in ("", *_HOC_SUFFIXES)]
         if action != "quit()" and (not only_loading or any(_code(folder / name) for name in names)):
-            calls.append(f"--call {shlex.quote(action)}")
+            # A button may hold several statements, which hoc takes on one line only in braces.
+            statement = action if re.fullmatch(r"\w+\([^()]*\)", action) else f"{{{action}}}"
+            calls.append(f"--call {shlex.quote(statement)}")
     return calls[:_MOST_BUTTONS]
 
 

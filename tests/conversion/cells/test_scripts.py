@@ -242,6 +242,7 @@ connection = new NetCon(source, synapse, 0, 1, 0.001)
         (CELL + 'while (1) print "again"', ["--time-limit", "2 s"], "still loading after 2 s"),
         (CELL + 'nrnpython("import os; os.abort()")', [], "failed while loading: NEURON crashed (Abort"),
         ('proc build() { print 1 }\nif (0) xbutton("Go", "build()")', [], "with --call\n    --call 'build()'"),
+        ('if (0) xbutton("Go", "clear() build()")', [], "--call '{clear() build()}'"),
         (CELL + "proc advance() {\n if (t > 15) gkbar_hh = 0.03\n fadvance()\n}", [], "a shorter step does not help"),
     ],
 )
