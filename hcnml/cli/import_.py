@@ -53,7 +53,7 @@ def command(files: tuple[Path, ...], output: Path, limits: Limits, **options: An
     The hoc or Python files of a NEURON model become a study. This RUNS THE MODEL'S CODE and compiles its mod files, so
     use it only on a model that you would run yourself.
     """
-    kind = _kind(files)
+    kind = _kind(files, is_model=bool(options["mod"] or options["call"]))
     own = _own_options(kind, options)
     if kind == _MODEL:
         from hcnml.cli.import_model import import_model
@@ -72,9 +72,10 @@ def command(files: tuple[Path, ...], output: Path, limits: Limits, **options: An
         import_reconstruction(files[0], output, DLambda(own.pop("d_lambda"), **own), limits)
 
 
-def _kind(files: tuple[Path, ...]) -> str:
-    """Tell what the files are, by their endings. They must all be the same."""
-    first, *others = dict.fromkeys(_KINDS.get(file.suffix.lower(), _RECONSTRUCTION) for file in files)
+def _kind(files: tuple[Path, ...], is_model: bool) -> str:
+    """Tell what the files are, by their endings. They must all be the same. Many hoc files have no ending."""
+    kinds = {**_KINDS, "": _MODEL} if is_model else _KINDS
+    first, *others = dict.fromkeys(kinds.get(file.suffix.lower(), _RECONSTRUCTION) for file in files)
     if others:
         hint = "; name the model's mod files with --mod FOLDER" if {first, *others} == {_MODEL, _MECHANISM} else ""
         raise click.UsageError(f"{first} and {others[0]} cannot be imported together{hint}")

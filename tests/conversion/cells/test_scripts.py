@@ -280,3 +280,11 @@ def test_an_option_for_another_kind_of_file_is_wrong_usage(run, tmp_path):
     assert run(CELL, "--d-lambda", "0.2").exit_code == 2
     (tmp_path / "cell.swc").write_text("1 1 0 0 0 5 -1\n")
     assert run(CELL, tmp_path / "cell.swc").exit_code == 2
+
+
+def test_a_script_with_no_ending_is_hoc_if_a_statement_is_given(tmp_path):
+    require_backends("neuron")
+    (tmp_path / "initFigure").write_text(CELL)
+    result = invoke("import", tmp_path / "initFigure", "--call", "tstop = 5", "-o", tmp_path / "out")
+    assert result.exit_code == 0, result.stderr
+    assert 'duration = "5 ms"' in (tmp_path / "out/study.toml").read_text()
