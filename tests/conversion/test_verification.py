@@ -74,6 +74,7 @@ def test_our_own_exports_come_back(with_neuron):
     assert [one.reason for one in translate_and_verify(paths, with_neuron=False) if one.refusal] == []
     chosen = [path for path in paths if path.stem in ("nml_nav8", "nml_kv1", "nml_mfb_na", "nml_kd", "nml_hcn2_na")]
     assert list(statuses(translate_and_verify(chosen)).values()) == ["verified"] * 5
+    assert "<gateKS" in translate(ROOT / "exports/byczkowicz2019/neuron/mod/nml_nav8.mod").text
     # These are the numbers of specs/byczkowicz2019, to NEURON's six digits.
     back = translate(ROOT / "exports/byczkowicz2019/neuron/mod/nml_hcn2_na.mod").text
     assert '<forwardRate type="HHExpRate" rate="0.00690781 per_ms" midpoint="-102.122mV" scale="-18.7138mV"/>' in back

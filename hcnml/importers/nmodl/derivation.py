@@ -32,6 +32,22 @@ class Derivation:
         self._resolving: list[str] = []
         self.equations = Equations()
         self._derive()
+        if cached := self._cached_constants():
+            self._states -= cached.keys()
+            self._known = {mark + name: value for name, value in cached.items() for mark in "@^"}
+            self.equations = Equations(unless_uniform=self.equations.unless_uniform)
+            self._derive()
+
+    def _cached_constants(self) -> dict[str, Expr]:
+        """Find the states that only cache a constant, as in `if (celsius != last) {…}`, and give their values."""
+        equations, constants = self.equations, self._timeline.constant_symbols
+        moving = {*equations.derivatives, *equations.on_event, *equations.remainders}
+        first = {name: equations.start[name] for name in equations.resets if name not in moving}
+        for name, start in first.items():
+            later = substitute(equations.resets[name], first)
+            if not symbols(start, later) <= constants or not self._solver.samples.alike(start, later):
+                return {}
+        return {name[1:]: start for name, start in first.items()}
 
     def _is_state(self, name: str) -> bool:
         update, own = self._updates[name], carried(name)

@@ -159,13 +159,17 @@ class Solver(Interpreter):
         self.run(block, scope=scope)
         volumes = self._volumes()
         self.reactions.irregular.update(volumes)
-        for name in self._reacting:
-            self.memory[derivative_key(name)] /= volumes.get(name, ONE)
         for pair in self.reactions.pairs:
             rate = self.memory.pop("_to_".join(pair) + ">", ZERO)
             self.reactions.rates[pair] = self.reactions.rates.get(pair, ZERO) + rate
         for counts, total, statement in self._sums:
             self._conserve({name: volumes.get(name, ONE) * count for name, count in counts.items()}, total, statement)
+        for name in self._reacting:
+            flux = self.memory.pop(f"{name}<", ZERO)
+            if flux != ZERO and not self._is_zero_when_conserved(flux):
+                self.reactions.irregular.add(name)
+                self.memory[derivative_key(name)] += flux
+            self.memory[derivative_key(name)] /= volumes.get(name, ONE)
 
     def _volumes(self) -> dict[str, Expr]:
         volumes = {}
@@ -225,8 +229,16 @@ class Solver(Interpreter):
         if name not in self.states:
             raise flux.target.token.refusal(f'a flux goes into "{name}", which is no STATE', code="undefined-symbol")
         self.memory[scope["f_flux"]], self.memory[scope["b_flux"]] = ZERO, value
-        self.reactions.irregular.add(name)
-        self._add(name, value, flux)
+        self._add(name, ZERO, flux)
+        self.memory[f"{name}<"] = self.memory.get(f"{name}<", ZERO) + value
+
+    def _is_zero_when_conserved(self, flux: Expr) -> bool:
+        """Tell whether a flux only restores a CONSERVE, as that in our own exports does for CVode."""
+        conserved = flux
+        for law in self.reactions.conservations:
+            conserved = substitute(conserved, {self.memory[law.replaced].name: law.remainder(self.memory)})
+        size = abs(self.samples(flux)).max()
+        return conserved != flux and bool(abs(self.samples(conserved)).max() < 1e-13 * size)
 
     def _add(self, name: str, flux: Expr, statement: Statement) -> None:
         self._reacting[name] = None
