@@ -6,7 +6,7 @@ from hcnml.checking.results import CheckReport
 from hcnml.figures.drawing import draw, image
 from hcnml.figures.panel import Results
 from hcnml.figures.reading import Figure
-from hcnml.study.signals import Recorded
+from hcnml.study.signals import RESETS, Recorded
 
 
 def svg_figures(report: CheckReport, backend: str) -> Iterator[str]:
@@ -31,6 +31,7 @@ def svg_figures(report: CheckReport, backend: str) -> Iterator[str]:
 def _is_recorded(figure: Figure, results: Results) -> bool:
     for panel in figure.panels:
         for run, signals in panel.needs.items():
-            if run not in results.runs or any(signal.name not in results.runs[run].traces for signal in signals):
+            columns = {signal.name for signal in signals if signal.variable != RESETS}
+            if run not in results.runs or not columns <= results.runs[run].traces.keys():
                 return False
     return True

@@ -191,8 +191,9 @@ def _reshaped_cell(document: Document, change: Change, scopes: Sequence[str]) ->
 
 
 def _unlike(documents: Iterable[Document]) -> list[Document]:
-    """Keep one of the documents that have the same components, as the runs of a series do."""
-    return list({tuple(element.id for element in document.top_level): document for document in documents}.values())
+    """Keep one of the documents that have the same files and stimuli, as the runs of a series do."""
+    alike = {(one.roots, *(element.id for element in one.top_level)): one for one in documents}
+    return list(alike.values())
 
 
 def unknown_parameter(change: Change, documents: Iterable[Document]) -> HcnmlError:

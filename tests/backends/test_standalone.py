@@ -51,6 +51,7 @@ def test_an_export_writes_the_same_files_on_its_own(tmp_path, backend):
         assert (folder / "out.dat").read_bytes() == (folder / "from_python.dat").read_bytes()
 
 
+@pytest.mark.ci
 def test_the_hoc_template_makes_many_cells_that_run_in_threads(tmp_path):
     require_backends("neuron")
     hcnml.export("byczkowicz2019", "neuron", tmp_path, cell="zd7288", protocol="spike")

@@ -8,6 +8,7 @@ from tests.conformance.support_table import PAGE, ROWS, RUN_ELSEWHERE, RUN_IN_FU
 from tests.support import ROOT, require_backends
 
 
+@pytest.mark.ci
 def test_the_manual_says_what_each_backend_takes():
     assert PAGE.read_text() == fresh_page(), "run: python -m tests.conformance.support_table"
 
