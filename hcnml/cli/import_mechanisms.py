@@ -15,6 +15,9 @@ from hcnml.limits import Limits
 from hcnml.names import file_stems
 from hcnml.output_folder import is_unedited, with_checksum, write_whole
 
+REPORT_FORMAT = 1
+"""That of `import --json`, for mod files and for whole models."""
+
 
 def import_mechanisms(
     files: Sequence[Path], output: Path, as_json: bool, limits: Limits | None = None, verify: bool = True
@@ -33,7 +36,7 @@ def import_mechanisms(
             click.echo(f"{outcome.refusal}\n", err=True)
     if as_json:
         entries = [_entry(outcome, written.get(outcome.path)) for outcome in outcomes]
-        click.echo(json.dumps({"mechanisms": entries}, indent=1))
+        click.echo(json.dumps({"format": REPORT_FORMAT, "mechanisms": entries}, indent=1))
     else:
         for outcome in outcomes:
             click.echo("\n".join([*map(printable, _report(outcome, written.get(outcome.path))), ""]))

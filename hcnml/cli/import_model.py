@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from hcnml.cli.import_mechanisms import REPORT_FORMAT
 from hcnml.conversion.cells.comparison import Difference
 from hcnml.conversion.cells.importing import CellImport, import_cell
 from hcnml.conversion.cells.mechanisms import Mechanisms
@@ -56,6 +57,7 @@ def _report(found: CellImport, study: Path | None, as_json: bool, failure: str) 
 def _as_json(found: CellImport, study: Path | None, failure: str) -> dict[str, object]:
     comparison = found.comparison
     return {
+        "format": REPORT_FORMAT,
         "study": str(study) if study else None,
         "error": failure or None,
         "mechanisms": _mechanism_entries(found.mechanisms),

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from hcnml.checking.results import RESULTS_FORMAT
 from hcnml.cli.options import Command, QuantityType
 from hcnml.importers.recordings.reading import SUFFIXES, read_sweeps
 from hcnml.importers.recordings.sweeps import RecordingData, Selection
@@ -78,7 +79,7 @@ def measure_recording(
     rows, notes = survey(recording, options.start, options.end)
     if as_json:
         results = [_as_json(recording, row) for row in rows]
-        click.echo(json.dumps({"results": results, "choices": notes}, indent=1))
+        click.echo(json.dumps({"format": RESULTS_FORMAT, "results": results, "choices": notes}, indent=1))
     else:
         click.echo("\n".join([*_table(rows), *([""] if notes else []), *notes]))
 

@@ -64,7 +64,11 @@ def cells_of(shared, case):
     return path, [cell.id for cell in document.of_type("baseCellMembPot", "basePyNNCell")]
 
 
-@pytest.mark.parametrize("case", CASES)
+# The largest cell takes three minutes, so it is surveyed only if HCNML_THOROUGH is set.
+SURVEYED = [case for case in CASES if case != "migliore-ca1-full" or os.environ.get("HCNML_THOROUGH")]
+
+
+@pytest.mark.parametrize("case", SURVEYED)
 def test_every_experiment_that_applies_runs_on_each_cell(shared, case):
     require_backends("c")
     path, cells = cells_of(shared, case)
